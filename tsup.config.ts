@@ -1,0 +1,25 @@
+import { defineConfig } from 'tsup';
+
+const library = {
+  index: 'src/index.ts',
+  emulator: 'src/emulator/index.ts',
+  conformance: 'src/conformance/index.ts',
+  qemu: 'src/qemu/index.ts',
+  linux: 'src/linux/index.ts',
+};
+
+export default defineConfig(
+  (['esm', 'cjs'] as const).map((format) => ({
+    entry: format === 'esm' ? { ...library, cli: 'src/cli/main.ts' } : library,
+    format,
+    target: 'node20',
+    dts: { entry: library },
+    // Shared chunks keep one CxlError class across the entry points, so `instanceof` holds.
+    splitting: true,
+    clean: format === 'esm' ? ['!**/*.cjs', '!**/*.d.cts'] : false,
+    removeNodeProtocol: false,
+    // Loaded from its own files, zod alone takes longer than Node takes to start.
+    noExternal: ['zod'],
+    external: ['koffi'],
+  })),
+);
