@@ -1,0 +1,52 @@
+/** An errno name, such as `'ENXIO'`. */
+export type Errno = `E${string}`;
+
+/** The optional parts of a {@link CxlError}. */
+export interface CxlErrorOptions {
+  readonly returnCode?: number | undefined;
+  readonly cause?: unknown;
+}
+
+/** Every refusal of this library: Linux's errno, a stable rule id, and a message that gives the reason. */
+export class CxlError extends Error {
+  override readonly name = 'CxlError';
+  /** What Linux returns here. */
+  readonly code: Errno;
+  /** Stable, and listed in docs/errors.md. */
+  readonly rule: string;
+  /** The device's return code, if it gave one. */
+  declare readonly returnCode?: number;
+
+  constructor(code: Errno, rule: string, message: string, { returnCode, cause }: CxlErrorOptions = {}) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.code = code;
+    this.rule = rule;
+    if (returnCode !== undefined) this.returnCode = returnCode;
+  }
+}
+
+/** The errno name that a thrown value carries in `code`, as Node's system errors do. */
+export function errnoOf(error: unknown): Errno | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' && /^E[A-Z0-9]+$/.test(code) ? (code as Errno) : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(errnoOf(error) ?? error);
+}
+
+/** Runs `work` and returns its refusal. Anything but a `CxlError` is a bug, and is thrown on. */
+export async function refusalOf(work: () => unknown): Promise<CxlError | undefined> {
+  try {
+    await work();
+    return undefined;
+  } catch (error) {
+    if (error instanceof CxlError) return error;
+    throw error;
+  }
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined, what: string): void {
+  if (signal?.aborted)
+    throw new CxlError('ECANCELED', 'task.cancelled', `${what} was cancelled`, { cause: signal.reason });
+}

@@ -1,0 +1,152 @@
+import { BufferReader, BufferWriter, type IMeasurer, Measurer, Schema } from 'typed-binary';
+import { NO_BYTES, viewOf } from './bytes.js';
+import { CxlError } from './error.js';
+import type { Layout } from './layout.js';
+
+const NO_VIEW = viewOf(NO_BYTES);
+
+/** typed-binary's reader ignores a view's length, and would read a pooled buffer's neighbours. This one cannot. */
+export class Input extends BufferReader {
+  declare dataView: DataView;
+  declare byteOffset: number;
+  bytes = NO_BYTES;
+  /** The count field read last, for the list that follows it. */
+  count: number | undefined;
+
+  constructor() {
+    super(new ArrayBuffer(0), { endianness: 'little' });
+  }
+
+  open(bytes: Uint8Array): this {
+    // A plain view, because `slice` on a Node Buffer shares memory where it should copy.
+    this.bytes =
+      bytes.constructor === Uint8Array ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.dataView = bytes === NO_BYTES ? NO_VIEW : viewOf(bytes);
+    this.byteOffset = 0;
+    this.count = undefined;
+    return this;
+  }
+
+  get remaining(): number {
+    return this.bytes.length - this.byteOffset;
+  }
+
+  /** Moves past `length` bytes and returns where they start. */
+  take(length: number): number {
+    this.byteOffset += length;
+    return this.byteOffset - length;
+  }
+}
+
+export class Output extends BufferWriter {
+  declare dataView: DataView;
+  declare byteOffset: number;
+  bytes = NO_BYTES;
+
+  constructor() {
+    super(new ArrayBuffer(0), { endianness: 'little' });
+  }
+
+  open(bytes: Uint8Array): this {
+    this.bytes = bytes;
+    this.dataView = bytes === NO_BYTES ? NO_VIEW : viewOf(bytes);
+    this.byteOffset = 0;
+    return this;
+  }
+
+  put(bytes: Uint8Array): void {
+    this.bytes.set(bytes, this.byteOffset);
+    this.byteOffset += bytes.length;
+  }
+}
+
+/** A value that does not fit. Each enclosing struct adds its field's name on the way out. */
+export class Misfit extends Error {
+  readonly path: (string | number)[] = [];
+}
+
+/** What makes one kind of field. `write` gets unchecked values, because typed-binary would wrap them silently. */
+export interface Codec<T> {
+  readonly size: number;
+  readonly maxSize?: number;
+  read(input: Input): T;
+  write(output: Output, value: unknown): void;
+  /** For fields of varying size. */
+  sizeOf?(value: unknown): number;
+  /** Turns JSON or command-line text into the field's type, and leaves anything else for `write` to refuse. */
+  coerce?(value: unknown): unknown;
+}
+
+// Building a reader or writer costs more than most payloads do, so one of each is kept between calls.
+let spareInput: Input | undefined;
+let spareOutput: Output | undefined;
+
+/** A typed-binary schema behind the `Layout` interface, which keeps typed-binary's ESM-only types out of the API. */
+export class LayoutSchema<T> extends Schema<unknown> implements Layout<T> {
+  readonly size: number;
+  readonly maxSize: number;
+
+  constructor(readonly codec: Codec<T>) {
+    super();
+    this.size = codec.size;
+    this.maxSize = codec.maxSize ?? codec.size;
+  }
+
+  override read(input: Input): T {
+    return this.codec.read(input);
+  }
+
+  override write(output: Output, value: unknown): void {
+    this.codec.write(output, value);
+  }
+
+  override measure(value: unknown, measurer: IMeasurer = new Measurer()): IMeasurer {
+    return measurer.add(sizeOf(this.codec, value));
+  }
+
+  decode(bytes: Uint8Array): T {
+    if (bytes.length < this.size) throw tooShort(bytes.length, this.size);
+    const input = spareInput ?? new Input();
+    spareInput = undefined;
+    try {
+      return this.read(input.open(bytes));
+    } finally {
+      spareInput = input.open(NO_BYTES);
+    }
+  }
+
+  encode(value: T): Uint8Array {
+    const output = spareOutput ?? new Output();
+    spareOutput = undefined;
+    try {
+      this.write(output.open(new Uint8Array(this.measure(value).size)), value);
+      return output.bytes;
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      throw new CxlError('EINVAL', 'wire.field', `${error.path.join('.') || 'the value'} ${error.message}`);
+    } finally {
+      spareOutput = output.open(NO_BYTES);
+    }
+  }
+}
+
+export function tooShort(received: number, needed: number): CxlError {
+  return new CxlError('EIO', 'wire.short', `the payload has ${received} bytes; its layout needs ${needed}`);
+}
+
+export function sizeOf(codec: Codec<unknown>, value: unknown): number {
+  return codec.sizeOf ? codec.sizeOf(value) : codec.size;
+}
+
+export function layoutOf<T>(codec: Codec<T>): Layout<T> {
+  return new LayoutSchema(codec);
+}
+
+export function codecOf<T>(layout: Layout<T>): Codec<T> {
+  return (layout as LayoutSchema<T>).codec;
+}
+
+/** Converts text from JSON or a command line, such as `"0x1000"`, to the types that `layout` encodes. */
+export function coerce<T>(layout: Layout<T>, value: unknown): T {
+  return (codecOf(layout).coerce?.(value) ?? value) as T;
+}

@@ -1,0 +1,149 @@
+import { CxlError } from './error.js';
+import { listOf } from './format.js';
+import type { Fields, Layout, StructValue } from './layout.js';
+import { misfit } from './scalars.js';
+import { type Codec, codecOf, coerce, type Input, layoutOf, Misfit, type Output, sizeOf, tooShort } from './schema.js';
+import { isRecord } from './text.js';
+
+function writeAt(key: string | number, codec: Codec<unknown>, output: Output, value: unknown): void {
+  try {
+    codec.write(output, value);
+  } catch (error) {
+    if (error instanceof Misfit) error.path.unshift(key);
+    throw error;
+  }
+}
+
+/** Fields in byte order. A field whose name starts with `_` takes up bytes but is not part of the value. */
+export function struct<const F extends Fields>(fields: F): Layout<StructValue<F>> {
+  const parts = Object.entries(fields).map(([key, layout]) => ({
+    key,
+    layout,
+    codec: codecOf(layout),
+    read: codecOf(layout).read,
+    hidden: key.startsWith('_'),
+    varies: layout.maxSize !== layout.size,
+  }));
+  const shown = parts.filter(({ hidden }) => !hidden).map(({ key }) => key);
+  const size = parts.reduce((total, { layout }) => total + layout.size, 0);
+  const maxSize = parts.reduce((total, { layout }) => total + layout.maxSize, 0);
+  // Copying a ready-made shape is much faster than growing an object field by field.
+  const blank = Object.fromEntries(
+    parts.filter((part) => !part.hidden && !part.varies).map(({ key }) => [key, undefined]),
+  );
+
+  function read(input: Input): StructValue<F> {
+    const value: Record<string, unknown> = { ...blank };
+    for (const part of parts) {
+      if (size !== maxSize && input.remaining < part.codec.size)
+        throw tooShort(input.bytes.length, input.byteOffset + part.codec.size);
+      const field = part.read(input);
+      if (field !== undefined) value[part.key] = field;
+    }
+    return value as StructValue<F>;
+  }
+
+  function write(output: Output, value: unknown): void {
+    if (!isRecord(value)) throw misfit(`an object with ${listOf(shown)}`, value);
+    for (const { key, codec, hidden } of parts) {
+      // A hidden field sees the whole struct, so that a count can find its list.
+      if (hidden) codec.write(output, value);
+      else writeAt(key, codec, output, value[key]);
+    }
+  }
+
+  function coerceFields(value: unknown): unknown {
+    if (!isRecord(value)) return value;
+    const entries = Object.entries(value).map(([given, field]) => {
+      const key = shown.find((name) => name.toLowerCase() === given.toLowerCase().replace(/[-_]/g, ''));
+      if (key === undefined)
+        throw new CxlError(
+          'EINVAL',
+          'wire.unknown-field',
+          `there is no field ${given}; the fields are ${listOf(shown)}`,
+        );
+      return [key, coerce(fields[key] as Layout<unknown>, field)];
+    });
+    return Object.fromEntries(entries);
+  }
+
+  const measure = (value: unknown): number =>
+    parts.reduce((total, { key, codec }) => total + sizeOf(codec, isRecord(value) ? value[key] : undefined), 0);
+  return layoutOf({ size, maxSize, read, write, coerce: coerceFields, ...(size !== maxSize && { sizeOf: measure }) });
+}
+
+/** A trailing field that a later spec revision added. It is read if its bytes are there, and written if given. */
+export function optional<T>(layout: Layout<T>): Layout<T | undefined> {
+  const codec = codecOf(layout);
+  return layoutOf({
+    size: 0,
+    maxSize: layout.maxSize,
+    read: (input) => (input.remaining >= layout.size ? codec.read(input) : undefined),
+    write: (output, value) => value === undefined || codec.write(output, value),
+    sizeOf: (value) => (value === undefined ? 0 : sizeOf(codec, value)),
+    coerce: (value) => coerce(layout, value),
+  });
+}
+
+/** The length of the list in the field `key`, which comes later. Give this field a name that starts with `_`. */
+export function countOf(key: string, base: Layout<number>): Layout<undefined> {
+  const codec = codecOf(base);
+  return layoutOf({
+    size: base.size,
+    read(input) {
+      input.count = codec.read(input);
+      return undefined;
+    },
+    write(output, struct) {
+      const items = (struct as Record<string, unknown>)[key];
+      writeAt(`${key}.length`, codec, output, Array.isArray(items) ? items.length : 0);
+    },
+  });
+}
+
+/** Items of one fixed size: `length` of them, or as many as the `countOf` before says, or as many as there are. */
+export function list<T>(item: Layout<T>, length?: number): Layout<readonly T[]> {
+  const codec = codecOf(item);
+  return layoutOf<readonly T[]>({
+    size: (length ?? 0) * item.size,
+    maxSize: (length ?? Infinity) * item.size,
+    read(input) {
+      const room = Math.floor(input.remaining / item.size);
+      const count = length ?? input.count ?? room;
+      if (count > room) {
+        throw new CxlError(
+          'EIO',
+          'wire.count',
+          `the payload counts ${count} entries of ${item.size} bytes, but holds only ${room}`,
+        );
+      }
+      if (length === undefined) input.count = undefined;
+      const items: T[] = [];
+      for (let i = 0; i < count; i++) items.push(codec.read(input));
+      return items;
+    },
+    write(output, value) {
+      if (!Array.isArray(value) || value.length !== (length ?? value.length))
+        throw misfit(length ? `a list of ${length}` : 'a list', value);
+      for (const [i, each] of value.entries()) writeAt(i, codec, output, each);
+    },
+    sizeOf: (value) => (length ?? (Array.isArray(value) ? value.length : 0)) * item.size,
+    coerce(value) {
+      const items = typeof value === 'string' ? value.split(',').filter(Boolean) : value;
+      return Array.isArray(items) ? items.map((each) => coerce(item, each)) : value;
+    },
+  });
+}
+
+/** One of several layouts of the same size, chosen by the bytes ahead when reading and by the value when writing. */
+export function union<T>(
+  size: number,
+  forBytes: (bytes: Uint8Array, offset: number) => Layout<T>,
+  forValue: (value: unknown) => Layout<T>,
+): Layout<T> {
+  return layoutOf({
+    size,
+    read: (input) => codecOf(forBytes(input.bytes, input.byteOffset)).read(input),
+    write: (output, value) => codecOf(forValue(value)).write(output, value),
+  });
+}

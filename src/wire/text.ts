@@ -1,0 +1,64 @@
+import { CxlError, messageOf } from './error.js';
+import { printable } from './format.js';
+import { formatSize } from './size.js';
+
+/** A file's contents, as bytes or already as text. */
+export type FileContents = string | Uint8Array;
+
+export function checkLength(length: number, limit: number, what: string): void {
+  if (length > limit) {
+    throw new CxlError(
+      'EFBIG',
+      'input.too-large',
+      `${what} is larger than ${formatSize(limit)}, the most that is accepted`,
+    );
+  }
+}
+
+function encodingOf([first, second, third, fourth]: Uint8Array): string {
+  // Without a byte-order mark, UTF-16 shows by the zeros in its first two ASCII characters.
+  if ((first === 0xff && second === 0xfe) || (first && second === 0 && third && fourth === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second && third === 0 && fourth)) return 'utf-16be';
+  return 'utf-8';
+}
+
+/** The one place where files become text: UTF-8 or UTF-16, with or without a byte-order mark, and any line ends. */
+export function readText(contents: FileContents, what: string, limit: number): string {
+  checkLength(contents.length, limit, what);
+  let text: string;
+  try {
+    text =
+      typeof contents === 'string' ? contents : new TextDecoder(encodingOf(contents), { fatal: true }).decode(contents);
+  } catch {
+    throw new CxlError('EILSEQ', 'input.encoding', `${what} is neither UTF-8 nor UTF-16 text. Save it as UTF-8.`);
+  }
+  return text.replace(/^\ufeff+/, '').replace(/\r+\n?/g, '\n');
+}
+
+export function parseJson(text: string, what: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new CxlError('EINVAL', 'input.json', `${what} is not valid JSON: ${printable(messageOf(error))}`);
+  }
+}
+
+/** Reads a file that holds one JSON object, even below a copied shell prompt. */
+export function readJson(contents: FileContents, what: string, limit: number): unknown {
+  const text = readText(contents, what, limit).trim();
+  return parseJson(/^[[{"]\s*(["{[\]}]|$)/.test(text) ? text : text.slice(text.indexOf('\n{') + 1), what);
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Refuses a stored file of a format version that this release does not know. */
+export function checkVersion(version: unknown, what: string): void {
+  if (version === 1) return;
+  const problem =
+    typeof version === 'number' && version > 1
+      ? `has format version ${version}; upgrade @x/cxl-core to read it`
+      : 'needs "version": 1';
+  throw new CxlError('EINVAL', 'input.version', `${what} ${problem}`);
+}
