@@ -1,0 +1,36 @@
+import { hex } from '../wire/format.js';
+import type { Command } from './command.js';
+import { capacityCommands } from './commands/capacity.js';
+import { dynamicCapacityCommands } from './commands/dynamic-capacity.js';
+import { eventCommands } from './commands/events.js';
+import { featureCommands } from './commands/features.js';
+import { firmwareCommands } from './commands/firmware.js';
+import { healthCommands } from './commands/health.js';
+import { informationCommands } from './commands/information.js';
+import { logCommands } from './commands/logs.js';
+import { poisonCommands } from './commands/poison.js';
+import { securityCommands } from './commands/security.js';
+
+/** Every command of the generic and memory-device sets, for `mailbox.run`. */
+export const commands = {
+  ...informationCommands,
+  ...eventCommands,
+  ...firmwareCommands,
+  ...logCommands,
+  ...featureCommands,
+  ...capacityCommands,
+  ...healthCommands,
+  ...poisonCommands,
+  ...securityCommands,
+  ...dynamicCapacityCommands,
+} as const;
+
+const BY_OPCODE = new Map<number, Command>(Object.values(commands).map((command) => [command.opcode, command]));
+
+export function findCommand(opcode: number): Command | undefined {
+  return BY_OPCODE.get(opcode);
+}
+
+export function nameOf(opcode: number): string {
+  return findCommand(opcode)?.name ?? `opcode ${hex(opcode, 4)}`;
+}

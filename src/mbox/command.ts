@@ -1,0 +1,46 @@
+import { CxlError } from '../wire/error.js';
+import { quote } from '../wire/format.js';
+import type { Layout } from '../wire/layout.js';
+import { nothing } from '../wire/scalars.js';
+
+/** What may be done to a device: `write` changes what can be changed back, and `destructive` what cannot. */
+export type Access = 'read' | 'write' | 'destructive';
+
+/** One mailbox command. The driver, the emulator, the decoder and the checker all read this declaration. */
+export interface Command<In = unknown, Out = unknown> {
+  readonly opcode: number;
+  readonly name: string;
+  /** Where the specification defines it. */
+  readonly spec?: string;
+  readonly input: Layout<In>;
+  readonly output: Layout<Out>;
+  readonly access: Access;
+  /** The input holds a passphrase. */
+  readonly secret?: boolean;
+  /** The room to offer for the reply, where the input decides it. */
+  replySize?(input: In): number;
+}
+
+/** A command as it is declared: no `input` or `output` means no payload, and `access` defaults to `destructive`. */
+export type CommandDefinition<In, Out> = Pick<Command, 'opcode' | 'name'> & Partial<Command<In, Out>>;
+
+export function checkOpcode(opcode: number): void {
+  if (!Number.isInteger(opcode) || opcode < 0 || opcode > 0xffff) {
+    throw new CxlError('EINVAL', 'mbox.opcode', `an opcode is a number from 0 to 0xffff, not ${quote(opcode)}`);
+  }
+}
+
+/** Declares a command for `mailbox.run`. Vendor opcodes are 0xc000 and up. */
+export function defineCommand<In = undefined, Out = undefined>(
+  definition: CommandDefinition<In, Out>,
+): Command<In, Out> {
+  checkOpcode(definition.opcode);
+  return { input: nothing as Layout<In>, output: nothing as Layout<Out>, access: 'destructive', ...definition };
+}
+
+/** A command, or just its opcode. */
+export type CommandRef = number | { readonly opcode: number };
+
+export function opcodeOf(command: CommandRef): number {
+  return typeof command === 'number' ? command : command.opcode;
+}

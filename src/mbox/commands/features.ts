@@ -1,0 +1,61 @@
+import { bits, enumeration, flags } from '../../wire/meanings.js';
+import { reserved, rest, u8, u16, u32, uuid } from '../../wire/scalars.js';
+import { countOf, list, struct } from '../../wire/struct.js';
+import { defineCommand } from '../command.js';
+import { effects } from './logs.js';
+
+export const featureEntry = struct({
+  uuid,
+  index: u16,
+  getSize: u16,
+  setSize: u16,
+  attributes: flags(u32, {
+    0: 'changeable',
+    4: 'persists-across-firmware-update',
+    5: 'default-selection',
+    6: 'saved-selection',
+  }),
+  getVersion: u8,
+  setVersion: u8,
+  setEffects: effects,
+  _reserved: reserved(18),
+});
+
+export const featureCommands = {
+  getSupportedFeatures: defineCommand({
+    opcode: 0x0500,
+    name: 'Get Supported Features',
+    spec: 'CXL 3.2 §8.2.10.6.1',
+    access: 'read',
+    input: struct({ length: u32, startIndex: u16, _reserved: reserved(2) }),
+    output: struct({
+      _count: countOf('features', u16),
+      total: u16,
+      _reserved: reserved(4),
+      features: list(featureEntry),
+    }),
+  }),
+  getFeature: defineCommand({
+    opcode: 0x0501,
+    name: 'Get Feature',
+    spec: 'CXL 3.2 §8.2.10.6.2',
+    access: 'read',
+    input: struct({ uuid, offset: u16, length: u16, selection: enumeration(u8, ['current', 'default', 'saved']) }),
+    output: struct({ data: rest }),
+    replySize: ({ length }) => length,
+  }),
+  setFeature: defineCommand({
+    opcode: 0x0502,
+    name: 'Set Feature',
+    spec: 'CXL 3.2 §8.2.10.6.3',
+    access: 'destructive',
+    input: struct({
+      uuid,
+      transfer: bits(u32, { action: [3, ['full', 'initiate', 'continue', 'finish', 'abort']], save: 1 }),
+      offset: u16,
+      version: u8,
+      _reserved: reserved(9),
+      data: rest,
+    }),
+  }),
+};

@@ -1,0 +1,39 @@
+import type { Clock } from '../wire/clock.js';
+
+/** One command, as a transport gets it. */
+export interface MailboxRequest {
+  readonly opcode: number;
+  readonly payload: Uint8Array;
+  /** The room that the caller has for the reply. */
+  readonly sizeOut: number;
+}
+
+/** What the device answered. The payload belongs to the caller. */
+export interface MailboxReply {
+  readonly returnCode: number;
+  readonly payload: Uint8Array;
+}
+
+/** The state of the latest background command. `returnCode` counts once `percent` is 100. */
+export interface BackgroundStatus {
+  readonly opcode: number;
+  readonly percent: number;
+  readonly returnCode: number;
+}
+
+/** Carries commands to one device. Linux: `cxl_mailbox.mbox_send`. */
+export interface MailboxTransport {
+  /** The most bytes that a command can carry either way. */
+  readonly payloadSize: number;
+  /**
+   * Resolves whenever the device answered, even with an error code, and may return more or less than `sizeOut`.
+   * Rejects, with an error whose `code` is an errno name, only when there is no answer.
+   */
+  send(request: MailboxRequest): Promise<MailboxReply>;
+  /** Lets the mailbox follow a command that answered `BackgroundStarted`. */
+  backgroundStatus?(): Promise<BackgroundStatus>;
+  /** The time that this device lives in. Default: the system's. */
+  readonly clock?: Clock | undefined;
+  /** An operating system already drives this device, so probing must not set its timestamp. */
+  readonly managed?: boolean | undefined;
+}
