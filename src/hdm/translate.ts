@@ -1,0 +1,76 @@
+import { CxlError } from '../wire/error.js';
+import { hex, quote } from '../wire/format.js';
+import { encodeGranularity, encodeWays } from './encoding.js';
+
+/** How a range of host addresses is dealt out to devices. Positions count from `base`, as in Linux 6.12. */
+export interface Interleave {
+  readonly base: bigint;
+  readonly ways: number;
+  readonly granularity: number;
+  /** The window's XOR maps. They apply to the whole address. */
+  readonly xorMaps?: readonly bigint[] | undefined;
+}
+
+/** Where a host address lies within an interleave. */
+export interface InterleaveAddress {
+  readonly position: number;
+  /** From the start of that device's share. */
+  readonly dpaOffset: bigint;
+}
+
+export function parity(value: bigint): bigint {
+  let folded = Number((value ^ (value >> 32n)) & 0xffffffffn);
+  for (let shift = 16; shift > 0; shift >>= 1) folded ^= folded >>> shift;
+  return folded & 1 ? 1n : 0n;
+}
+
+/** Replaces the map's lowest bit by the parity of all its bits. Doing so twice changes nothing. */
+function applyMap(address: bigint, map: bigint): bigint {
+  const lowest = map & -map;
+  return parity(address & map) ? address | lowest : address & ~lowest;
+}
+
+export function checkAddress(name: string, address: bigint, lowest = 0n): void {
+  if (typeof address !== 'bigint' || address < lowest) {
+    throw new CxlError(
+      'EINVAL',
+      'translate.address',
+      `${name} must be a bigint of at least ${hex(lowest)}, not ${quote(address)}`,
+    );
+  }
+}
+
+function check({ base, ways, granularity }: Interleave): void {
+  checkAddress('the base', base);
+  encodeWays(ways);
+  encodeGranularity(granularity);
+}
+
+/** The host address of an offset into the share of the device at `position`. Linux: `cxl_dpa_to_hpa`. */
+export function dpaToHpa(interleave: Interleave, position: number, dpaOffset: bigint): bigint {
+  check(interleave);
+  checkAddress('the DPA offset', dpaOffset);
+  const { base, ways, xorMaps = [] } = interleave;
+  if (!Number.isInteger(position) || position < 0 || position >= ways) {
+    throw new CxlError(
+      'EINVAL',
+      'translate.position',
+      `a ${ways}-way interleave has positions 0 to ${ways - 1}, not ${quote(position)}`,
+    );
+  }
+  const granularity = BigInt(interleave.granularity);
+  const chunk = (dpaOffset / granularity) * BigInt(ways) + BigInt(position);
+  return xorMaps.reduce(applyMap, base + chunk * granularity + (dpaOffset % granularity));
+}
+
+/** The inverse of {@link dpaToHpa}. */
+export function hpaToDpa(interleave: Interleave, hpa: bigint): InterleaveAddress {
+  check(interleave);
+  const { base, xorMaps = [] } = interleave;
+  checkAddress('the HPA', hpa);
+  const plain = xorMaps.reduceRight(applyMap, hpa);
+  checkAddress('the HPA', plain, base);
+  const [ways, granularity] = [BigInt(interleave.ways), BigInt(interleave.granularity)];
+  const chunk = (plain - base) / granularity;
+  return { position: Number(chunk % ways), dpaOffset: (chunk / ways) * granularity + ((plain - base) % granularity) };
+}

@@ -1,0 +1,146 @@
+import { CxlError } from '../wire/error.js';
+import { fromHex, hex, quote } from '../wire/format.js';
+import { checkLength, readText } from '../wire/text.js';
+
+export const MAX_DUMP_BYTES = 32 << 20;
+
+/** One run of bytes in a dump, and the line above it, such as a device's name. */
+export interface DumpSection {
+  readonly title: string;
+  readonly bytes: Uint8Array;
+}
+
+interface Row {
+  readonly offset: number | undefined;
+  readonly digits: string;
+}
+
+/** `xxd`, `lspci -xxxx` and `acpidump`: an offset, a colon, hex, and perhaps two spaces and the same as text. */
+const COLON_ROW = /^([0-9a-f]{2,16}):[ \t]+((?:[0-9a-f]{2})+(?: (?:[0-9a-f]{2})+)*)(?:\s{2,}.*|\t.*)?$/i;
+/** `hexdump -C`: the text stands between bars. */
+const BAR_ROW = /^([0-9a-f]{8,16})\s+((?:[0-9a-f]{2}\s+){1,16})\|.*\|$/i;
+
+function toRow(line: string): Row | undefined {
+  const match = line.length < 1024 ? (COLON_ROW.exec(line) ?? BAR_ROW.exec(line)) : null;
+  if (match)
+    return { offset: Number.parseInt(match[1] as string, 16), digits: (match[2] as string).replace(/\s/g, '') };
+  const digits = line.replace(/\b0x|\\x|[\s,:]/gi, '');
+  return digits !== '' && !/[^0-9a-f]/i.test(digits) ? { offset: undefined, digits } : undefined;
+}
+
+function malformed(line: number, problem: string): CxlError {
+  return new CxlError('EINVAL', 'dump.format', `line ${line} of the dump ${problem}`);
+}
+
+class Section {
+  readonly parts: string[] = [];
+  length = 0;
+  repeats = false;
+
+  constructor(
+    readonly title: string,
+    /** Undefined for plain hex. */
+    readonly origin: number | undefined,
+  ) {}
+
+  add(digits: string): void {
+    this.length += digits.length / 2;
+    this.parts.push(digits);
+  }
+
+  /** Makes sure that the next row comes at `offset`, filling in what a `*` line stands for. */
+  reach(offset: number, line: number, room: number): void {
+    const missing = offset - (this.origin ?? 0) - this.length;
+    const last = this.parts.at(-1) ?? '';
+    if (this.repeats && missing > 0 && (2 * missing) % last.length === 0) {
+      checkLength(MAX_DUMP_BYTES - room + missing, MAX_DUMP_BYTES, 'the dump');
+      this.add(last.repeat((2 * missing) / last.length));
+    } else if (missing !== 0) {
+      throw malformed(
+        line,
+        `is at offset ${hex(offset)}, where ${hex(offset - missing)} is due. A line is missing or damaged.`,
+      );
+    }
+    this.repeats = false;
+  }
+}
+
+function parseText(text: string): DumpSection[] {
+  const sections: Section[] = [];
+  let current: Section | undefined;
+  let closed = 0;
+  let title: string | undefined;
+  let stray: CxlError | undefined;
+  for (let start = 0, number = 1; start < text.length; number++) {
+    const end = (text.indexOf('\n', start) + 1 || text.length + 1) - 1;
+    const raw = text.slice(start, end);
+    const line = raw.replaceAll('\u00a0', ' ').trim();
+    start = end + 1;
+    if (line === '') continue;
+    if (line === '*' && current) {
+      current.repeats = true;
+      continue;
+    }
+    const row = toRow(line);
+    if (!row) {
+      // Indented lines are lspci's details, below the device's name.
+      if (title === undefined || !/^\s/.test(raw)) title = line;
+      // With no offsets to vouch for it, only a shell prompt or a comment may follow plain hex.
+      if (current && current.origin === undefined && !/[$#>%](\s|$)/.test(line))
+        stray ??= malformed(number, `is not hex: ${quote(line)}`);
+      continue;
+    }
+    const room = MAX_DUMP_BYTES - closed - (current?.length ?? 0);
+    if (current?.origin !== undefined && row.offset === undefined) {
+      // hexdump ends with the length on a line of its own.
+      if (!/^[0-9a-f]{8}$/i.test(line))
+        throw malformed(number, `has no offset, unlike the lines above: ${quote(line)}`);
+      current.reach(Number.parseInt(line, 16), number, room);
+      continue;
+    }
+    if (current && row.offset !== undefined && current.origin === undefined) {
+      // What looked like plain hex was a heading.
+      sections.pop();
+      [current, stray] = [undefined, undefined];
+    }
+    if (!current || row.offset === 0) {
+      closed += current?.length ?? 0;
+      current = new Section(title ?? '', row.offset);
+      sections.push(current);
+    } else if (row.offset !== undefined) current.reach(row.offset, number, room);
+    if (row.digits.length % 2 !== 0) throw malformed(number, 'has an odd number of hex digits');
+    if (current.origin === undefined && /^[0-9a-f]{7}( [0-9a-f]{4})+$/i.test(line))
+      throw malformed(number, 'is from plain hexdump, which swaps bytes. Use hexdump -C.');
+    current.add(row.digits);
+    title = undefined;
+  }
+  if (stray) throw stray;
+  if (current?.repeats)
+    throw new CxlError('EINVAL', 'dump.format', 'the dump ends with *, and does not say how far that goes');
+  if (sections.length === 0) {
+    throw new CxlError(
+      'EINVAL',
+      'dump.empty',
+      'there is no hex here. Give binary, plain hex, or the output of xxd, hexdump -C, lspci -xxxx or acpidump.',
+    );
+  }
+  return sections.map(({ title, parts }) => ({ title, bytes: fromHex(parts.join('')) as Uint8Array }));
+}
+
+/** Takes bytes out of a file: binary, plain hex, or the output of `xxd`, `hexdump -C`, `lspci -xxxx` or `acpidump`. */
+export function parseDump(contents: Uint8Array): DumpSection[] {
+  checkLength(contents.length, MAX_DUMP_BYTES, 'the dump');
+  let text: string;
+  try {
+    text = readText(contents, 'the dump', MAX_DUMP_BYTES);
+  } catch {
+    // A heading in a legacy code page does not make a dump binary.
+    text = readText(new TextDecoder('latin1').decode(contents), 'the dump', MAX_DUMP_BYTES);
+    if (!/[0-9a-f]{2}(\s?[0-9a-f]{2}){7}/i.test(text)) return [{ title: '', bytes: contents }];
+  }
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what tell binary from text
+  const plain = text.replace(/\x1b\[[0-9;]*m/g, ''),
+    isBinary = /[\x00-\x08\x0e-\x1f]/.test(plain);
+  const wide = text.length < contents.length && !/[0-9a-f]{2}/i.test(text);
+  return isBinary || wide ? [{ title: '', bytes: contents }] : parseText(plain);
+}

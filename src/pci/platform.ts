@@ -1,0 +1,47 @@
+import type { Clock } from '../wire/clock.js';
+import type { RegisterBlock } from '../wire/registers.js';
+
+/** Where a PCI function sits. */
+export interface PciAddress {
+  readonly segment: number;
+  readonly bus: number;
+  readonly device: number;
+  readonly function: number;
+}
+
+/** A CXL host bridge as the ACPI namespace describes it: `_UID`, `_SEG` and `_BBN`. */
+export interface HostBridgeAddress {
+  readonly uid: number;
+  readonly segment: number;
+  readonly bus: number;
+}
+
+/** A machine as firmware hands it to the driver, with bus numbers and BARs assigned. */
+export interface Platform {
+  /** The bytes of the ACPI CEDT. */
+  cedt(): Promise<Uint8Array>;
+  hostBridges(): Promise<readonly HostBridgeAddress[]>;
+  /** 4 KiB of config space. Where there is no function, it reads as all ones. */
+  configSpace(address: PciAddress): RegisterBlock;
+  /** Memory-mapped registers at a physical address. */
+  mapRegisters(address: bigint, size: number): RegisterBlock;
+  /** Default: the system's. */
+  readonly clock?: Clock | undefined;
+}
+
+/** Host physical memory, as a CPU would reach it through the decoders. */
+export interface HostMemory {
+  read(hpa: bigint, length: number): Promise<Uint8Array>;
+  write(hpa: bigint, bytes: Uint8Array): Promise<void>;
+}
+
+const digits = (value: number, count: number): string => value.toString(16).padStart(count, '0');
+
+/** Such as `0000:0d:00.0`. */
+export function pciName({ segment, bus, device, function: fn }: PciAddress): string {
+  return `${digits(segment, 4)}:${digits(bus, 2)}:${digits(device, 2)}.${fn}`;
+}
+
+export function hostBridgePath({ segment, bus }: HostBridgeAddress): string {
+  return `/sys/devices/pci${digits(segment, 4)}:${digits(bus, 2)}`;
+}
