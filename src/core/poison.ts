@@ -1,0 +1,188 @@
+import type { MappingDecoder } from '../hdm/decoder.js';
+import { commands } from '../mbox/catalogue.js';
+import type { Command } from '../mbox/command.js';
+import { POISON_LINE } from '../mbox/commands/poison.js';
+import type { TaskOptions } from '../wire/clock.js';
+import { CxlError } from '../wire/error.js';
+import { hex, quote, toJson } from '../wire/format.js';
+import { Lock } from '../wire/lock.js';
+import { endOf, formatSize, type Range } from '../wire/size.js';
+import { type DeviceContext, locate, locationIn, type PoisonRecord } from './operations.js';
+
+/** A device's poison. */
+export interface PoisonList {
+  readonly records: readonly PoisonRecord[];
+  /** The device's own list overflowed. Scan Media finds the rest. */
+  readonly overflow: boolean;
+  /** The device had more to say when `maxErrors` was reached. */
+  readonly truncated: boolean;
+}
+
+interface Query {
+  readonly range: Range;
+  readonly decoder?: MappingDecoder;
+  /** A device need not track poison in ram, and then calls the address invalid. */
+  readonly isRam: boolean;
+}
+
+/** Linux reads no more than this many records for one range. */
+const LIST_LIMIT = 1024;
+
+/** The poison operations of a device. Each record is also a `poison` event. */
+export class Poison {
+  /** How many records one range may yield. Linux: `poison.max_errors`. */
+  readonly maxErrors: number;
+  readonly #device: DeviceContext;
+  /** The device pages through one list at a time. */
+  readonly #lock = new Lock();
+
+  /** @internal */
+  constructor(device: DeviceContext, deviceLimit: number) {
+    this.#device = device;
+    this.maxErrors = device.mailbox.enabledCmds.lists(commands.getPoisonList) ? Math.min(deviceLimit, LIST_LIMIT) : 0;
+  }
+
+  /** Reads the list by committed decoder, or by partition if there is none. Linux: `cxl_trigger_poison_list`. */
+  async list({ signal, onProgress }: TaskOptions = {}): Promise<PoisonList> {
+    this.#checkListed(commands.getPoisonList);
+    const result = { records: [] as PoisonRecord[], overflow: false, truncated: false };
+    const readAll = async (): Promise<void> => {
+      const queries = this.#queries();
+      for (const [index, query] of queries.entries()) {
+        try {
+          await this.#read(query, result, signal);
+        } catch (error) {
+          if (!(query.isRam && error instanceof CxlError && error.code === 'EFAULT')) throw error;
+        }
+        onProgress?.((index + 1) / queries.length);
+      }
+    };
+    await this.#device.host.steady(() => this.#lock.run(readAll));
+    return result;
+  }
+
+  /** Poisons the 64 bytes at `dpa`. Linux: `cxl_inject_poison`. */
+  inject(dpa: bigint): Promise<void> {
+    return this.#change('inject', commands.injectPoison, dpa, { dpa });
+  }
+
+  /** Clears the 64 bytes at `dpa` to zeros, poisoned or not. Linux: `cxl_clear_poison`. */
+  clear(dpa: bigint): Promise<void> {
+    return this.#change('clear', commands.clearPoison, dpa, { dpa, data: new Uint8Array(POISON_LINE) });
+  }
+
+  #checkListed(command: Command): void {
+    if (!this.#device.mailbox.enabledCmds.lists(command)) {
+      throw new CxlError(
+        'ENOENT',
+        'poison.unsupported',
+        `the device's Command Effects Log does not list ${command.name}, so Linux offers no file for it`,
+      );
+    }
+  }
+
+  async #change<In>(
+    action: 'inject' | 'clear',
+    command: Command<In, undefined>,
+    dpa: bigint,
+    input: In,
+  ): Promise<void> {
+    const { mailbox, host, capacity } = this.#device;
+    this.#checkListed(command);
+    if (typeof dpa !== 'bigint' || dpa < 0n || dpa >= capacity) {
+      throw new CxlError(
+        'EINVAL',
+        'poison.range',
+        `${command.name}: ${typeof dpa === 'bigint' ? hex(dpa) : quote(dpa)} is not a bigint within the device's ${formatSize(capacity)}`,
+      );
+    }
+    if (dpa % BigInt(POISON_LINE) !== 0n) {
+      throw new CxlError(
+        'EINVAL',
+        'poison.alignment',
+        `${command.name}: ${hex(dpa)} is not a multiple of ${POISON_LINE}. Its line starts at ${hex(dpa & ~63n)}.`,
+      );
+    }
+    await host.steady(async () => {
+      await mailbox.run(command, input);
+      this.#device.emit('poison', {
+        action,
+        dpa,
+        length: BigInt(POISON_LINE),
+        source: 'unknown',
+        flags: [],
+        ...locate(host, dpa),
+      });
+    });
+  }
+
+  /** Linux: `cxl_get_poison_by_memdev` and `cxl_get_poison_by_endpoint`. */
+  #queries(): Query[] {
+    const { host, ram, pmem, capacity } = this.#device;
+    const endpoint = host.endpoint();
+    if (!endpoint)
+      throw new CxlError('EINVAL', 'poison.no-endpoint', 'the device has no endpoint. Bind it to cxl_mem first.');
+    const wholePmem = pmem.size > 0n ? [{ range: pmem, isRam: false }] : [];
+    if (endpoint.committedCount === 0) return [...wholePmem, ...(ram.size > 0n ? [{ range: ram, isRam: true }] : [])];
+
+    const queries: Query[] = [];
+    for (const decoder of endpoint.decoders) {
+      const { dpa, skip, mode } = decoder;
+      if (!dpa || mode === 'mixed') continue;
+      const isRam = mode === 'ram';
+      if (skip > 0n) queries.push({ range: { start: dpa.start - skip, size: skip }, isRam });
+      queries.push({ range: dpa, decoder, isRam });
+      if (decoder.index !== endpoint.committedCount - 1) continue;
+      // What lies above the last committed decoder is in no region.
+      const start = endOf(dpa);
+      const size = (isRam ? endOf(ram) : capacity) - start;
+      return [...queries, ...(size > 0n ? [{ range: { start, size }, isRam }] : []), ...(isRam ? wholePmem : [])];
+    }
+    return queries;
+  }
+
+  /** Linux: `cxl_mem_get_poison`. */
+  async #read(
+    { range, decoder }: Query,
+    result: { records: PoisonRecord[]; overflow: boolean; truncated: boolean },
+    signal?: AbortSignal,
+  ): Promise<void> {
+    let previous = '';
+    for (let count = 0; ; ) {
+      const page = await this.#device.mailbox.run(
+        commands.getPoisonList,
+        { dpa: range.start, length: range.size },
+        { signal },
+      );
+      const { flags, records, overflowTimestamp } = page;
+      const [more, overflow] = [flags.includes('more'), flags.includes('overflow')];
+      const current = toJson(records);
+      if (more && (records.length === 0 || current === previous)) {
+        throw new CxlError(
+          'EPROTO',
+          'poison.endless',
+          `Get Poison List says that there is more after ${count} records, but returns nothing new`,
+        );
+      }
+      previous = current;
+      result.overflow ||= overflow;
+      for (const found of records) {
+        const record: PoisonRecord = {
+          action: 'list',
+          ...found,
+          flags,
+          ...(overflow && { overflowTimestamp }),
+          ...locationIn(decoder, found.dpa),
+        };
+        result.records.push(record);
+        this.#device.emit('poison', record);
+      }
+      count += records.length;
+      if (!more) return;
+      if (count >= this.maxErrors) {
+        result.truncated = true;
+        return;
+      }
+    }
+  }
+}
