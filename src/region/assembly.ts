@@ -1,0 +1,87 @@
+import { type EndpointDecoder, lineage, type Port } from '../core/topology.js';
+import type { RoutingDecoder } from '../hdm/decoder.js';
+import { CxlError } from '../wire/error.js';
+import { contains, formatRange, sameRange } from '../wire/size.js';
+import { claimPath } from './claims.js';
+import type { Region } from './region.js';
+import type { RegionRegistry } from './registry.js';
+import type { RootDecoder } from './root-decoder.js';
+import { route } from './routing.js';
+import { checkHostBridge, checkTarget } from './target-rules.js';
+
+/** Works a position out from the target lists above a decoder. Linux: `cxl_calc_interleave_pos`. */
+function positionOf(decoder: EndpointDecoder, window: RootDecoder): number {
+  return lineage(decoder.port).reduceRight((position, port) => {
+    const parent = port.parent as Port;
+    const above = (
+      parent.kind === 'root' ? window : parent.decoders.find(({ range }) => sameRange(range, decoder.range))
+    ) as RoutingDecoder | undefined;
+    const way = above?.targets.slice(0, above.ways).indexOf(port.parentDport?.id as number) ?? -1;
+    if (!above || way < 0) {
+      throw new CxlError(
+        'ENXIO',
+        'assembly.no-route',
+        `${decoder.name} decodes ${formatRange(decoder.range)}, but no decoder of ${parent.name} sends that range to ${port.name}`,
+      );
+    }
+    return position * above.ways + way;
+  }, 0);
+}
+
+/** Linux: `construct_region`. */
+function regionFor(regions: RegionRegistry, window: RootDecoder, decoder: EndpointDecoder): Region {
+  const { range, ways, granularity, mode } = decoder;
+  const existing = regions.within(window).find((region) => region.range && sameRange(region.range, range));
+  if (existing) return existing;
+  if (mode !== 'ram' && mode !== 'pmem') {
+    throw new CxlError(
+      'EINVAL',
+      'assembly.mode',
+      `${decoder.name} lies in neither the ram nor the pmem partition of ${decoder.memdev.name}`,
+    );
+  }
+  const region = regions.create(window, mode);
+  region.update({ range, ways, granularity, fromFirmware: true });
+  region.enter('interleave-active');
+  return region;
+}
+
+function complete(region: Region): void {
+  const sorted = [...region.slots.values()]
+    .map((decoder) => ({ decoder, position: positionOf(decoder, region.rootDecoder) }))
+    .sort((a, b) => a.position - b.position);
+  for (const [position, { decoder }] of sorted.entries()) region.slots.set(position, decoder);
+  for (const [position, { decoder }] of sorted.entries()) {
+    checkHostBridge(region, position, decoder);
+    claimPath(region, decoder);
+  }
+  route(region);
+  region.enter('commit');
+  region.setBound(true);
+}
+
+/** Adds a decoder that firmware committed to its region, which is complete once the last one arrives. Linux: `cxl_add_to_region`. */
+export function assemble(regions: RegionRegistry, windows: readonly RootDecoder[], decoder: EndpointDecoder): void {
+  const window = windows.find(({ range }) => contains(range, decoder.range));
+  if (!window) {
+    throw new CxlError(
+      'ENXIO',
+      'assembly.no-window',
+      `${decoder.name} decodes ${formatRange(decoder.range)}, which lies within no window of the CEDT`,
+    );
+  }
+  const region = regionFor(regions, window, decoder);
+  // A device that left before its region was complete may come back.
+  for (const [slot, each] of region.slots) if (each.port.gone) region.slots.delete(slot);
+  checkTarget(region, decoder);
+  if (!region.fromFirmware) {
+    throw new CxlError(
+      'ENXIO',
+      'assembly.range-taken',
+      `${decoder.name} decodes ${formatRange(decoder.range)}, which ${region.name} has taken since`,
+    );
+  }
+  // Until all are here, targets are listed in the order of arrival.
+  region.slots.set(region.targets.indexOf(undefined), decoder);
+  if (region.slots.size === region.ways) complete(region);
+}

@@ -1,0 +1,39 @@
+import { type EndpointDecoder, lineage, type Port } from '../core/topology.js';
+import { CxlError } from '../wire/error.js';
+import { claimsOn } from './claims.js';
+import type { RegionParams } from './state.js';
+
+function checkNotWiping({ memdev, name }: EndpointDecoder): void {
+  if (memdev.device?.mailbox.wipe) {
+    throw new CxlError(
+      'EBUSY',
+      'hdm.sanitizing',
+      `${name} cannot commit while ${memdev.name} is being wiped. Wait for security/state to change.`,
+    );
+  }
+}
+
+/** From the last target to the first, and from the top down. Linux: `cxl_region_decode_reset`. */
+export async function resetDecoders(region: RegionParams, targets = region.targets): Promise<void> {
+  for (const port of targets.toReversed().flatMap((target): Port[] => (target ? lineage(target.port) : []))) {
+    const decoder = claimsOn(port).get(region)?.decoder;
+    // A reset cannot fail in Linux: a device that has vanished must not hold up the teardown.
+    if (decoder) await port.bank.reset(decoder).catch(() => {});
+  }
+}
+
+/** Each target from the bottom up, so that nothing routes to a decoder that is not ready. Linux: `cxl_region_decode_commit`. */
+export async function commitDecoders(region: RegionParams): Promise<void> {
+  const targets = region.targets as EndpointDecoder[];
+  for (const [position, target] of targets.entries()) {
+    try {
+      for (const port of lineage(target.port).reverse()) {
+        const decoder = claimsOn(port).get(region)?.decoder;
+        if (decoder) await port.bank.commit(decoder, decoder === target ? () => checkNotWiping(target) : undefined);
+      }
+    } catch (error) {
+      await resetDecoders(region, targets.slice(0, position + 1));
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,145 @@
+import { hostBridgeOf, type Memdev, type Port } from '../core/topology.js';
+import type { MemoryType } from '../hdm/decoder.js';
+import { GRANULARITIES } from '../hdm/encoding.js';
+import { CxlError } from '../wire/error.js';
+import { listOf } from '../wire/format.js';
+import { CAPACITY_UNIT, compare, formatSize } from '../wire/size.js';
+import { type Offer, offerOf, place, type Shape } from './placement.js';
+import { waysIn } from './region.js';
+import { largest, type RegionRegistry } from './registry.js';
+import type { RootDecoder } from './root-decoder.js';
+import { childAt } from './trace.js';
+
+/** What the caller insists on. Everything else is the planner's choice. */
+export interface Wishes {
+  readonly memdevs?: readonly Memdev[] | undefined;
+  readonly type?: MemoryType | undefined;
+  readonly size?: bigint | undefined;
+  readonly ways?: number | undefined;
+  readonly granularity?: number | undefined;
+}
+
+/** A shape, and the devices that fill it in position order. */
+export interface Choice extends Shape {
+  readonly offers: readonly Offer[];
+}
+
+const endpointsBelow = (port: Port | undefined): Port[] =>
+  port?.memdev ? [port] : (port?.children.flatMap(endpointsBelow) ?? []);
+
+/** A share between two of these is no easier to place than the larger, so only these need trying. */
+function sharesWorthTrying(
+  endpoints: readonly Port[],
+  type: MemoryType,
+  gaps: readonly { size: bigint }[],
+  ways: number,
+): bigint[] {
+  const offers = endpoints.map((endpoint) => offerOf(endpoint, type)).filter((offer) => typeof offer !== 'string');
+  const sizes = [...offers.map(({ size }) => size), ...gaps.map(({ size }) => size / BigInt(ways)), CAPACITY_UNIT];
+  return [...new Set(sizes.map((size) => size - (size % CAPACITY_UNIT)))]
+    .filter((size) => size > 0n)
+    .sort((a, b) => compare(b, a));
+}
+
+/** What rules a window out before any device is looked at. */
+function mismatch(
+  window: RootDecoder,
+  type: MemoryType,
+  { memdevs, ways = memdevs?.length, granularity }: Wishes,
+): string | undefined {
+  const outside =
+    memdevs?.filter(({ endpoint }) => !window.targets.includes(hostBridgeOf(endpoint as Port) as number)) ?? [];
+  if (!window.accepts(type)) return `it does not take ${type}`;
+  if (!window.startKnown) return 'where it starts is not known; take the snapshot as root';
+  if (outside.length > 0) return `it does not reach ${listOf(outside.map(({ name }) => name))}`;
+  if (ways && !waysIn(window).includes(ways))
+    return `a region in it has ${listOf(waysIn(window), 'or')} ways, not ${ways}`;
+  if (granularity && window.ways > 1 && granularity !== window.granularity)
+    return `it interleaves at ${window.granularity} bytes, not ${granularity}`;
+  return undefined;
+}
+
+/** The widest, then largest, region in one window. Failing that, the obstacle to the most modest one. */
+function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, wishes: Wishes): Choice | string {
+  const ruledOut = mismatch(window, type, wishes);
+  if (ruledOut) return ruledOut;
+  const { size, memdevs: named, ways: fixedWays = named?.length } = wishes;
+  const memdevs = named && new Set(named);
+  const gaps = regions.gaps(window);
+  const endpoints =
+    named?.map(({ endpoint }) => endpoint as Port) ??
+    window.targets.flatMap((uid) => endpointsBelow(childAt(window.port, uid)));
+  const fixedGranularity = window.ways > 1 ? window.granularity : wishes.granularity;
+  let obstacle = '';
+  for (const ways of fixedWays ? [fixedWays] : waysIn(window).reverse()) {
+    const unit = CAPACITY_UNIT * BigInt(ways);
+    if (size && size % unit !== 0n) {
+      obstacle = `${formatSize(size)} is not a multiple of ${formatSize(unit)}, which is 256 MiB for each of ${ways} ways`;
+      continue;
+    }
+    if (!fixedWays && ways > Math.max(endpoints.length, window.ways)) continue;
+    for (const share of size ? [size / BigInt(ways)] : sharesWorthTrying(endpoints, type, gaps, ways)) {
+      const start = gaps.find((gap) => gap.size >= share * BigInt(ways))?.start;
+      if (start === undefined) {
+        obstacle = `its largest free stretch is ${formatSize(largest(gaps))}, not ${formatSize(share * BigInt(ways))}`;
+        continue;
+      }
+      for (const [attempt, granularity] of (fixedGranularity ? [fixedGranularity] : GRANULARITIES).entries()) {
+        const shape = { window, type, ways, granularity, start, share, memdevs };
+        const offers = place(shape);
+        if (typeof offers !== 'string') return { ...shape, offers };
+        if (attempt === 0) obstacle = offers;
+      }
+    }
+  }
+  return obstacle;
+}
+
+function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | string[] {
+  const obstacles = new Map(windows.map((window) => [window, new Set<string>()]));
+  // Like ndctl, prefer pmem when the type is left open.
+  for (const type of wishes.type ? [wishes.type] : (['pmem', 'ram'] as const)) {
+    let best: Choice | undefined;
+    for (const window of windows) {
+      const found = bestIn(regions, window, type, wishes);
+      if (typeof found === 'string') obstacles.get(window)?.add(found);
+      else if (!best || (found.ways - best.ways || compare(found.share, best.share)) > 0) best = found;
+    }
+    if (best) return best;
+  }
+  return [...obstacles].map(([window, reasons]) => `${window.name}: ${[...reasons].join('; ')}`);
+}
+
+/** Gives up one wish after another, until something fits. */
+function suggestion(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): string {
+  const { memdevs, type } = wishes;
+  const looser: Wishes[] = [
+    { ...wishes, granularity: undefined },
+    { ...wishes, size: undefined },
+    { memdevs, type },
+    { memdevs },
+    { type, size: wishes.size },
+    { type },
+    {},
+  ];
+  for (const each of looser) {
+    const found = search(regions, windows, each);
+    if (Array.isArray(found)) continue;
+    const { ways, share, granularity, offers, window } = found;
+    const names = listOf(offers.map(({ decoder }) => decoder.memdev.name));
+    return `This would work: ${formatSize(share * BigInt(ways))} of ${found.type} on ${names}, ${ways}-way at ${granularity} bytes, in ${window.name}.`;
+  }
+  return 'No region of any kind fits now. Destroy one first, or run the diagnosis.';
+}
+
+/** Chooses window, ways, granularity, size, devices and positions, or says for each window why it cannot. */
+export function choose(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice {
+  const found = search(regions, windows, wishes);
+  if (!Array.isArray(found)) return found;
+  const reasons = found.length > 0 ? found.map((line) => `\n  ${line}`).join('') : ' the machine has no CXL window.';
+  throw new CxlError(
+    'ENXIO',
+    'plan.impossible',
+    `no such region can be made:${reasons}\n${suggestion(regions, windows, wishes)}`,
+  );
+}

@@ -1,0 +1,149 @@
+import type { Change } from '../core/topology.js';
+import type { MemoryType } from '../hdm/decoder.js';
+import { CxlError } from '../wire/error.js';
+import { quote } from '../wire/format.js';
+import { compare, endOf, formatSize, holds, type Range } from '../wire/size.js';
+import { IdPool } from './id-pool.js';
+import { Region, type RegionHome } from './region.js';
+import type { RootDecoder } from './root-decoder.js';
+
+type Placed = Region & { readonly range: Range };
+
+/** All the regions of a bus: their ids and their host addresses. */
+export class RegionRegistry implements RegionHome {
+  readonly ids = new IdPool();
+  readonly #regions = new Map<string, Region>();
+  readonly #byWindow = new Map<RootDecoder, Set<Region>>();
+  /** Deleted, but still named by a decoder beyond their ways. */
+  readonly #lingering = new Set<Region>();
+  #byAddress: Placed[] | undefined;
+
+  constructor(
+    readonly change: Change,
+    readonly announce: RegionHome['announce'],
+  ) {}
+
+  get all(): Region[] {
+    return [...this.#regions.values()];
+  }
+
+  named(name: string): Region | undefined {
+    return this.#regions.get(name);
+  }
+
+  within(window: RootDecoder): Region[] {
+    return [...(this.#byWindow.get(window) ?? [])];
+  }
+
+  /** `name` guards against a race: it must be what the window offers now. Linux: `__create_region`. */
+  create(window: RootDecoder, type: MemoryType, name = window.nextRegionName): Region {
+    if (name !== window.nextRegionName) {
+      throw new CxlError(
+        'EBUSY',
+        'region.name',
+        `the next region of ${window.name} is ${window.nextRegionName}, not ${quote(name)}. Read the name again.`,
+      );
+    }
+    const region = this.restore(window, window.nextRegionId, type);
+    window.nextRegionId = this.ids.take();
+    this.announce('region-created', region);
+    return region;
+  }
+
+  /** Adds a region that already has its id. */
+  restore(window: RootDecoder, id: number, type: MemoryType): Region {
+    const region = new Region(this, window, this.ids.reserve(id), type);
+    this.#regions.set(region.name, region);
+    this.#byWindow.set(window, (this.#byWindow.get(window) ?? new Set<Region>()).add(region));
+    this.#byAddress = undefined;
+    return region;
+  }
+
+  holds(region: Region): boolean {
+    return this.#regions.get(region.name) === region;
+  }
+
+  withUuid(uuid: string): Region | undefined {
+    return this.all.find((region) => region.uuid === uuid);
+  }
+
+  /** The free stretches of a window, from the lowest up. */
+  gaps(window: RootDecoder): Range[] {
+    const gaps: Range[] = [];
+    const end = endOf(window.range);
+    let start = window.range.start;
+    for (const { range } of [...sortedByAddress(this.within(window)), { range: { start: end, size: 0n } }]) {
+      const stop = range.start < end ? range.start : end;
+      if (stop > start) gaps.push({ start, size: stop - start });
+      if (endOf(range) > start) start = endOf(range);
+    }
+    return gaps;
+  }
+
+  /** Linux: `alloc_free_mem_region`. */
+  allocate({ name, rootDecoder: window }: Region, size: bigint): Range {
+    if (!window.startKnown)
+      throw new CxlError(
+        'ENODATA',
+        'snapshot.no-window-start',
+        `where ${window.name} starts is not known. Take the snapshot as root.`,
+      );
+    const gaps = this.gaps(window);
+    const gap = gaps.find((each) => each.size >= size);
+    if (!gap) {
+      throw new CxlError(
+        'ERANGE',
+        'region.no-room',
+        `${name} asks for ${formatSize(size)}, and the largest free stretch of ${window.name} is ${formatSize(largest(gaps))}`,
+      );
+    }
+    this.#byAddress = undefined;
+    return { start: gap.start, size };
+  }
+
+  free(region: Region): void {
+    region.update({ range: undefined });
+    this.#byAddress = undefined;
+  }
+
+  remove(region: Region): void {
+    this.free(region);
+    this.#regions.delete(region.name);
+    this.#byWindow.get(region.rootDecoder)?.delete(region);
+    this.#lingering.add(region);
+    this.announce('region-deleted', region);
+    this.settle(region);
+  }
+
+  /** The window keeps the lower of the two ids for its next region. Linux: `cxl_region_release`. */
+  settle(region: Region): void {
+    if ([...region.slots.values()].some((decoder) => decoder.region === region) || !this.#lingering.delete(region))
+      return;
+    const window = region.rootDecoder;
+    this.ids.free(Math.max(region.id, window.nextRegionId));
+    window.nextRegionId = Math.min(region.id, window.nextRegionId);
+  }
+
+  /** The region that holds a host address. */
+  at(hpa: bigint): Placed | undefined {
+    this.#byAddress ??= sortedByAddress(this.all);
+    let [low, high] = [0, this.#byAddress.length];
+    while (high - low > 1) {
+      const middle = (low + high) >>> 1;
+      if ((this.#byAddress[middle] as Placed).range.start <= hpa) low = middle;
+      else high = middle;
+    }
+    const region = this.#byAddress[low];
+    return region && holds(region.range, hpa) ? region : undefined;
+  }
+}
+
+function sortedByAddress(regions: readonly Region[]): Placed[] {
+  return regions
+    .filter((region): region is Placed => region.range !== undefined)
+    .sort((a, b) => compare(a.range.start, b.range.start));
+}
+
+export function largest(ranges: readonly Range[]): bigint {
+  return ranges.reduce((most, { size }) => (size > most ? size : most), 0n);
+}

@@ -1,0 +1,154 @@
+import { type EndpointDecoder, isRestricted, lineage, type Port, type SwitchDecoder } from '../core/topology.js';
+import { binaryWays, GRANULARITIES, unsupportedInterleave } from '../hdm/encoding.js';
+import { CxlError } from '../wire/error.js';
+import { EMPTY_RANGE, formatRange, isPowerOfTwo, type Range, sameRange } from '../wire/size.js';
+import { type Claim, claimsOn } from './claims.js';
+import type { RegionParams } from './state.js';
+
+export const MAX_SWITCH_WAYS = 8;
+
+type SwitchClaim = Claim & { readonly decoder: SwitchDecoder };
+
+/** A host bridge or switch on the way to a target, and the downstream port that leads on. */
+export interface Hop {
+  readonly port: Port;
+  readonly dport: number;
+}
+
+export function hopsTo(endpoint: Port): Hop[] {
+  return lineage(endpoint)
+    .slice(1)
+    .map((child) => ({ port: child.parent as Port, dport: child.parentDport?.id as number }));
+}
+
+const claimOf = (port: Port, region: RegionParams): SwitchClaim => claimsOn(port).get(region) as SwitchClaim;
+
+/** Each level selects on the address bits just above those of the level before it. */
+function granularityAt(port: Port, region: RegionParams): number {
+  if (port.kind === 'host-bridge') return region.granularity * binaryWays(region.rootDecoder.ways);
+  const above = claimOf(port.parent as Port, region).decoder;
+  return above.granularity * above.ways;
+}
+
+/** Programs a decoder's interleave, or for firmware's region checks it. */
+function setInterleave(port: Port, region: RegionParams, { decoder, ways }: SwitchClaim): void {
+  const range = region.range as Range;
+  const granularity = granularityAt(port, region);
+  if (!GRANULARITIES.includes(granularity) || ways > 16) {
+    throw new CxlError(
+      'EINVAL',
+      'region.switch-granularity',
+      `${region.name}: ${decoder.name} would need ${ways} ways at ${granularity} bytes, and the most is 16384 bytes. Use a smaller granularity, or fewer ways above ${port.name}.`,
+    );
+  }
+  const unsupported =
+    ways > MAX_SWITCH_WAYS
+      ? `a switch decoder has at most ${MAX_SWITCH_WAYS} ways`
+      : unsupportedInterleave(port.bank.capabilities, ways, granularity);
+  if (region.fromFirmware && ways <= MAX_SWITCH_WAYS) {
+    if (
+      decoder.committed &&
+      decoder.ways === ways &&
+      decoder.granularity === granularity &&
+      sameRange(decoder.range, range)
+    )
+      return;
+    throw new CxlError(
+      'ENXIO',
+      'region.firmware-interleave',
+      `${region.name}: Linux expects ${decoder.name} to be committed with ${ways} ways at ${granularity} bytes over ${formatRange(range)}, and firmware left it ${decoder.committed ? 'committed' : 'uncommitted'} with ${decoder.ways} at ${decoder.granularity} over ${formatRange(decoder.range)}`,
+    );
+  }
+  if (unsupported)
+    throw new CxlError(
+      'ENXIO',
+      'region.switch-capability',
+      `${region.name}: ${decoder.name} cannot interleave as needed: ${unsupported}`,
+    );
+  decoder.update({ ways, granularity, range });
+}
+
+/** A downstream port's turn comes round again every `distance` positions. Linux: `check_last_peer`. */
+function checkPeer({ port, dport }: Hop, region: RegionParams, position: number, target: EndpointDecoder): void {
+  const distance = lineage(port).reduce(
+    (product, each) => product * claimOf(each, region).ways,
+    region.rootDecoder.ways,
+  );
+  const peer = region.slots.get(position - distance);
+  if (peer && hopsTo(peer.port).some((hop) => hop.port === port && hop.dport === dport)) return;
+  const reason = peer
+    ? `position ${position - distance} holds ${peer.memdev.name}, which is elsewhere`
+    : 'it has had its turn in this round';
+  throw new CxlError(
+    'ENXIO',
+    'region.target-order',
+    `${region.name}: ${target.memdev.name} cannot take position ${position}: ${port.name} comes back to its downstream port ${dport} every ${distance} positions, and ${reason}. Let planRegion choose the order.`,
+  );
+}
+
+/** Linux: `cxl_port_setup_targets`. */
+function routeHop(hop: Hop, region: RegionParams, position: number, target: EndpointDecoder): void {
+  const { port, dport } = hop;
+  const claim = claimOf(port, region);
+  const { decoder, routed } = claim;
+  if (!isPowerOfTwo(claim.ways)) {
+    throw new CxlError(
+      'EINVAL',
+      'region.switch-ways',
+      `${region.name}: ${port.name} would interleave ${claim.ways} ways, and a host bridge or switch takes only a power of two. Choose devices that spread evenly.`,
+    );
+  }
+  if (routed === 0) setInterleave(port, region, claim);
+  else if (decoder.targets.slice(0, routed).includes(dport)) {
+    checkPeer(hop, region, position, target);
+    return;
+  }
+  if (routed === claim.ways) {
+    throw new CxlError(
+      'ENXIO',
+      'region.target-list-full',
+      `${region.name}: ${decoder.name} has no room for downstream port ${dport}, which ${target.memdev.name} needs`,
+    );
+  }
+  if (region.fromFirmware && decoder.targets[routed] !== dport) {
+    throw new CxlError(
+      'ENXIO',
+      'region.firmware-targets',
+      `${region.name}: Linux expects downstream port ${dport} as target ${routed} of ${decoder.name}, and firmware put ${decoder.targets[routed]} there`,
+    );
+  }
+  decoder.update({ targets: Object.assign([...decoder.targets], { [routed]: dport }) });
+  claim.routed++;
+}
+
+/** Fills in every switch decoder of a region that has all its targets. Linux: `cxl_region_setup_targets`. */
+export function route(region: RegionParams): void {
+  const targets = region.targets as EndpointDecoder[];
+  try {
+    for (const [position, target] of targets.entries())
+      for (const hop of hopsTo(target.port)) routeHop(hop, region, position, target);
+    if (new Set(targets.map(({ port }) => isRestricted(port))).size > 1) {
+      throw new CxlError(
+        'ENXIO',
+        'region.mixed-topology',
+        `${region.name} mixes CXL 1.1 devices with later ones. Use only one kind.`,
+      );
+    }
+  } catch (error) {
+    unroute(region);
+    throw error;
+  }
+}
+
+/** Decoders that the region has let go already keep their range. Linux: `cxl_region_teardown_targets`. */
+export function unroute(region: RegionParams): void {
+  if (region.fromFirmware) return;
+  for (const target of region.slots.values()) {
+    for (const { port } of hopsTo(target.port)) {
+      const claim = claimsOn(port).get(region) as SwitchClaim | undefined;
+      if (!claim) continue;
+      claim.routed = 0;
+      claim.decoder.update({ range: EMPTY_RANGE });
+    }
+  }
+}

@@ -1,0 +1,65 @@
+import type { EndpointDecoder, Port, SwitchDecoder } from '../core/topology.js';
+import type { Decoder } from '../hdm/decoder.js';
+import { hpaToDpa, type Interleave } from '../hdm/translate.js';
+import { holds, type Range } from '../wire/size.js';
+import type { RootDecoder } from './root-decoder.js';
+import type { RegionParams } from './state.js';
+
+/** One decoder on an address's way, and the downstream port or host bridge that it picks. */
+export interface RouteStep {
+  readonly decoder: RootDecoder | SwitchDecoder | EndpointDecoder;
+  /** Undefined at the endpoint. */
+  readonly dport?: number | undefined;
+}
+
+const childrenByDport = new WeakMap<Port, Map<number | undefined, Port>>();
+
+/** The root can have hundreds of children, so they are indexed. */
+export function childAt(port: Port, dport: number | undefined): Port | undefined {
+  const known = childrenByDport.get(port)?.get(dport);
+  if (known && !known.gone) return known;
+  const index = new Map(port.children.map((child) => [child.parentDport?.id, child]));
+  childrenByDport.set(port, index);
+  return index.get(dport);
+}
+
+/** Follows an address as the decoders would, whatever the region's positions say. Stops short where nothing takes it. */
+export function trace(region: RegionParams, hpa: bigint): RouteStep[] {
+  const window = region.rootDecoder;
+  const base = window.startKnown ? window.range.start : (region.range as Range).start;
+  const steps: RouteStep[] = [];
+  let decoder: RouteStep['decoder'] | undefined = window;
+  while (decoder && decoder.kind !== 'endpoint') {
+    const { ways, granularity, range }: Decoder = decoder;
+    const interleave: Interleave =
+      decoder.kind === 'root'
+        ? { base, ways, granularity, xorMaps: window.knownXorMaps }
+        : { base: range.start, ways, granularity };
+    if (hpa < interleave.base) return steps;
+    const dport: number | undefined = decoder.targets[ways === 1 ? 0 : hpaToDpa(interleave, hpa).position];
+    steps.push({ decoder, dport });
+    decoder = childAt(decoder.port, dport)?.decoders.find((each) => each.region === region && holds(each.range, hpa));
+  }
+  return decoder ? [...steps, { decoder }] : steps;
+}
+
+/** An address that the decoders send elsewhere than its position says. */
+export interface Misroute {
+  readonly hpa: bigint;
+  readonly expected: EndpointDecoder;
+  readonly actual: EndpointDecoder | undefined;
+}
+
+/** Tries a chunk of each position, over as many stripes as it takes for every decoder's pattern to repeat. */
+export function findMisroute(region: RegionParams): Misroute | undefined {
+  const { range, ways, granularity, targets } = region;
+  if (!range) return undefined;
+  const interleave = { base: range.start, ways, granularity, xorMaps: region.rootDecoder.knownXorMaps };
+  for (let chunk = 0; chunk < 4 * ways; chunk++) {
+    const hpa = range.start + BigInt(chunk * granularity);
+    const expected = targets[hpaToDpa(interleave, hpa).position];
+    const last = trace(region, hpa).at(-1)?.decoder;
+    if (expected && last !== expected) return { hpa, expected, actual: last?.kind === 'endpoint' ? last : undefined };
+  }
+  return undefined;
+}
