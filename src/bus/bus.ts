@@ -1,0 +1,178 @@
+import { EventEmitter } from 'eventemitter3';
+import type { CxlDevState, ProbeOptions } from '../core/dev-state.js';
+import { EndpointDecoder, type Memdev, type Port } from '../core/topology.js';
+import type { MemoryType } from '../hdm/decoder.js';
+import type { Platform } from '../pci/platform.js';
+import type { Region } from '../region/region.js';
+import { RootDecoder } from '../region/root-decoder.js';
+import { CxlError } from '../wire/error.js';
+import { byName, listOf, quote } from '../wire/format.js';
+import { Enumerator } from './enumerator.js';
+import { type AddressLocation, locateDpa, locateHpa } from './lookup.js';
+import type { MemdevNode } from './memdev.js';
+import { type Announce, type BusEvents, BusModel } from './model.js';
+import { restore } from './restore.js';
+import { checkSnapshot, type Snapshot } from './snapshot.js';
+import type { Sysfs } from './sysfs/sysfs.js';
+import { ModelSysfs } from './sysfs/view.js';
+
+/** Options of `CxlBus.fromSnapshot`. */
+export interface RestoreOptions {
+  /** Live devices, by memdev name. Their poison and events then come with regions and host addresses. */
+  readonly devices?: Readonly<Record<string, CxlDevState>> | undefined;
+}
+
+/** Something that enumeration had to leave out, and why. Linux only logs these. */
+export interface BusProblem {
+  readonly subject: string;
+  readonly error: CxlError;
+}
+
+const nameOf = (device: string | { readonly name: string }): string =>
+  typeof device === 'string' ? device : device.name;
+
+function notFound(kind: string, name: string, known: readonly { readonly name: string }[]): never {
+  const names = known.map(nameOf).sort(byName);
+  throw new CxlError(
+    'ENODEV',
+    'bus.no-such-device',
+    `there is no ${kind} ${quote(name)}; the bus has ${listOf(names) || 'none'}`,
+  );
+}
+
+/** The CXL bus of one machine: its ports, decoders, devices and regions. Changes run one at a time. */
+export class CxlBus extends EventEmitter<BusEvents> {
+  /** @internal */
+  readonly model = new BusModel();
+  /** @internal */
+  readonly view = new ModelSysfs(this.model);
+  /** @internal */
+  enumerator: Enumerator | undefined;
+
+  /** Finds and probes everything on a platform, and assembles the regions that firmware left. What fails is in `problems`. */
+  static async enumerate(platform: Platform, options: ProbeOptions = {}): Promise<CxlBus> {
+    const bus = new CxlBus();
+    const enumerator = new Enumerator(bus.model, platform, options);
+    bus.enumerator = enumerator;
+    await bus.model.change(() => enumerator.start());
+    return bus;
+  }
+
+  /** A model of a recorded machine. It answers as Linux would, and changes nothing but itself. */
+  static fromSnapshot(snapshot: Snapshot, { devices }: RestoreOptions = {}): CxlBus {
+    const bus = new CxlBus();
+    restore(bus.model, bus.view.foreign, checkSnapshot(snapshot), devices);
+    return bus;
+  }
+
+  private constructor() {
+    super();
+    this.model.emit = this.emit.bind(this) as Announce;
+  }
+
+  /** This bus as /sys/bus/cxl would show it. */
+  get sysfs(): Sysfs {
+    return this.view;
+  }
+
+  /** The root, host bridges, switches and endpoints, each after its parent. */
+  get ports(): Port[] {
+    return [...this.model.ports];
+  }
+
+  /** The windows. */
+  get rootDecoders(): RootDecoder[] {
+    return [...this.model.rootDecoders];
+  }
+
+  get memdevs(): Memdev[] {
+    return [...this.model.memdevs.values()].sort((a, b) => a.id - b.id);
+  }
+
+  get regions(): Region[] {
+    return this.model.regions.all.sort((a, b) => a.id - b.id);
+  }
+
+  /** The probes and assemblies that failed. */
+  get problems(): BusProblem[] {
+    return [...this.model.problems].map(([subject, error]) => ({ subject, error }));
+  }
+
+  /** Throws `ENODEV` if there is none of this name, as the other look-ups do. */
+  memdev(name: string): Memdev {
+    return this.model.memdevs.get(name) ?? notFound('memdev', name, this.memdevs);
+  }
+
+  region(name: string): Region {
+    return this.model.regions.named(name) ?? notFound('region', name, this.regions);
+  }
+
+  rootDecoder(name: string): RootDecoder {
+    const found = this.model.named(name);
+    return found instanceof RootDecoder ? found : notFound('root decoder', name, this.rootDecoders);
+  }
+
+  endpointDecoder(name: string): EndpointDecoder {
+    const found = this.model.named(name);
+    return found instanceof EndpointDecoder
+      ? found
+      : notFound(
+          'endpoint decoder',
+          name,
+          this.memdevs.flatMap(({ endpoint }) => endpoint?.decoders ?? []),
+        );
+  }
+
+  /** Makes an empty region, to set up step by step. `planRegion` does all the steps for you. */
+  createRegion(rootDecoder: string | RootDecoder, type: MemoryType): Promise<Region> {
+    return this.model.change(() => {
+      const window = this.rootDecoder(nameOf(rootDecoder));
+      if (!window.accepts(type) || (type !== 'ram' && type !== 'pmem')) {
+        throw new CxlError(
+          'ENOENT',
+          'region.window-type',
+          `${window.name} takes no ${quote(type)} region; it allows ${listOf(window.capabilities) || 'nothing'}`,
+        );
+      }
+      return this.model.regions.create(window, type);
+    });
+  }
+
+  /** Where a device address shows up on the host. Undefined outside every region. */
+  dpaToHpa(memdev: string | Memdev, dpa: bigint): AddressLocation | undefined {
+    return locateDpa(this.memdev(nameOf(memdev)), dpa);
+  }
+
+  /** Which device holds a host address. Undefined outside every region. */
+  hpaToDpa(hpa: bigint): AddressLocation | undefined {
+    return locateHpa(this.model.regions, hpa);
+  }
+
+  /** Takes a device's endpoint away, as if the device had vanished: its regions are decommitted and lose it. */
+  unbindMemdev(memdev: string | Memdev): Promise<void> {
+    return this.model.change(() => this.model.unbindMemdev(this.memdev(nameOf(memdev)) as MemdevNode));
+  }
+
+  /** Gives it an endpoint again. */
+  bindMemdev(memdev: string | Memdev): Promise<void> {
+    return this.model.change(() => this.model.bindMemdev(this.memdev(nameOf(memdev)) as MemdevNode));
+  }
+
+  /** Takes a device off the bus, ahead of pulling it out. */
+  removeMemdev(memdev: string | Memdev): Promise<void> {
+    return this.model.change(() => this.model.removeMemdev(this.memdev(nameOf(memdev)) as MemdevNode));
+  }
+
+  /** Looks at the platform again: devices that have gone are removed, and new ones are probed. */
+  rescan(): Promise<void> {
+    return this.model.change(() => {
+      if (!this.enumerator)
+        throw new CxlError(
+          'ENODEV',
+          'snapshot.no-platform',
+          'this bus comes from a snapshot, which has no hardware to scan',
+        );
+      return this.enumerator.rescan();
+    });
+  }
+}

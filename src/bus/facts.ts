@@ -1,0 +1,63 @@
+import * as z from 'zod/mini';
+import { validate } from '../wire/validate.js';
+
+/** What the decoders of a port can do. */
+export interface PortFacts {
+  /** How many targets a switch decoder holds. Default: 8. */
+  readonly targetCount?: number | undefined;
+  /** Default: all. */
+  readonly interleaveWays?: readonly number[] | undefined;
+  /** The lowest and highest address bit to interleave on. Default: all. */
+  readonly interleaveAddressBits?: readonly [number, number] | undefined;
+  /** Its decoders have no registers to commit. */
+  readonly passthrough?: boolean | undefined;
+}
+
+/** What sysfs does not show. The fields of `PortFacts` here are the default for every port. */
+export interface Facts extends Omit<PortFacts, 'passthrough'> {
+  /** Hex strings. A window of 2 ways uses the first, of 4 ways the first two, and so on. */
+  readonly xorMaps?: readonly string[] | undefined;
+  /** The root decoders that use `xorMaps`. */
+  readonly xorDecoders?: readonly string[] | undefined;
+  /** XOR maps by root decoder, for windows with maps of their own. */
+  readonly windowXorMaps?: Readonly<Record<string, readonly string[]>> | undefined;
+  /** By port name. */
+  readonly ports?: Readonly<Record<string, PortFacts>> | undefined;
+  /** By decoder name, where the tree would suggest otherwise. */
+  readonly committed?: Readonly<Record<string, boolean>> | undefined;
+  /** By region name, where the tree would suggest otherwise. */
+  readonly fromFirmware?: Readonly<Record<string, boolean>> | undefined;
+  /** What uses a region's memory, by region name. */
+  readonly inUse?: Readonly<Record<string, string>> | undefined;
+  /** The facts that could not be read: `xorMaps`, `inUse`. */
+  readonly missing?: readonly string[] | undefined;
+}
+
+/** The facts of a `Sysfs` that offers none. */
+export const NO_FACTS: Facts = { missing: ['xorMaps', 'inUse'] };
+
+/** Returns the value itself, so that facts from a later release are kept. */
+export function checkFacts(facts: unknown): Facts {
+  const small = z.int().check(z.gte(0), z.lte(64));
+  const names = z.optional(z.array(z.string()));
+  const maps = z.array(z.string().check(z.regex(/^0x[0-9a-f]{1,16}$/i, 'must be a hex string, such as "0x404100"')));
+  const byName = <T extends z.ZodMiniType>(value: T) => z.optional(z.record(z.string(), value));
+  const port = {
+    targetCount: z.optional(small),
+    interleaveWays: z.optional(z.array(small)),
+    interleaveAddressBits: z.optional(z.tuple([small, small])),
+  };
+  const schema = z.object({
+    ...port,
+    xorMaps: z.optional(maps),
+    xorDecoders: names,
+    windowXorMaps: byName(maps),
+    ports: byName(z.object({ ...port, passthrough: z.optional(z.boolean()) })),
+    committed: byName(z.boolean()),
+    fromFirmware: byName(z.boolean()),
+    inUse: byName(z.string()),
+    missing: names,
+  });
+  validate(schema, facts, 'the snapshot', ['facts']);
+  return facts as Facts;
+}

@@ -1,0 +1,47 @@
+import { decoderAt } from '../core/operations.js';
+import { endpointDecodersOf, type Memdev } from '../core/topology.js';
+import { checkAddress, hpaToDpa } from '../hdm/translate.js';
+import type { Region } from '../region/region.js';
+import type { RegionRegistry } from '../region/registry.js';
+import { type RouteStep, trace } from '../region/trace.js';
+
+/** One byte of a region, seen from the host and from its device. */
+export interface AddressLocation {
+  readonly region: Region;
+  readonly hpa: bigint;
+  readonly memdev: Memdev;
+  readonly position: number;
+  readonly dpa: bigint;
+  /** Where the decoders really send `hpa`. It ends at `memdev`, unless the region is misrouted or not routed yet. */
+  readonly route: readonly RouteStep[];
+}
+
+/** Linux: `cxl_dpa_to_region` and `cxl_dpa_to_hpa`. */
+export function locateDpa(memdev: Memdev, dpa: bigint): AddressLocation | undefined {
+  checkAddress('the DPA', dpa);
+  const decoder = decoderAt(endpointDecodersOf(memdev.endpoint), memdev.endpoint?.decodersCommitted ?? 0, dpa);
+  const region = decoder?.region as Region | undefined;
+  if (!decoder || !region) return undefined;
+  region.rootDecoder.requireXorMaps();
+  const hpa = region.hpaOf(decoder, dpa);
+  return hpa === undefined
+    ? undefined
+    : { region, hpa, memdev, position: region.positionOf(decoder) as number, dpa, route: trace(region, hpa) };
+}
+
+export function locateHpa(regions: RegionRegistry, hpa: bigint): AddressLocation | undefined {
+  checkAddress('the HPA', hpa);
+  const region = regions.at(hpa);
+  if (!region || region.ways === 0) return undefined;
+  const { position, dpaOffset } = hpaToDpa(region.interleave(region.range), hpa);
+  const decoder = region.slots.get(position);
+  if (decoder?.region !== region || !decoder.dpa || decoder.port.decodersCommitted === 0) return undefined;
+  return {
+    region,
+    hpa,
+    memdev: decoder.memdev,
+    position,
+    dpa: decoder.dpa.start + dpaOffset,
+    route: trace(region, hpa),
+  };
+}

@@ -1,0 +1,68 @@
+import type { CxlDevState } from '../core/dev-state.js';
+import type { SecurityState } from '../core/operations.js';
+import type { Memdev, Port } from '../core/topology.js';
+import { commands } from '../mbox/catalogue.js';
+import type { Range } from '../wire/size.js';
+
+/** What sysfs shows of a device, whether it is live or recorded. */
+export interface MemdevDetails {
+  readonly capacity: bigint;
+  readonly ram: Range;
+  readonly pmem: Range;
+  readonly firmwareVersion: string;
+  readonly payloadSize: number;
+  readonly labelSize: number;
+  readonly securityState: SecurityState | string;
+  readonly canListPoison: boolean;
+  readonly canSanitize: boolean;
+  readonly canErase: boolean;
+}
+
+export function detailsOf(device: CxlDevState): MemdevDetails {
+  const { capacity, ram, pmem, identity, mailbox } = device;
+  return {
+    capacity,
+    ram,
+    pmem,
+    firmwareVersion: identity.firmwareRevision,
+    payloadSize: mailbox.payloadSize,
+    labelSize: identity.labelSize,
+    get securityState() {
+      return device.security.state;
+    },
+    canListPoison: mailbox.enabledCmds.lists(commands.getPoisonList),
+    canSanitize: mailbox.enabledCmds.lists(commands.sanitize),
+    canErase: mailbox.enabledCmds.lists(commands.secureErase),
+  };
+}
+
+/** The bus's own view of a `Memdev`. */
+export class MemdevNode implements Memdev {
+  readonly kind = 'memdev';
+  readonly name: string;
+  readonly path: string;
+  readonly capacity: bigint;
+  readonly ram: Range;
+  readonly pmem: Range;
+  endpoint: Port | undefined;
+  numaNode = -1;
+  readonly qosClass: { ram?: number | undefined; pmem?: number | undefined } = {};
+  /** Makes its endpoint, and the switch ports above that. Undefined if the way there is not known. */
+  connect: (() => Promise<void>) | undefined;
+  /** Undoes what `connect` did to the hardware. */
+  disconnect: (() => Promise<void>) | undefined;
+
+  constructor(
+    readonly id: number,
+    parentPath: string,
+    readonly serial: bigint,
+    readonly details: MemdevDetails,
+    readonly device: CxlDevState | undefined,
+  ) {
+    this.name = `mem${id}`;
+    this.path = `${parentPath}/${this.name}`;
+    this.capacity = details.capacity;
+    this.ram = details.ram;
+    this.pmem = details.pmem;
+  }
+}

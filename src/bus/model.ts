@@ -1,0 +1,197 @@
+import { NO_HOST } from '../core/operations.js';
+import {
+  type Change,
+  type Dport,
+  EndpointDecoder,
+  endpointDecodersOf,
+  type Memdev,
+  Port,
+  type PortDescription,
+  SwitchDecoder,
+} from '../core/topology.js';
+import { IdPool } from '../region/id-pool.js';
+import type { Region, RegionEvents } from '../region/region.js';
+import { RegionRegistry } from '../region/registry.js';
+import { RootDecoder } from '../region/root-decoder.js';
+import { CxlError, refusalOf } from '../wire/error.js';
+import { Lock } from '../wire/lock.js';
+import type { Facts } from './facts.js';
+import type { MemdevNode } from './memdev.js';
+
+/** The events of a `CxlBus`. Each is emitted once the change that caused it is complete. */
+export interface BusEvents extends RegionEvents {
+  'memdev-added': [memdev: Memdev];
+  'memdev-bound': [memdev: Memdev, bound: boolean];
+  'memdev-removed': [memdev: Memdev];
+}
+
+export type Announce = <K extends keyof BusEvents>(name: K, ...args: BusEvents[K]) => void;
+export type BusDevice = Port | RootDecoder | SwitchDecoder | EndpointDecoder | MemdevNode | Region;
+
+/** Everything on a bus, and the lock that guards it. Its methods expect the caller to hold that lock. */
+export class BusModel {
+  readonly rootDecoders: RootDecoder[] = [];
+  readonly ports = new Set<Port>();
+  readonly memdevs = new Map<string, MemdevNode>();
+  readonly regions: RegionRegistry;
+  readonly portIds = new IdPool();
+  readonly memdevIds = new IdPool();
+  /** Why a probe or an assembly failed, by the name of what it concerns. Linux only logs these. */
+  readonly problems = new Map<string, CxlError>();
+  /** The facts of the snapshot that this came from. */
+  facts: Facts | undefined;
+  emit: Announce = () => {};
+  readonly #named = new Map<string, Exclude<BusDevice, Region>>();
+  readonly #lock = new Lock();
+  readonly #pending: (() => void)[] = [];
+
+  constructor() {
+    this.regions = new RegionRegistry(this.change, this.announce as RegionRegistry['announce']);
+  }
+
+  /** Listeners run after the lock is released, so they see a finished change and can start another. */
+  readonly change: Change = async (work) => {
+    let events: (() => void)[] = [];
+    try {
+      return await this.#lock.run(async () => {
+        try {
+          return await work();
+        } finally {
+          events = this.#pending.splice(0);
+        }
+      });
+    } finally {
+      for (const emit of events) emit();
+    }
+  };
+
+  readonly announce: Announce = (name, ...args) => {
+    this.#pending.push(() => this.emit(name, ...args));
+  };
+
+  /** Loading a snapshot changes nothing, so it announces nothing. */
+  discardEvents(): void {
+    this.#pending.length = 0;
+  }
+
+  named(name: string): BusDevice | undefined {
+    return this.#named.get(name) ?? this.regions.named(name);
+  }
+
+  get devices(): BusDevice[] {
+    return [...this.#named.values(), ...this.regions.all];
+  }
+
+  /** Runs a probe, and keeps its refusal. */
+  async attempt(subject: string, probe: () => unknown): Promise<boolean> {
+    const refusal = await refusalOf(probe);
+    if (refusal) this.problems.set(subject, refusal);
+    else this.problems.delete(subject);
+    return !refusal;
+  }
+
+  addPort(description: Omit<PortDescription, 'id'>, dports: readonly Dport[], id = this.portIds.take()): Port {
+    const port = Object.assign(new Port({ ...description, id: this.portIds.reserve(id) }), { dports });
+    (port.parent?.children as Port[] | undefined)?.push(port);
+    if (port.memdev) (port.memdev as MemdevNode).endpoint = port;
+    this.ports.add(port);
+    this.#named.set(port.name, port);
+    return port;
+  }
+
+  addDecoder(port: Port): SwitchDecoder | EndpointDecoder {
+    const index = port.decoders.length;
+    const decoder = port.memdev ? new EndpointDecoder(port, index, this.change) : new SwitchDecoder(port, index);
+    port.bank.decoders.push(decoder);
+    this.#named.set(decoder.name, decoder);
+    return decoder;
+  }
+
+  addRootDecoder(root: Port, index: number): RootDecoder {
+    const decoder = new RootDecoder(root, index);
+    this.rootDecoders.push(decoder);
+    this.#named.set(decoder.name, decoder);
+    return decoder;
+  }
+
+  addMemdev(memdev: MemdevNode): void {
+    this.memdevIds.reserve(memdev.id);
+    this.memdevs.set(memdev.name, memdev);
+    this.#named.set(memdev.name, memdev);
+    if (memdev.device)
+      memdev.device.host = {
+        steady: this.change,
+        endpoint: () =>
+          memdev.endpoint && {
+            decoders: endpointDecodersOf(memdev.endpoint),
+            committedCount: memdev.endpoint.decodersCommitted,
+          },
+      };
+    this.announce('memdev-added', memdev);
+  }
+
+  /** Linux: `cxl_mem_probe`. */
+  async bindMemdev(memdev: MemdevNode): Promise<void> {
+    if (memdev.endpoint) throw new CxlError('EBUSY', 'memdev.bound', `${memdev.name} is already bound`);
+    if (!memdev.connect) {
+      throw new CxlError(
+        'ENXIO',
+        'memdev.no-route',
+        `${memdev.name} was unbound when the snapshot was taken, so its ports are not known. Bind it, and take another.`,
+      );
+    }
+    const refusal = await refusalOf(memdev.connect);
+    if (refusal) {
+      await this.#dropEndpoint(memdev);
+      this.problems.set(memdev.name, refusal);
+      throw refusal;
+    }
+    this.problems.delete(memdev.name);
+    this.announce('memdev-bound', memdev, true);
+  }
+
+  /** Its regions lose a target, and are decommitted. Switch ports with nothing left below them go too. */
+  async unbindMemdev(memdev: MemdevNode): Promise<void> {
+    if (!memdev.endpoint) throw new CxlError('ENODEV', 'memdev.not-bound', `${memdev.name} is not bound`);
+    await this.#dropEndpoint(memdev);
+    this.announce('memdev-bound', memdev, false);
+  }
+
+  async removeMemdev(memdev: MemdevNode): Promise<void> {
+    if (memdev.endpoint) await this.unbindMemdev(memdev);
+    if (memdev.device) memdev.device.host = NO_HOST;
+    this.memdevs.delete(memdev.name);
+    this.#named.delete(memdev.name);
+    this.problems.delete(memdev.name);
+    this.memdevIds.free(memdev.id);
+    this.announce('memdev-removed', memdev);
+  }
+
+  dropDecoders(port: Port): void {
+    for (const { name } of port.bank.decoders.splice(0)) {
+      this.#named.delete(name);
+      this.problems.delete(name);
+    }
+    port.bank.committedCount = 0;
+  }
+
+  /** Linux: `delete_endpoint` and `cxl_detach_ep`. */
+  async #dropEndpoint(memdev: MemdevNode): Promise<void> {
+    let port = memdev.endpoint;
+    for (const decoder of endpointDecodersOf(port).toReversed())
+      await (decoder.region as Region | undefined)?.evict(decoder);
+    // The hardware may be gone already.
+    await memdev.disconnect?.().catch(() => {});
+    memdev.disconnect = undefined;
+    memdev.endpoint = undefined;
+    while (port?.parent && (port.kind === 'endpoint' || (port.kind === 'switch' && port.children.length === 0))) {
+      this.dropDecoders(port);
+      port.gone = true;
+      (port.parent.children as Port[]).splice(port.parent.children.indexOf(port), 1);
+      this.ports.delete(port);
+      this.#named.delete(port.name);
+      this.portIds.free(port.id);
+      port = port.parent;
+    }
+  }
+}

@@ -1,0 +1,104 @@
+import type { MemoryType } from '../hdm/decoder.js';
+import { CxlError, errnoOf, messageOf } from '../wire/error.js';
+import { quote } from '../wire/format.js';
+import type { Facts } from './facts.js';
+import type { Sysfs } from './sysfs/sysfs.js';
+
+/** One write to a file under /sys/bus/cxl. */
+export interface SysfsWrite {
+  readonly path: string;
+  readonly text: string;
+}
+
+/** One device's part in a plan. */
+export interface PlannedTarget {
+  readonly position: number;
+  readonly memdev: string;
+  readonly serial: bigint;
+  readonly decoder: string;
+  readonly dpa: bigint;
+  readonly size: bigint;
+}
+
+/** What `applyPlan` needs of a plan. All of it is plain JSON. */
+export interface PlanSteps {
+  readonly action: 'create' | 'destroy';
+  readonly region: string;
+  readonly writes: readonly SysfsWrite[];
+  /** For each write, the writes that take it back. `null` marks one that cannot be taken back. */
+  readonly undo: readonly (readonly SysfsWrite[] | null)[];
+  /** What a file must hold `before` the write of that index, or else the machine has changed. */
+  readonly expects: readonly (SysfsWrite & { readonly before: number })[];
+}
+
+/** A region's layout, and the sysfs writes that make or destroy it. */
+export interface Plan extends PlanSteps {
+  readonly rootDecoder: string;
+  readonly type: MemoryType;
+  readonly start: bigint;
+  readonly size: bigint;
+  readonly ways: number;
+  readonly granularity: number;
+  readonly targets: readonly PlannedTarget[];
+  readonly warnings: readonly string[];
+}
+
+export function checkNotInUse(region: string, facts: Facts | undefined): void {
+  const user = facts?.inUse?.[region];
+  if (user !== undefined) {
+    throw new CxlError(
+      'EBUSY',
+      'plan.in-use',
+      `${region} is in use as ${quote(user)}. Take it offline first (daxctl offline-memory, or ndctl disable-namespace).`,
+    );
+  }
+}
+
+const readOrGone = (sysfs: Sysfs, path: string): Promise<string | undefined> => sysfs.read(path).catch(() => undefined);
+
+/** Takes writes back, the last first, and says how that went. */
+async function undoWrites({ undo, writes }: PlanSteps, sysfs: Sysfs, count: number): Promise<string> {
+  if (count === 0) return 'Nothing was changed.';
+  const failures: string[] = [];
+  for (let index = count - 1; index >= 0; index--) {
+    const steps = undo[index];
+    if (!steps) return `The writes up to ${writes[index]?.path} cannot be taken back, and stand.`;
+    for (const { path, text } of steps)
+      await sysfs.write(path, text).catch((error: unknown) => failures.push(`${path}: ${messageOf(error)}`));
+  }
+  return failures.length > 0
+    ? `Undoing the earlier writes failed in part: ${failures.join('; ')}`
+    : 'The earlier writes were undone.';
+}
+
+/** Carries a plan out on any `Sysfs`. If a write fails, or the machine is not as planned, it undoes what it did and says so. */
+export async function applyPlan(plan: PlanSteps, sysfs: Sysfs): Promise<void> {
+  const { region, writes, expects } = plan;
+  if (plan.action === 'destroy') checkNotInUse(region, await sysfs.facts?.());
+  for (const [index, { path, text }] of writes.entries()) {
+    for (const expected of expects.filter(({ before }) => before === index)) {
+      const actual = await readOrGone(sysfs, expected.path);
+      if (actual === expected.text) continue;
+      const found = actual === undefined ? 'is gone' : `holds ${quote(actual.trim())}`;
+      throw new CxlError(
+        'ESTALE',
+        'plan.stale',
+        `the machine has changed since ${region} was planned: ${expected.path} ${found}, and ${quote(expected.text.trim())} was expected. ${await undoWrites(plan, sysfs, index)} Plan again.`,
+      );
+    }
+    const before = await readOrGone(sysfs, path);
+    try {
+      await sysfs.write(path, text);
+    } catch (cause) {
+      // A refused write can still change its file. If a region's name has moved on, though, someone else took it.
+      const changed = !path.endsWith('_region') && before !== (await readOrGone(sysfs, path));
+      const outcome = await undoWrites(plan, sysfs, changed ? index + 1 : index);
+      throw new CxlError(
+        errnoOf(cause) ?? 'EIO',
+        'plan.write-failed',
+        `write ${index + 1} of ${writes.length}, ${quote(text.trim())} to ${path}, failed: ${messageOf(cause).replace(/\.?$/, '.')} ${outcome}`,
+        { cause },
+      );
+    }
+  }
+}

@@ -1,0 +1,218 @@
+import type { EndpointDecoder, Port, SwitchDecoder } from '../core/topology.js';
+import type { Decoder } from '../hdm/decoder.js';
+import { decodeGranularity, decodeWays } from '../hdm/encoding.js';
+import {
+  capabilitiesOf,
+  type DecoderRegisters,
+  decoderCountOf,
+  granularityCodeOf,
+  Hdm,
+  HdmDecoder,
+  type HdmRegisters,
+  targetAt,
+  waysCodeOf,
+} from '../hdm/registers.js';
+import { findTableMailbox, readCdat } from '../pci/doe.js';
+import type { CxlDeviceDvsec } from '../pci/dvsec.js';
+import { type PciFunction, readConfig } from '../pci/function.js';
+import { awaitRanges, setMemEnabled } from '../pci/memory-device.js';
+import { MAX_SWITCH_WAYS } from '../region/routing.js';
+import { NO_BYTES } from '../wire/bytes.js';
+import { CxlError } from '../wire/error.js';
+import { hex, listOf } from '../wire/format.js';
+import { contains, endOf, formatRange, type Range, U64_MAX } from '../wire/size.js';
+import type { MemdevNode } from './memdev.js';
+import type { BusModel } from './model.js';
+
+function invalid({ name }: Decoder, problem: string): CxlError {
+  return new CxlError('ENXIO', 'probe.decoder', `${name}: ${problem}`);
+}
+
+function usedCapacity({ port }: EndpointDecoder): bigint {
+  const last = (port.decoders as readonly EndpointDecoder[]).findLast(({ dpa }) => dpa)?.dpa;
+  return last ? endOf(last) : 0n;
+}
+
+function readTargets(decoder: SwitchDecoder, packed: bigint): void {
+  const { ways, port, committed } = decoder;
+  if (ways > port.bank.capabilities.targetCount)
+    throw invalid(decoder, `it interleaves ${ways} ways, but holds only ${port.bank.capabilities.targetCount} targets`);
+  const ids = Array.from({ length: ways }, (_, way) => targetAt(packed, way));
+  const unknown = ids.findIndex((id) => !port.dports.some((dport) => dport.id === id));
+  if (committed && unknown >= 0)
+    throw invalid(decoder, `firmware routed it to downstream port ${ids[unknown]}, which ${port.name} does not have`);
+  decoder.update({ targets: unknown < 0 ? ids : ids.slice(0, unknown) });
+}
+
+/** Takes over what firmware left in one decoder. Linux: `init_hdm_decoder`. */
+function adopt(decoder: SwitchDecoder | EndpointDecoder, { control, range, targetsOrSkip }: DecoderRegisters): void {
+  const { bank } = decoder.port;
+  const committed = (control & HdmDecoder.committed) !== 0;
+  if (range.start === U64_MAX || (committed && range.size === U64_MAX))
+    throw invalid(decoder, 'its registers read as all ones');
+  if (committed && decoder.index !== bank.committedCount)
+    throw invalid(decoder, 'it is committed, but the decoder before it is not');
+  if (committed && range.size === 0n) throw invalid(decoder, 'it is committed with a size of 0');
+  const [ways, granularity] = [decodeWays(waysCodeOf(control)), decodeGranularity(granularityCodeOf(control))];
+  if (!ways || !granularity)
+    throw new CxlError(
+      'EINVAL',
+      'probe.interleave',
+      `${decoder.name}: its control register, ${hex(control)}, has reserved ways or granularity`,
+    );
+  (decoder as Decoder).update({
+    range: committed ? range : { start: range.start, size: 0n },
+    ways,
+    granularity,
+    committed,
+    locked: committed && (control & HdmDecoder.lockOnCommit) !== 0,
+    targetType: committed && !(control & HdmDecoder.hostOnly) ? 'accelerator' : 'expander',
+  });
+  if (committed) bank.committedCount++;
+  if (decoder.kind === 'switch') readTargets(decoder, targetsOrSkip);
+  else if (committed) {
+    if (range.size % BigInt(ways) !== 0n)
+      throw invalid(decoder, `its size, ${hex(range.size)}, does not divide by its ${ways} ways`);
+    decoder.allocator.reserve(
+      decoder,
+      { start: usedCapacity(decoder) + targetsOrSkip, size: range.size / BigInt(ways) },
+      targetsOrSkip,
+    );
+  }
+}
+
+/** Linux: `devm_cxl_enumerate_decoders`. */
+async function readDecoders(model: BusModel, port: Port, hdm: HdmRegisters): Promise<void> {
+  const capability = await hdm.block.read32(Hdm.capability);
+  const capabilities = capabilitiesOf(capability);
+  if (!port.memdev && (capabilities.targetCount < 1 || capabilities.targetCount > MAX_SWITCH_WAYS)) {
+    throw new CxlError(
+      'ENXIO',
+      'probe.target-count',
+      `${port.name}: its decoders claim to hold ${capabilities.targetCount} targets, and 1 to ${MAX_SWITCH_WAYS} are valid`,
+    );
+  }
+  Object.assign(port.bank, { capabilities, hardware: hdm });
+  for (let index = 0; index < decoderCountOf(capability); index++) {
+    // Linux always sleeps 20 ms here. Waiting only for a commit that is under way has the same outcome.
+    if (((await hdm.readControl(index)) & (HdmDecoder.commit | HdmDecoder.committed)) === HdmDecoder.commit)
+      await hdm.outcome(index);
+    const registers = await hdm.read(index);
+    if (!(registers.control & (HdmDecoder.committed | HdmDecoder.hostOnly)))
+      await hdm.writeControl(index, registers.control | HdmDecoder.hostOnly);
+    adopt(model.addDecoder(port), registers);
+  }
+}
+
+/** A CDAT that cannot be read is no reason to fail the probe. */
+export async function loadCdat(model: BusModel, port: Port, fn: PciFunction): Promise<void> {
+  await model.attempt(`${fn.name} CDAT`, async () => {
+    const mailbox = await findTableMailbox(fn, await readConfig(fn));
+    if (mailbox === undefined) return;
+    port.cdat = NO_BYTES;
+    port.cdat = await readCdat(fn, mailbox);
+  });
+}
+
+/** A port with one way down needs no decoder registers. Linux: `cxl_switch_port_probe`. */
+export async function probeSwitch(
+  model: BusModel,
+  port: Port,
+  hasComponent: boolean,
+  hdm: HdmRegisters | undefined,
+): Promise<void> {
+  const ids = port.dports.map(({ id }) => id);
+  if (ids.length === 0) throw new CxlError('ENODEV', 'probe.no-dports', `${port.name} has no downstream port`);
+  if (new Set(ids).size < ids.length)
+    throw new CxlError(
+      'EBUSY',
+      'probe.dport-twice',
+      `${port.name}: two of its downstream ports share a number: ${listOf(ids)}`,
+    );
+  if (hdm) return readDecoders(model, port, hdm);
+  if (!hasComponent || ids.length > 1) {
+    throw new CxlError(
+      'ENXIO',
+      'probe.no-hdm',
+      `${port.name} has ${ids.length} downstream ports and no ${hasComponent ? 'HDM decoder capability' : 'component registers'}`,
+    );
+  }
+  Object.assign(port.bank, { capabilities: { targetCount: 1 }, hardware: undefined });
+  (model.addDecoder(port) as SwitchDecoder).update({ targets: ids, granularity: 4096 });
+}
+
+/** Linux: `cxl_dvsec_rr_decode`. */
+async function readDvsec(fn: PciFunction): Promise<CxlDeviceDvsec> {
+  const dvsec = (await readConfig(fn)).cxlDevice;
+  if (!dvsec?.memCapable)
+    throw new CxlError('ENXIO', 'probe.no-dvsec', `${fn.name} has no CXL device DVSEC, or is not capable of CXL.mem`);
+  if (dvsec.hdmCount < 1 || dvsec.hdmCount > 2)
+    throw new CxlError(
+      'EINVAL',
+      'probe.hdm-count',
+      `${fn.name}: its DVSEC counts ${dvsec.hdmCount} ranges, and 1 or 2 are valid`,
+    );
+  const valid = dvsec.memEnabled ? await awaitRanges(fn, 'valid') : dvsec;
+  if (!valid)
+    throw new CxlError(
+      'ETIMEDOUT',
+      'probe.range-invalid',
+      `${fn.name}: a memory range in its DVSEC did not become valid in 1 s`,
+    );
+  return valid;
+}
+
+/** Each range stands in for a decoder that is locked for good. Linux: `cxl_setup_hdm_decoder_from_dvsec`. */
+function emulateDecoders(model: BusModel, port: Port, ranges: readonly Range[]): void {
+  port.bank.hardware = undefined;
+  for (const { start, size } of ranges) {
+    const decoder = (model.addDecoder(port) as EndpointDecoder).update({
+      range: { start, size },
+      granularity: 4096,
+      committed: true,
+      locked: true,
+    });
+    port.bank.committedCount++;
+    decoder.allocator.reserve(decoder, { start: usedCapacity(decoder), size }, 0n);
+  }
+}
+
+/** Decodes by HDM decoders, unless firmware already uses the DVSEC's ranges. Linux: `cxl_endpoint_port_probe` and `cxl_hdm_decode_init`. */
+export async function probeEndpoint(
+  model: BusModel,
+  port: Port,
+  fn: PciFunction,
+  hasComponent: boolean,
+  hdm: HdmRegisters | undefined,
+): Promise<void> {
+  const dvsec = await readDvsec(fn);
+  if (!hdm && (hasComponent || !dvsec.memEnabled)) {
+    throw new CxlError(
+      hasComponent ? 'ENODEV' : 'ENXIO',
+      'probe.no-hdm',
+      `${fn.name} has no ${hasComponent ? 'HDM decoder capability' : 'component registers, and firmware enabled no DVSEC range'}`,
+    );
+  }
+  await loadCdat(model, port, fn);
+  const hdmEnabled = await hdm?.isEnabled();
+  if (!hdm || (dvsec.memEnabled && !hdmEnabled)) {
+    const ranges = dvsec.ranges.slice(0, dvsec.hdmCount).filter(({ size }) => size > 0n);
+    const allowed = (range: Range): boolean =>
+      model.rootDecoders.some((window) => window.capabilities.includes('ram') && contains(window.range, range));
+    if (hdm && !ranges.some(allowed)) {
+      throw new CxlError(
+        'ENXIO',
+        'probe.range-outside',
+        `${fn.name}: firmware enabled its DVSEC ranges (${listOf(ranges.map(formatRange)) || 'none'}), and none lies in a ram window`,
+      );
+    }
+    return emulateDecoders(model, port, ranges);
+  }
+  (port.memdev as MemdevNode).disconnect = async () => {
+    if (!dvsec.memEnabled) await setMemEnabled(fn, dvsec, false);
+    if (!hdmEnabled) await hdm.setEnabled(false);
+  };
+  if (!hdmEnabled) await hdm.setEnabled(true);
+  if (!dvsec.memEnabled) await setMemEnabled(fn, dvsec, true);
+  await readDecoders(model, port, hdm);
+}

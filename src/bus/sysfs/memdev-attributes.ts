@@ -1,0 +1,57 @@
+import type { CxlDevState } from '../../core/dev-state.js';
+import { checkWipeAllowed, type WipeKind } from '../../core/security.js';
+import type { MemoryType } from '../../hdm/decoder.js';
+import { commands } from '../../mbox/catalogue.js';
+import { CxlError } from '../../wire/error.js';
+import { hex } from '../../wire/format.js';
+import type { MemdevNode } from '../memdev.js';
+import { type Attribute, type Attributes, driverLink } from './attribute.js';
+import { parseTrigger } from './parse.js';
+
+function live({ name, device }: MemdevNode): CxlDevState {
+  if (!device)
+    throw new CxlError(
+      'ENODEV',
+      'snapshot.no-mailbox',
+      `${name} comes from a snapshot, which has no mailbox to send a command to`,
+    );
+  return device;
+}
+
+const wipe = (kind: WipeKind, visible: (memdev: MemdevNode) => boolean): Attribute<MemdevNode> => ({
+  visible,
+  store(memdev, text) {
+    parseTrigger(text);
+    if (!memdev.device) checkWipeAllowed(commands[kind].name, memdev.endpoint?.decodersCommitted);
+    return live(memdev).security.startWipe(kind);
+  },
+});
+
+const partition = (type: MemoryType): Attributes<MemdevNode> => ({
+  [`${type}/size`]: { show: (memdev: MemdevNode) => hex(memdev[type].size) },
+  [`${type}/qos_class`]: {
+    show: ({ qosClass }: MemdevNode) => qosClass[type] ?? -1,
+    visible: ({ qosClass }: MemdevNode) => qosClass[type] !== undefined,
+  },
+});
+
+export const memdevAttributes: Attributes<MemdevNode> = {
+  driver: driverLink('cxl_mem', ({ endpoint }) => endpoint !== undefined),
+  serial: { show: ({ serial }) => hex(serial) },
+  numa_node: { show: ({ numaNode }) => numaNode },
+  firmware_version: { show: ({ details }) => details.firmwareVersion },
+  payload_max: { show: ({ details }) => details.payloadSize },
+  label_storage_size: { show: ({ details }) => details.labelSize },
+  ...partition('ram'),
+  ...partition('pmem'),
+  'security/state': { show: ({ details }) => details.securityState },
+  'security/sanitize': wipe('sanitize', ({ details }) => details.canSanitize),
+  'security/erase': wipe('secureErase', ({ details }) => details.canErase),
+  trigger_poison_list: {
+    visible: ({ details, endpoint }) => details.canListPoison && endpoint !== undefined,
+    store(memdev, text) {
+      parseTrigger(text);
+      return live(memdev).poison.list();
+    },
+  },
+};

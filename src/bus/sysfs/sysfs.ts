@@ -1,0 +1,31 @@
+import type { Facts } from '../facts.js';
+
+/** One name in a folder. */
+export interface SysfsEntry {
+  readonly name: string;
+  readonly kind: 'file' | 'write-only' | 'link' | 'directory';
+}
+
+/**
+ * /sys/bus/cxl, real or modelled. Paths are relative to it, and text is exactly as the files hold it;
+ * a binary file has one character a byte. Each method rejects with a `CxlError` that has Linux's errno.
+ */
+export interface Sysfs {
+  read(path: string): Promise<string>;
+  write(path: string, text: string): Promise<void>;
+  list(path: string): Promise<SysfsEntry[]>;
+  /** The absolute path that a link leads to. */
+  readlink(path: string): Promise<string>;
+  /** What the files do not show. */
+  facts?(): Promise<Facts>;
+}
+
+/** A file's text without its last newline, a link, the errno of an unreadable file, or `null` for a write-only one. */
+export type TreeValue = string | { readonly link: string } | { readonly errno: string } | null;
+
+/** Every file and link of the bus's devices, by path. */
+export type Tree = Readonly<Record<string, TreeValue>>;
+
+export const SYSFS_ROOT = '/sys/bus/cxl';
+
+export const withoutNewline = (text: string): string => (text.endsWith('\n') ? text.slice(0, -1) : text);
