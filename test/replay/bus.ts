@@ -1,0 +1,46 @@
+import { CxlBus, takeSnapshot } from '../../src/index.js';
+import { attempt, differ, differInErrno, Tally } from './recording.js';
+
+export function differInTree(expected, tree) {
+  const paths = Object.keys(tree);
+  for (const path of paths) {
+    const [linux, ours] = [expected.get(path), tree[path]];
+    if (linux !== ours && !(ours?.link !== undefined && ours.link === linux?.link)) {
+      const difference = differ(path, linux, ours);
+      if (difference) return difference;
+    }
+  }
+  const missing = paths.length === expected.size ? undefined : [...expected.keys()].find((path) => !(path in tree));
+  return missing && differ(missing, expected.get(missing), undefined);
+}
+
+async function differInTranslation(bus, step) {
+  const { result, ...failure } = await attempt(() => bus.dpaToHpa(step.translate, BigInt(step.dpa)));
+  const linux = step.hpa === null ? null : [step.region, BigInt(step.hpa)];
+  return (
+    differInErrno(step, failure) ?? differ('region and HPA', linux, result ? [result.region.name, result.hpa] : null)
+  );
+}
+
+/** Replays writes to /sys/bus/cxl, comparing the errno and the whole tree after each. */
+export async function replayBus({ tree, facts }, steps, afterStep = undefined) {
+  const tally = new Tally();
+  const bus = CxlBus.fromSnapshot({ version: 1, tree, facts });
+  const expected = new Map(Object.entries(tree));
+  for (const [index, step] of steps.entries()) {
+    for (const [path, value] of Object.entries(step.set ?? {})) expected.set(path, value);
+    for (const path of step.gone ?? []) expected.delete(path);
+    const difference = step.write
+      ? differInErrno(step, await attempt(() => bus.sysfs.write(step.write, step.value)))
+      : await differInTranslation(bus, step);
+    const what = step.write
+      ? `${JSON.stringify(step.value)} to ${step.write}`
+      : `translate ${step.translate} ${step.dpa}`;
+    tally.count(
+      `line ${index + 2}, ${what}`,
+      difference ?? differInTree(expected, (await takeSnapshot(bus.sysfs)).tree),
+    );
+    await afterStep?.(bus, index);
+  }
+  return tally;
+}
