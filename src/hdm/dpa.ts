@@ -1,5 +1,5 @@
 import { CxlError } from '../wire/error.js';
-import { CAPACITY_UNIT, contains, endOf, formatRange, formatSize, overlaps, type Range } from '../wire/size.js';
+import { CAPACITY_UNIT, contains, endOf, formatRange, formatSize, larger, overlaps, type Range } from '../wire/size.js';
 import type { MappingDecoder, MemoryType } from './decoder.js';
 
 /** A device's address space: ram first, then pmem. */
@@ -20,7 +20,7 @@ export function freeCapacity(
   const last = decoders.findLast(({ dpa }) => dpa)?.dpa;
   const used = last ? endOf(last) : 0n;
   const partition = device[type];
-  const start = used > partition.start ? used : partition.start;
+  const start = larger(used, partition.start);
   return { start, size: start < endOf(partition) ? endOf(partition) - start : 0n, skip: start - used };
 }
 

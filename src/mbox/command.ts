@@ -44,3 +44,8 @@ export type CommandRef = number | { readonly opcode: number };
 export function opcodeOf(command: CommandRef): number {
   return typeof command === 'number' ? command : command.opcode;
 }
+
+export function exceeds(access: Access, allowed: Access): boolean {
+  const order = ['read', 'write', 'destructive'];
+  return order.indexOf(access) > order.indexOf(allowed);
+}

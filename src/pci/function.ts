@@ -18,7 +18,7 @@ export async function readConfig({ config }: Pick<PciFunction, 'config'>): Promi
 
 /** The first block of this type that lies within its BAR, up to the BAR's end. Linux: `cxl_find_regblock`. */
 export async function findRegisterBlock(
-  fn: PciFunction,
+  fn: Pick<PciFunction, 'bar'>,
   { registerBlocks }: ConfigSpace,
   type: 'component' | 'memdev',
 ): Promise<RegisterBlock | undefined> {

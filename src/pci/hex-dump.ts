@@ -138,9 +138,9 @@ export function parseDump(contents: Uint8Array): DumpSection[] {
     text = readText(new TextDecoder('latin1').decode(contents), 'the dump', MAX_DUMP_BYTES);
     if (!/[0-9a-f]{2}(\s?[0-9a-f]{2}){7}/i.test(text)) return [{ title: '', bytes: contents }];
   }
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what tell binary from text
-  const plain = text.replace(/\x1b\[[0-9;]*m/g, ''),
-    isBinary = /[\x00-\x08\x0e-\x1f]/.test(plain);
+  const plain = text.replace(/\p{Cc}\[[0-9;]*m/gu, '');
+  // Apart from white space and a terminal's colours, text has no control characters.
+  const isBinary = /[^\P{Cc}\s\u0080-\u009f]/u.test(plain);
   const wide = text.length < contents.length && !/[0-9a-f]{2}/i.test(text);
   return isBinary || wide ? [{ title: '', bytes: contents }] : parseText(plain);
 }

@@ -2,7 +2,7 @@ import type { Change } from '../core/topology.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { CxlError } from '../wire/error.js';
 import { quote } from '../wire/format.js';
-import { compare, endOf, formatSize, holds, type Range } from '../wire/size.js';
+import { compare, endOf, formatSize, holds, larger, type Range, smaller } from '../wire/size.js';
 import { IdPool } from './id-pool.js';
 import { Region, type RegionHome } from './region.js';
 import type { RootDecoder } from './root-decoder.js';
@@ -73,7 +73,7 @@ export class RegionRegistry implements RegionHome {
     const end = endOf(window.range);
     let start = window.range.start;
     for (const { range } of [...sortedByAddress(this.within(window)), { range: { start: end, size: 0n } }]) {
-      const stop = range.start < end ? range.start : end;
+      const stop = smaller(range.start, end);
       if (stop > start) gaps.push({ start, size: stop - start });
       if (endOf(range) > start) start = endOf(range);
     }
@@ -145,5 +145,5 @@ function sortedByAddress(regions: readonly Region[]): Placed[] {
 }
 
 export function largest(ranges: readonly Range[]): bigint {
-  return ranges.reduce((most, { size }) => (size > most ? size : most), 0n);
+  return ranges.reduce((most, { size }) => larger(size, most), 0n);
 }

@@ -24,6 +24,8 @@ export const overlaps = (a: Range, b: Range): boolean =>
   a.size > 0n && b.size > 0n && a.start < endOf(b) && b.start < endOf(a);
 export const sameRange = (a: Range, b: Range): boolean => a.start === b.start && a.size === b.size;
 export const compare = (a: bigint, b: bigint): number => (a < b ? -1 : Number(a > b));
+export const larger = (a: bigint, b: bigint): bigint => (compare(a, b) > 0 ? a : b);
+export const smaller = (a: bigint, b: bigint): bigint => (compare(a, b) < 0 ? a : b);
 export const isPowerOfTwo = (value: number): boolean =>
   Number.isInteger(value) && value > 0 && 2 ** Math.round(Math.log2(value)) === value;
 

@@ -1,0 +1,175 @@
+import { type Command, type CommandRef, opcodeOf } from '../mbox/command.js';
+import type { EventLogName } from '../mbox/commands/events.js';
+import { type CommandEffects, commandEffectsLog } from '../mbox/commands/logs.js';
+import { POISON_LINE } from '../mbox/commands/poison.js';
+import { ReturnCode } from '../mbox/return-codes.js';
+import { checkRequestSize } from '../mbox/size-rules.js';
+import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
+import { NO_BYTES, pieces } from '../wire/bytes.js';
+import type { Clock } from '../wire/clock.js';
+import { CxlError } from '../wire/error.js';
+import { hex } from '../wire/format.js';
+import { formatSize } from '../wire/size.js';
+import type { EventDraft } from './event-log.js';
+import { type Fault, Faults, misbehave } from './faults.js';
+import { capacityHandlers } from './handlers/capacity.js';
+import { eventHandlers } from './handlers/events.js';
+import { featureHandlers } from './handlers/features.js';
+import { firmwareHandlers } from './handlers/firmware.js';
+import { type Handler, InBackground, need, Refusal } from './handlers/handler.js';
+import { informationHandlers } from './handlers/information.js';
+import { logHandlers } from './handlers/logs.js';
+import { poisonHandlers } from './handlers/poison.js';
+import { isWiping, securityHandlers } from './handlers/security.js';
+import { configOf, type DeviceOptions } from './options.js';
+import { DeviceState, type Health } from './state.js';
+
+const HANDLERS = [
+  informationHandlers,
+  eventHandlers,
+  firmwareHandlers,
+  logHandlers,
+  featureHandlers,
+  capacityHandlers,
+  poisonHandlers,
+  securityHandlers,
+].flat();
+
+function decodeInput({ input }: Command, payload: Uint8Array): unknown {
+  need(payload.length <= input.maxSize, 'InvalidPayloadLength');
+  try {
+    return input.decode(payload);
+  } catch {
+    throw new Refusal(ReturnCode.InvalidPayloadLength);
+  }
+}
+
+/** A Type 3 memory device that behaves, and misbehaves on request. Its Command Effects Log lists what it implements. */
+export class EmulatedDevice implements MailboxTransport {
+  readonly payloadSize: number;
+  readonly serial: bigint;
+  readonly clock: Clock;
+  /** @internal */
+  readonly state: DeviceState;
+  readonly #handlers: Map<number, Handler>;
+  readonly #faults = new Faults();
+
+  constructor(options: DeviceOptions = {}) {
+    const config = configOf(options);
+    const [only, without] = [options.commands?.map(opcodeOf), options.without?.map(opcodeOf)];
+    const wanted = HANDLERS.filter(
+      ({ command: { opcode } }) => (only?.includes(opcode) ?? true) && !without?.includes(opcode),
+    );
+    this.#handlers = new Map(wanted.map((handler) => [handler.command.opcode, handler]));
+    this.state = new DeviceState(config, () =>
+      commandEffectsLog.encode([...this.#handlers].map(([opcode, { effects }]) => ({ opcode, effects }))),
+    );
+    this.state.debugLog = options.debugLog ?? NO_BYTES;
+    this.payloadSize = config.payloadSize;
+    this.serial = config.serial;
+    this.clock = config.clock;
+  }
+
+  async send(request: MailboxRequest): Promise<MailboxReply> {
+    checkRequestSize({ opcode: request.opcode, sizeIn: request.payload.length }, this.payloadSize);
+    const fault = this.#faults.due(request.opcode);
+    return fault ? misbehave(fault, request, (each) => this.#execute(each), this.clock) : this.#execute(request);
+  }
+
+  async backgroundStatus(): Promise<BackgroundStatus> {
+    return this.state.background();
+  }
+
+  /** Makes a command go wrong, always or the nth time. Returns a function that ends the fault. */
+  fault(command: CommandRef, fault: Fault): () => void {
+    return this.#faults.add(opcodeOf(command), fault);
+  }
+
+  /** Gives the device a command of your own, and lists it in the Command Effects Log. */
+  implement<In, Out>(command: Command<In, Out>, run: (input: In) => NoInfer<Out>, effects: CommandEffects = []): void {
+    this.#handlers.set(command.opcode, { command, effects, run: (_, input) => run(input as In) });
+  }
+
+  /** Reads the media. Throws `EIO` on poison, and while the device is locked or being wiped. */
+  read(dpa: bigint, length: number): Uint8Array {
+    this.#checkAccess(dpa, length);
+    for (const [address] of this.state.poison.size > 0 ? pieces(dpa, length, POISON_LINE) : []) {
+      if (this.state.poison.has(address & ~63n))
+        throw new CxlError(
+          'EIO',
+          'emulator.poison',
+          `the line at DPA ${hex(address & ~63n)} is poisoned. Clear it, or overwrite all 64 bytes.`,
+        );
+    }
+    return this.state.media.read(dpa, length);
+  }
+
+  /** Writes the media. Overwriting a whole line clears its poison. */
+  write(dpa: bigint, bytes: Uint8Array): void {
+    this.#checkAccess(dpa, bytes.length);
+    for (const [address, , count] of this.state.poison.size > 0 ? pieces(dpa, bytes.length, POISON_LINE) : []) {
+      if (count === POISON_LINE) this.state.poison.delete(address);
+    }
+    this.state.media.write(dpa, bytes);
+  }
+
+  /** Poisons the line that holds `dpa`, as a media error would. */
+  addPoison(dpa: bigint): void {
+    this.#checkAccess(dpa, 1);
+    this.state.addPoison(dpa & ~63n, 'internal');
+  }
+
+  /** Adds a record to an event log. A log holds 64; further ones count as overflow. */
+  addEvent(log: EventLogName, record: EventDraft): void {
+    this.state.volatile.logs[log].add(record, this.state.timestamp);
+  }
+
+  /** Changes what Get Health Info reports. */
+  setHealth(changes: Partial<Health>): void {
+    this.state.health = { ...this.state.health, ...changes };
+  }
+
+  /** A power cycle: ram and events are lost, staged firmware and partitions take effect, and a passphrase locks the device. */
+  reset(): void {
+    this.state.coldReset();
+  }
+
+  #checkAccess(dpa: bigint, length: number): void {
+    const { state } = this;
+    const end = dpa + BigInt(length);
+    state.background();
+    if (dpa < 0n || end > state.config.capacity) {
+      throw new CxlError(
+        'EFAULT',
+        'emulator.range',
+        `${length} bytes at DPA ${hex(dpa)} do not fit the device's ${formatSize(state.config.capacity)}`,
+      );
+    }
+    if (isWiping(state) || (state.locked && end > state.ramSize)) {
+      throw new CxlError(
+        'EIO',
+        'emulator.media-disabled',
+        `the media cannot be reached: ${state.locked ? 'the device is locked. Unlock it.' : 'it is being wiped'}`,
+      );
+    }
+  }
+
+  #execute({ opcode, payload }: MailboxRequest): MailboxReply {
+    const { state } = this;
+    const handler = this.#handlers.get(opcode);
+    state.background();
+    try {
+      need(handler, 'Unsupported');
+      const input = decodeInput(handler.command, payload);
+      need(!state.volatile.job || !handler.effects.includes('background-operation'), 'Busy');
+      const output = handler.run(state, input);
+      if (!(output instanceof InBackground))
+        return { returnCode: ReturnCode.Success, payload: handler.command.output.encode(output) };
+      state.volatile.job = { opcode, start: this.clock.now(), finish: output.finish };
+      return { returnCode: ReturnCode.BackgroundStarted, payload: NO_BYTES };
+    } catch (error) {
+      if (error instanceof Refusal) return { returnCode: error.returnCode, payload: NO_BYTES };
+      throw error;
+    }
+  }
+}

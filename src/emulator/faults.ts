@@ -1,0 +1,78 @@
+import type { MailboxReply, MailboxRequest } from '../mbox/transport.js';
+import { DOORBELL_TIMEOUT_MS } from '../pci/doorbell.js';
+import { NO_BYTES, resized } from '../wire/bytes.js';
+import type { Clock } from '../wire/clock.js';
+import { CxlError } from '../wire/error.js';
+
+/** One way for a command to go wrong. */
+export type Fault = (
+  | {
+      /** Answer with this code, and do nothing. */
+      readonly returnCode: number;
+    }
+  | {
+      /** Run the command, then cut its reply to this length, or pad it with zeros. */
+      readonly length: number;
+    }
+  | {
+      /** Give no answer: 2 s pass on the device's clock. */
+      readonly timeout: true;
+    }
+  | {
+      /** Answer in the device's place. `run` executes a request normally, by default this one. */
+      readonly handler: (
+        request: MailboxRequest,
+        run: (request?: MailboxRequest) => MailboxReply,
+      ) => MailboxReply | Promise<MailboxReply>;
+    }
+) & {
+  /** Only the nth time from now, counted from 1. Default: every time. */
+  readonly nth?: number | undefined;
+};
+
+/** The faults that a test has set on a device. */
+export class Faults {
+  readonly #active = new Set<{ readonly opcode: number; readonly fault: Fault; seen: number }>();
+
+  add(opcode: number, fault: Fault): () => void {
+    if (['returnCode', 'length', 'timeout', 'handler'].filter((kind) => kind in fault).length !== 1) {
+      throw new CxlError(
+        'EINVAL',
+        'emulator.fault',
+        'a fault has exactly one of returnCode, length, timeout and handler',
+      );
+    }
+    const entry = { opcode, fault, seen: 0 };
+    this.#active.add(entry);
+    return () => void this.#active.delete(entry);
+  }
+
+  /** Counts this request against every fault on its opcode. Of those that are due, the latest wins. */
+  due(opcode: number): Fault | undefined {
+    let due: Fault | undefined;
+    for (const entry of this.#active) {
+      if (entry.opcode === opcode && ++entry.seen === (entry.fault.nth ?? entry.seen)) due = entry.fault;
+    }
+    return due;
+  }
+}
+
+export async function misbehave(
+  fault: Fault,
+  request: MailboxRequest,
+  run: (request: MailboxRequest) => MailboxReply,
+  clock: Clock,
+): Promise<MailboxReply> {
+  if ('returnCode' in fault) return { returnCode: fault.returnCode, payload: NO_BYTES };
+  if ('handler' in fault) return fault.handler(request, (other = request) => run(other));
+  if ('length' in fault) {
+    const { returnCode, payload } = run(request);
+    return { returnCode, payload: resized(payload, fault.length) };
+  }
+  await clock.sleep(DOORBELL_TIMEOUT_MS);
+  throw new CxlError(
+    'ETIMEDOUT',
+    'emulator.timeout',
+    'the emulated device gave no answer in 2 s, because a timeout fault is set on this command',
+  );
+}

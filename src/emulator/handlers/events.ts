@@ -1,0 +1,52 @@
+import { commands } from '../../mbox/catalogue.js';
+import { eventRecord } from '../../mbox/commands/event-record.js';
+import type { EventLog } from '../event-log.js';
+import type { DeviceState } from '../state.js';
+import { type Handler, handle, need, roomFor } from './handler.js';
+
+function logOf({ volatile }: DeviceState, name: string | number): EventLog {
+  const log = Object.values(volatile.logs).find((each) => each.name === name);
+  need(log, 'InvalidInput');
+  return log;
+}
+
+export const eventHandlers: readonly Handler[] = [
+  handle(commands.getEventRecords, [], (state, input) => {
+    const { records: all, overflow } = logOf(state, input.log);
+    const records = all.slice(0, roomFor(state, commands.getEventRecords, eventRecord.size));
+    return {
+      flags: [
+        ...(overflow ? (['overflow'] as const) : []),
+        ...(records.length < all.length ? (['more'] as const) : []),
+      ],
+      overflowCount: overflow?.count ?? 0,
+      firstOverflow: overflow?.first ?? 0n,
+      lastOverflow: overflow?.last ?? 0n,
+      records,
+    };
+  }),
+  handle(commands.clearEventRecords, ['immediate-log-change'], (state, { log: name, flags, handles }) => {
+    const log = logOf(state, name);
+    const all = flags.includes('all');
+    // Clearing everything is only for a log that has overflowed. Otherwise the oldest records must go first.
+    need(all ? handles.length === 0 && log.overflow : handles.length > 0, 'InvalidInput');
+    need(
+      handles.every((handle, i) => log.records[i]?.handle === handle),
+      'InvalidHandle',
+    );
+    log.records = all ? [] : log.records.slice(handles.length);
+    log.overflow = undefined;
+  }),
+  handle(commands.getEventInterruptPolicy, [], ({ volatile }) => volatile.interrupts),
+  handle(
+    commands.setEventInterruptPolicy,
+    ['immediate-policy-change'],
+    ({ volatile }, { info, warning, failure, fatal }) => {
+      need(
+        [info, warning, failure, fatal].every(({ mode }) => typeof mode === 'string'),
+        'InvalidInput',
+      );
+      volatile.interrupts = { info, warning, failure, fatal };
+    },
+  ),
+];

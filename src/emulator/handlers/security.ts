@@ -1,0 +1,91 @@
+import { commands } from '../../mbox/catalogue.js';
+import { NO_BYTES, sameBytes } from '../../wire/bytes.js';
+import type { DeviceState } from '../state.js';
+import { type Handler, handle, InBackground, need } from './handler.js';
+
+const MAX_ATTEMPTS = 3;
+const WIPE_EFFECTS = ['immediate-data-change', 'security-state-change', 'background-operation'] as const;
+
+type Kind = 'user' | 'master';
+
+export function isWiping({ volatile: { job } }: DeviceState): boolean {
+  return job?.opcode === commands.sanitize.opcode || job?.opcode === commands.secureErase.opcode;
+}
+
+/** For commands that touch the media or the labels. */
+export function needMedia(state: DeviceState): void {
+  need(!isWiping(state), 'MediaDisabled');
+  need(!state.locked, 'InvalidSecurityState');
+}
+
+function needChangeable({ volatile }: DeviceState, type: Kind | number): asserts type is Kind {
+  need(typeof type === 'string', 'InvalidInput');
+  need(!volatile.frozen && volatile.failedAttempts[type] < MAX_ATTEMPTS, 'InvalidSecurityState');
+}
+
+function needPassphrase({ passphrases, volatile }: DeviceState, type: Kind, given: Uint8Array): void {
+  const actual = passphrases[type];
+  need(actual, 'InvalidSecurityState');
+  volatile.failedAttempts[type] = sameBytes(actual, given) ? 0 : volatile.failedAttempts[type] + 1;
+  need(volatile.failedAttempts[type] === 0, 'IncorrectPassphrase');
+}
+
+function wipe(state: DeviceState, everything: boolean): InBackground {
+  need(!state.passphrases.user && !state.locked, 'InvalidSecurityState');
+  return new InBackground(() => {
+    state.wipeMedia();
+    if (!everything) return;
+    state.labels.clear();
+    state.debugLog = NO_BYTES;
+    for (const log of Object.values(state.volatile.logs)) Object.assign(log, { records: [], overflow: undefined });
+  });
+}
+
+export const securityHandlers: readonly Handler[] = [
+  handle(commands.sanitize, WIPE_EFFECTS, (state) => wipe(state, true)),
+  handle(commands.secureErase, WIPE_EFFECTS, (state) => wipe(state, false)),
+  handle(commands.getSecurityState, [], ({ passphrases, locked, volatile: { frozen, failedAttempts } }) => {
+    const flags = {
+      'user-passphrase-set': passphrases.user,
+      'master-passphrase-set': passphrases.master,
+      locked,
+      frozen,
+      'user-attempts-exhausted': failedAttempts.user >= MAX_ATTEMPTS,
+      'master-attempts-exhausted': failedAttempts.master >= MAX_ATTEMPTS,
+    };
+    return { state: (Object.keys(flags) as (keyof typeof flags)[]).filter((flag) => flags[flag]) };
+  }),
+  handle(commands.setPassphrase, ['security-state-change'], (state, { type, current, passphrase }) => {
+    needChangeable(state, type);
+    // The master passphrase can be set only while there is no user passphrase.
+    need(!state.locked && (type === 'user' || !state.passphrases.user), 'InvalidSecurityState');
+    if (state.passphrases[type]) needPassphrase(state, type, current);
+    state.passphrases[type] = passphrase;
+  }),
+  handle(commands.disablePassphrase, ['security-state-change'], (state, { type, passphrase }) => {
+    needChangeable(state, type);
+    need(!state.locked, 'InvalidSecurityState');
+    needPassphrase(state, type, passphrase);
+    state.passphrases[type] = undefined;
+  }),
+  handle(commands.unlock, ['security-state-change'], (state, { passphrase }) => {
+    needChangeable(state, 'user');
+    need(state.locked, 'InvalidSecurityState');
+    needPassphrase(state, 'user', passphrase);
+    state.locked = false;
+  }),
+  handle(commands.freezeSecurityState, ['security-state-change'], ({ volatile }) => {
+    volatile.frozen = true;
+  }),
+  handle(
+    commands.passphraseSecureErase,
+    ['immediate-data-change', 'security-state-change'],
+    (state, { type, passphrase }) => {
+      needChangeable(state, type);
+      if (type === 'master' || state.passphrases.user) needPassphrase(state, type, passphrase);
+      state.wipeMedia();
+      state.passphrases.user = undefined;
+      state.locked = false;
+    },
+  ),
+];

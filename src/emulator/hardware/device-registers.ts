@@ -1,0 +1,125 @@
+import { isAccepted, ReturnCode } from '../../mbox/return-codes.js';
+import { MailboxRegister, MemoryStatus, payloadLengthOf } from '../../pci/doorbell.js';
+import { DEVICE_CAPABILITY_STRIDE, DeviceCapabilityId } from '../../pci/register-maps.js';
+import { NO_BYTES, resized, viewOf } from '../../wire/bytes.js';
+import { joinWords } from '../../wire/registers.js';
+import type { EmulatedDevice } from '../device.js';
+import { isWiping } from '../handlers/security.js';
+import type { HardwareFault } from '../topology.js';
+import type { Words } from './words.js';
+
+const STATUS = 0x80;
+const MEMORY_STATUS = 0x100;
+const MAILBOX = 0x200;
+const PAYLOAD = MAILBOX + MailboxRegister.payload;
+const MEDIA_DISABLED = 0xc;
+/** A command that got no answer keeps the doorbell set for longer than a driver waits. */
+const STUCK_MS = 3000;
+
+/** A device's own register block: the capability array, its status, and the doorbell mailbox. */
+export class DeviceRegisterBlock implements Words {
+  readonly #command = [0, 0];
+  #returnCode = 0;
+  #busyUntil = -Infinity;
+  #payload = NO_BYTES;
+
+  constructor(
+    readonly device: EmulatedDevice,
+    readonly faults: readonly HardwareFault[],
+  ) {}
+
+  get size(): number {
+    return Math.max(0x10000, 2 * this.device.payloadSize);
+  }
+
+  slice(offset: number, length: number): Uint8Array | undefined {
+    return offset >= PAYLOAD ? resized(this.#payload.subarray(offset - PAYLOAD), length) : undefined;
+  }
+
+  read(offset: number): number {
+    const { state, payloadSize, clock } = this.device;
+    if (offset >= PAYLOAD) return viewOf(this.slice(offset, 4) as Uint8Array).getUint32(0, true);
+    if (offset < STATUS) return this.#capabilityArray()[offset / 4] ?? 0;
+    const background = state.background();
+    switch (offset) {
+      case STATUS:
+        return Object.values(state.volatile.logs).reduce(
+          (bits, { records }, bit) => bits | (records.length > 0 ? 1 << bit : 0),
+          0,
+        );
+      case MEMORY_STATUS:
+        return this.#memoryStatus();
+      case MAILBOX + MailboxRegister.capabilities:
+        return this.faults.includes('small-mailbox') ? 7 : Math.log2(payloadSize);
+      case MAILBOX + MailboxRegister.control:
+        return clock.now() < this.#busyUntil ? MailboxRegister.doorbell : 0;
+      case MAILBOX + MailboxRegister.command:
+      case MAILBOX + MailboxRegister.command + 4:
+        return this.#command[(offset / 4) % 2] as number;
+      case MAILBOX + MailboxRegister.status:
+        return state.volatile.job ? 1 : 0;
+      case MAILBOX + MailboxRegister.status + 4:
+        return this.#returnCode;
+      case MAILBOX + MailboxRegister.background:
+        return background.opcode | (background.percent << 16);
+      case MAILBOX + MailboxRegister.background + 4:
+        return background.returnCode;
+      default:
+        return 0;
+    }
+  }
+
+  write(offset: number, value: number): Promise<void> | undefined {
+    const register = offset - MAILBOX;
+    if (register === MailboxRegister.control && value & MailboxRegister.doorbell) return this.#ring();
+    if (register === MailboxRegister.command || register === MailboxRegister.command + 4)
+      this.#command[(offset / 4) % 2] = value;
+    const at = offset - PAYLOAD;
+    if (at < 0 || at >= this.device.payloadSize) return undefined;
+    // The payload area grows as it is used, so an idle 1 MiB mailbox costs nothing.
+    if (at + 4 > this.#payload.length) this.#payload = resized(this.#payload, 2 * at + 64);
+    viewOf(this.#payload).setUint32(at, value, true);
+    return undefined;
+  }
+
+  #capabilityArray(): number[] {
+    const entries = [
+      [DeviceCapabilityId.mailbox, MAILBOX, MailboxRegister.payload + this.device.payloadSize],
+      [DeviceCapabilityId.memoryStatus, MEMORY_STATUS, 8],
+      ...(this.faults.includes('no-status-registers') ? [] : [[DeviceCapabilityId.status, STATUS, 8]]),
+    ];
+    const version = 1 << 16;
+    const rows = [[version, entries.length], ...entries.map(([id = 0, ...place]) => [id | version, ...place])];
+    return rows.flatMap((row) => Array.from({ length: DEVICE_CAPABILITY_STRIDE / 4 }, (_, i) => row[i] ?? 0));
+  }
+
+  #memoryStatus(): number {
+    const has = (fault: HardwareFault): boolean => this.faults.includes(fault);
+    const media = isWiping(this.device.state) ? MEDIA_DISABLED : MemoryStatus.mediaReady;
+    return (
+      (has('media-not-ready') ? 0 : media) |
+      (has('mailbox-not-ready') ? 0 : MemoryStatus.mailboxReady) |
+      (has('fatal') ? MemoryStatus.fatal | MemoryStatus.firmwareHalted : 0)
+    );
+  }
+
+  async #ring(): Promise<void> {
+    const { device } = this;
+    const [low = 0, high = 0] = this.#command;
+    const [opcode, sizeIn] = [low & 0xffff, payloadLengthOf(joinWords(low, high))];
+    this.#busyUntil = Infinity;
+    try {
+      const { returnCode, payload } =
+        sizeIn > device.payloadSize
+          ? { returnCode: ReturnCode.InvalidPayloadLength, payload: NO_BYTES }
+          : await device.send({ opcode, payload: resized(this.#payload, sizeIn), sizeOut: device.payloadSize });
+      const length = !isAccepted(returnCode) && this.faults.includes('stale-length') ? sizeIn : payload.length;
+      this.#command.splice(0, 2, opcode | (length << 16), length >>> 16);
+      this.#payload = resized(payload, Math.min(payload.length, device.payloadSize));
+      this.#returnCode = returnCode;
+      this.#busyUntil = -Infinity;
+    } catch {
+      this.#busyUntil = device.clock.now() + STUCK_MS;
+    }
+  }
+}

@@ -1,0 +1,128 @@
+import { ALL_WAYS, binaryWays, encodeGranularity, encodeWays, GRANULARITIES } from '../../hdm/encoding.js';
+import { Hdm, HdmDecoder, packTargets } from '../../hdm/registers.js';
+import { DeviceDvsec } from '../../pci/dvsec.js';
+import type { CxlError } from '../../wire/error.js';
+import { highWord, lowWord } from '../../wire/registers.js';
+import { CAPACITY_UNIT, formatSize, type Range } from '../../wire/size.js';
+import { invalidAt } from '../../wire/validate.js';
+import type { Blueprint } from '../blueprint.js';
+import { type Parsed, WHAT } from '../topology-schema.js';
+import type { Board, Card, Junction, Socket } from './board.js';
+import { type ComponentRegisters, HDM_OFFSET } from './component.js';
+
+interface Setting {
+  readonly range: Range;
+  readonly ways: number;
+  readonly granularity: number;
+  readonly targetsOrSkip: bigint;
+  readonly locked: boolean | undefined;
+}
+
+/** Commits the next decoder of a component, and says whether the component took it. */
+function commitNext(
+  component: ComponentRegisters,
+  { range, ways, granularity, targetsOrSkip, locked }: Setting,
+): boolean {
+  const decoders = Array.from(
+    { length: component.count },
+    (_, index) => HDM_OFFSET + Hdm.firstDecoder + index * Hdm.decoderStride,
+  );
+  const isCommitted = (at: number): boolean => (component.read(at + HdmDecoder.control) & HdmDecoder.committed) !== 0;
+  const at = decoders.find((each) => !isCommitted(each));
+  if (at === undefined || !GRANULARITIES.includes(granularity) || !ALL_WAYS.includes(ways)) return false;
+  for (const [register, value] of [
+    [HdmDecoder.base, range.start],
+    [HdmDecoder.size, range.size],
+    [HdmDecoder.targets, targetsOrSkip],
+  ] as const) {
+    component.write(at + register, lowWord(value));
+    component.write(at + register + 4, highWord(value));
+  }
+  component.write(HDM_OFFSET + Hdm.globalControl, Hdm.enable);
+  const flags = HdmDecoder.commit | HdmDecoder.hostOnly | (locked ? HdmDecoder.lockOnCommit : 0);
+  component.write(at + HdmDecoder.control, flags | (encodeWays(ways) << 4) | encodeGranularity(granularity));
+  return isCommitted(at);
+}
+
+function enableRange({ config, dvsec }: Card, { start, size }: Range): void {
+  const at = dvsec + DeviceDvsec.firstRange;
+  config.set(at, highWord(size));
+  config.set(at + 4, lowWord(size) | DeviceDvsec.rangeValid | DeviceDvsec.rangeActive);
+  config.write(at + 8, highWord(start));
+  config.write(at + 12, lowWord(start));
+}
+
+/** What platform firmware does before the driver starts: it commits the topology's regions, in rising address order. */
+export function commitRegions(board: Board, { windows, regions }: Blueprint): void {
+  const sockets = board.sockets.filter(({ below }) => below);
+  const usedInWindow = windows.map(() => 0n);
+  const usedOnDevice = new Map<Socket, bigint>();
+
+  const commit = (region: Parsed<'region'>, fault: (key: string, problem: string) => CxlError): void => {
+    const { window: windowIndex = 0, size, type = 'ram', locked } = region;
+    const window = windows[windowIndex];
+    if (!window) throw fault('window', `must be an index into the ${windows.length} windows`);
+    const members = region.devices.map((number, position) => {
+      const socket = sockets[number];
+      if (!socket || region.devices.indexOf(number) !== position)
+        throw fault('devices', `names device ${number} twice, or is not among the ${sockets.length} devices`);
+      if (!window.targets.includes(socket.bridge))
+        throw fault('devices', `names device ${number}, which its window does not reach`);
+      return socket;
+    });
+    const ways = members.length;
+    const range = { start: window.range.start + (usedInWindow[windowIndex] as bigint), size };
+    usedInWindow[windowIndex] = (usedInWindow[windowIndex] as bigint) + size;
+    if (size % (CAPACITY_UNIT * BigInt(ways)) !== 0n)
+      throw fault('size', `must be a multiple of 256M for each of its ${ways} devices`);
+    if ((usedInWindow[windowIndex] as bigint) > window.range.size)
+      throw fault('size', 'does not fit what is left of its window');
+    if (region.dvsecRange && (ways > 1 || type !== 'ram')) throw fault('dvsecRange', 'needs one device, and ram');
+    const granularity = Number(region.granularity ?? window.granularity);
+    const refused = (): CxlError =>
+      fault(
+        'devices',
+        'cannot be committed: a component is out of decoders, does not split by a power of two, or already decodes higher addresses',
+      );
+
+    const commitFork = (fork: Junction, depth: number, forkGranularity: number): void => {
+      const ports = [
+        ...new Set(members.filter(({ way }) => way[depth]?.fork === fork).map(({ way }) => way[depth]?.port as number)),
+      ];
+      if (ports.length === 0) return;
+      const setting = {
+        range,
+        ways: ports.length,
+        granularity: forkGranularity,
+        targetsOrSkip: packTargets(ports),
+        locked,
+      };
+      if (fork.component && !commitNext(fork.component, setting)) throw refused();
+      for (const below of ports.map((port) => fork.sockets[port]?.below)) {
+        if (below && 'sockets' in below) commitFork(below, depth + 1, forkGranularity * ports.length);
+      }
+    };
+    for (const { top } of board.bridges)
+      commitFork(top, 0, Number(region.bridgeGranularity ?? granularity * binaryWays(window.targets.length)));
+
+    for (const socket of members) {
+      const card = socket.below as Card;
+      const { ram, capacity } = card.device.state.config;
+      const used = usedOnDevice.get(socket) ?? 0n;
+      const start = type === 'pmem' && used < ram ? ram : used;
+      const end = start + size / BigInt(ways);
+      if (end > (type === 'ram' ? ram : capacity))
+        throw fault(
+          'size',
+          `needs ${formatSize(end - start)} of ${type} on each device, which device ${sockets.indexOf(socket)} does not have left`,
+        );
+      usedOnDevice.set(socket, end);
+      if (region.dvsecRange) enableRange(card, range);
+      else if (!commitNext(card.component, { range, ways, granularity, targetsOrSkip: start - used, locked }))
+        throw refused();
+      card.config.write(card.dvsec + DeviceDvsec.control, DeviceDvsec.mem);
+    }
+  };
+  for (const [index, region] of regions.entries())
+    commit(region, (key, problem) => invalidAt(WHAT, ['regions', index, key], problem));
+}

@@ -1,0 +1,48 @@
+import { DeviceDvsec, readDeviceDvsec } from '../../pci/dvsec.js';
+import { CxlError } from '../../wire/error.js';
+import { hex } from '../../wire/format.js';
+import { holds } from '../../wire/size.js';
+import type { WindowBlueprint } from '../blueprint.js';
+import type { EmulatedDevice } from '../device.js';
+import type { Board, Card, Junction } from './board.js';
+
+const isOdd = (bits: bigint): boolean => bits.toString(2).replaceAll('0', '').length % 2 === 1;
+
+/** With XOR maps, each low bit of the way is the parity of one map's address bits. */
+function wayOf({ range, granularity, targets, xorMaps }: WindowBlueprint, hpa: bigint): number {
+  const plain = Number(((hpa - range.start) / BigInt(granularity)) % BigInt(targets.length));
+  return xorMaps.reduce((way, map, bit) => (isOdd(hpa & map) ? way | (1 << bit) : way & ~(1 << bit)), plain);
+}
+
+function dpaOn({ config, dvsec, component }: Card, hpa: bigint): bigint | undefined {
+  if (!(config.read(dvsec + DeviceDvsec.control) & DeviceDvsec.mem)) return undefined;
+  if (component.enabled) return component.dpaFor(hpa);
+  const [range] = readDeviceDvsec((offset) => config.read(offset), dvsec).ranges;
+  return range && holds(range, hpa) ? hpa - range.start : undefined;
+}
+
+/** Takes a host address to a device by the registers alone. It knows nothing of regions or positions. */
+export function routeAddress(
+  board: Board,
+  windows: readonly WindowBlueprint[],
+  hpa: bigint,
+): { device: EmulatedDevice; dpa: bigint } {
+  const lost = (where: string): CxlError =>
+    new CxlError(
+      'EFAULT',
+      'emulator.unmapped',
+      `nothing answers at HPA ${hex(hpa)}: ${where}. Commit a region there first.`,
+    );
+  const window = windows.find(({ range }) => holds(range, hpa));
+  if (!window) throw lost('it is in no window');
+  let at: Card | Junction | undefined = board.bridges[window.targets[wayOf(window, hpa)] as number]?.top;
+  while (at && 'sockets' in at) {
+    const port: number | undefined = at.component ? at.component.portFor(hpa) : 0;
+    if (port === undefined) throw lost('a host bridge or switch has no committed decoder for it');
+    at = at.sockets[port]?.below;
+  }
+  const dpa = at && dpaOn(at, hpa);
+  if (!at || dpa === undefined)
+    throw lost(at ? `the device with serial ${hex(at.device.serial)} does not decode it` : 'it leads to an empty port');
+  return { device: at.device, dpa };
+}

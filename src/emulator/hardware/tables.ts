@@ -1,0 +1,69 @@
+import { encodeGranularity, encodeWays } from '../../hdm/encoding.js';
+import { CDAT_SHAPE, cdatHeader, dslbis, dsmas } from '../../pci/cdat.js';
+import { CEDT_SHAPE, type CedtHostBridge, cfmws, chbs, cxims } from '../../pci/cedt.js';
+import { SUBTABLE_HEADER } from '../../pci/subtables.js';
+import { byteSum, concat, fromLatin1, resized, viewOf } from '../../wire/bytes.js';
+import type { WindowBlueprint } from '../blueprint.js';
+import type { DeviceState } from '../state.js';
+
+const CEDT_CHECKSUM = 9;
+
+function subtable(type: number, body: Uint8Array): Uint8Array {
+  const length = SUBTABLE_HEADER + body.length;
+  return concat([Uint8Array.of(type, 0, length & 0xff, length >> 8), body]);
+}
+
+export function buildCedt(bridges: readonly CedtHostBridge[], windows: readonly WindowBlueprint[]): Uint8Array {
+  const maps = new Map<number, readonly bigint[]>();
+  for (const { granularity, xorMaps } of windows)
+    if (xorMaps.length > (maps.get(granularity)?.length ?? 0)) maps.set(granularity, xorMaps);
+  const windowEntry = ({
+    range,
+    targets,
+    granularity,
+    xorMaps,
+    types = ['ram', 'pmem'],
+    qosClass = 0,
+  }: WindowBlueprint): Uint8Array =>
+    cfmws.encode({
+      base: range.start,
+      size: range.size,
+      waysCode: encodeWays(targets.length),
+      granularityCode: encodeGranularity(granularity),
+      arithmetic: xorMaps.length > 0 ? 'xor' : 'modulo',
+      restrictions: ['type3', ...types],
+      qosClass,
+      targets: targets.map((index) => bridges[index]?.uid as number),
+    });
+  const table = concat([
+    resized(fromLatin1('CEDT\0\0\0\0\x01\0CXLEMU'), CEDT_SHAPE.headerSize),
+    ...bridges.map((bridge) => subtable(0, chbs.encode(bridge))),
+    ...windows.map((window) => subtable(1, windowEntry(window))),
+    ...[...maps].map(([granularity, each]) =>
+      subtable(2, cxims.encode({ granularityCode: encodeGranularity(granularity), maps: each })),
+    ),
+  ]);
+  viewOf(table).setUint32(CEDT_SHAPE.lengthOffset, table.length, true);
+  table[CEDT_CHECKSUM] = -byteSum(table);
+  return table;
+}
+
+/** The header and the subtables: a range for each partition, with a made-up latency of 150 ns and bandwidth of 16 GB/s. */
+export function buildCdat({ ramSize, config }: DeviceState, corrupt: boolean): Uint8Array[] {
+  const ranges = [
+    { flags: [], dpa: 0n, length: ramSize },
+    { flags: ['non-volatile'] as const, dpa: ramSize, length: config.capacity - ramSize },
+  ].filter(({ length }) => length > 0n);
+  const entries = ranges.flatMap((range, handle) => [
+    subtable(0, dsmas.encode({ handle, ...range })),
+    subtable(1, dslbis.encode({ handle, flags: 0, dataType: 'access-latency', baseUnit: 1000n, entries: [150, 0, 0] })),
+    subtable(
+      1,
+      dslbis.encode({ handle, flags: 0, dataType: 'access-bandwidth', baseUnit: 1000n, entries: [16, 0, 0] }),
+    ),
+  ]);
+  const body = concat(entries);
+  const header = (checksum: number): Uint8Array =>
+    cdatHeader.encode({ length: CDAT_SHAPE.headerSize + body.length, revision: 1, checksum, sequence: 0 });
+  return [header((Number(corrupt) - byteSum(header(0)) - byteSum(body)) & 0xff), ...entries];
+}

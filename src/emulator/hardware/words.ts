@@ -1,0 +1,43 @@
+import { resized, viewOf } from '../../wire/bytes.js';
+import { highWord, joinWords, lowWord, type RegisterAccess } from '../../wire/registers.js';
+
+/** Registers that are emulated one 32-bit word at a time. */
+export interface Words {
+  read(offset: number): number;
+  write(offset: number, value: number): void | Promise<void>;
+  /** A shortcut for reading many words that have no side effect. */
+  slice?(offset: number, length: number): Uint8Array | undefined;
+}
+
+/** What a bus returns where nothing answers. */
+export const NOTHING: Words = {
+  read: () => 0xffffffff,
+  write: () => {},
+  slice: (_, length) => new Uint8Array(length).fill(0xff),
+};
+
+/** `find` is asked on every access, so that a device can vanish from under a mapping. */
+export function accessTo(find: () => Words | undefined): RegisterAccess {
+  const words = (): Words => find() ?? NOTHING;
+  return {
+    read32: (offset) => words().read(offset) >>> 0,
+    write32: async (offset, value) => words().write(offset, value),
+    read64: (offset) => joinWords(words().read(offset), words().read(offset + 4)),
+    async write64(offset, value) {
+      await words().write(offset, lowWord(value));
+      await words().write(offset + 4, highWord(value));
+    },
+    readBytes(offset, length) {
+      const quick = words().slice?.(offset, length);
+      if (quick) return quick;
+      const bytes = new Uint8Array(length + 3);
+      const view = viewOf(bytes);
+      for (let at = 0; at < length; at += 4) view.setUint32(at, words().read(offset + at), true);
+      return bytes.slice(0, length);
+    },
+    async writeBytes(offset, bytes) {
+      const view = viewOf(resized(bytes, bytes.length + 3));
+      for (let at = 0; at < bytes.length; at += 4) void words().write(offset + at, view.getUint32(at, true));
+    },
+  };
+}

@@ -1,0 +1,121 @@
+import { CONFIG_SIZE } from '../pci/config-space.js';
+import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
+import { concat, pieces } from '../wire/bytes.js';
+import { type Clock, instantClock } from '../wire/clock.js';
+import { CxlError } from '../wire/error.js';
+import { hex } from '../wire/format.js';
+import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
+import { type Blueprint, blueprintOf, deviceBlueprint } from './blueprint.js';
+import type { EmulatedDevice } from './device.js';
+import { Board, type Card, SLOT_SIZE } from './hardware/board.js';
+import { commitRegions } from './hardware/firmware.js';
+import { routeAddress } from './hardware/routing.js';
+import { buildCedt } from './hardware/tables.js';
+import { accessTo } from './hardware/words.js';
+import type { DeviceDescription, PresetName, Topology } from './topology.js';
+
+/** No decoder splits addresses more finely than this. */
+export const SMALLEST_GRANULE = 256;
+
+/** Host bridges, switches and devices, with config space and registers, for `CxlBus.enumerate`. */
+export class EmulatedMachine implements Platform, HostMemory {
+  readonly clock: Clock;
+  readonly #blueprint: Blueprint;
+  readonly #board: Board;
+  #lastSerial: number;
+
+  /** By default, every wait on the machine's clock is over at once. */
+  constructor(
+    topology: Topology | PresetName,
+    { clock = instantClock() }: { readonly clock?: Clock | undefined } = {},
+  ) {
+    this.clock = clock;
+    this.#blueprint = blueprintOf(topology);
+    this.#board = new Board(this.#blueprint.bridges, clock);
+    this.#lastSerial = this.#blueprint.devices.length;
+    commitRegions(this.#board, this.#blueprint);
+  }
+
+  /** The devices that are plugged in, depth first. */
+  get devices(): EmulatedDevice[] {
+    return this.#board.sockets.flatMap(({ below }) => (below ? [(below as Card).device] : []));
+  }
+
+  /** The device with this serial, such as a memdev's. */
+  device(serial: bigint): EmulatedDevice {
+    const found = this.devices.find((device) => device.serial === serial);
+    if (!found)
+      throw new CxlError('ENODEV', 'emulator.no-such-device', `no device with serial ${hex(serial)} is plugged in`);
+    return found;
+  }
+
+  async cedt(): Promise<Uint8Array> {
+    return buildCedt(
+      this.#board.bridges.map(({ entry }) => entry),
+      this.#blueprint.windows,
+    );
+  }
+
+  async hostBridges(): Promise<readonly HostBridgeAddress[]> {
+    return this.#board.bridges.map(({ address }) => address);
+  }
+
+  configSpace(address: PciAddress): RegisterBlock {
+    const name = pciName(address);
+    return boundedBlock(
+      accessTo(() => this.#board.functions.get(name)),
+      0,
+      CONFIG_SIZE,
+    );
+  }
+
+  mapRegisters(address: bigint, size: number): RegisterBlock {
+    const offset = address % SLOT_SIZE;
+    return boundedBlock(
+      accessTo(() => this.#board.slots.get(address - offset)),
+      Number(offset),
+      size,
+    );
+  }
+
+  /** Rejects with `EFAULT` where no decoder answers, and with `EIO` on poison. */
+  async read(hpa: bigint, length: number): Promise<Uint8Array> {
+    return concat(this.#route(hpa, length).map(({ device, dpa, count }) => device.read(dpa, count)));
+  }
+
+  /** Writes nothing unless every address leads to a device. */
+  async write(hpa: bigint, bytes: Uint8Array): Promise<void> {
+    for (const { device, dpa, done, count } of this.#route(hpa, bytes.length))
+      device.write(dpa, bytes.subarray(done, done + count));
+  }
+
+  /** Puts a new device in the first empty port. `bus.rescan()` then finds it. */
+  plug(description: DeviceDescription = {}): EmulatedDevice {
+    const socket = this.#board.sockets.find(({ below, way }) => !below && way.length > 0);
+    if (!socket)
+      throw new CxlError(
+        'ENOSPC',
+        'emulator.no-empty-port',
+        'no port is empty. Unplug a device, or put null among the ports of the topology.',
+      );
+    const serials = new Set(this.devices.map(({ serial }) => serial));
+    do this.#lastSerial++;
+    while (serials.has(BigInt(this.#lastSerial)));
+    return this.#board.plug(socket, deviceBlueprint(description, ['device'], this.#lastSerial)).device;
+  }
+
+  /** Pulls a device out with no warning: its registers read as all ones from now on. */
+  unplug(serial: bigint): void {
+    const device = this.device(serial);
+    for (const socket of this.#board.sockets)
+      if ((socket.below as Card | undefined)?.device === device) this.#board.unplug(socket);
+  }
+
+  #route(hpa: bigint, length: number): { device: EmulatedDevice; dpa: bigint; done: number; count: number }[] {
+    return [...pieces(hpa, length, SMALLEST_GRANULE)].map(([address, done, count]) => ({
+      ...routeAddress(this.#board, this.#blueprint.windows, address),
+      done,
+      count,
+    }));
+  }
+}

@@ -1,0 +1,154 @@
+import type { commands } from '../mbox/catalogue.js';
+import type { EventLogName } from '../mbox/commands/events.js';
+import type { MediaError } from '../mbox/commands/poison.js';
+import type { BackgroundStatus } from '../mbox/transport.js';
+import { NO_BYTES } from '../wire/bytes.js';
+import type { ValueOf } from '../wire/layout.js';
+import { EventLog } from './event-log.js';
+import type { DeviceConfig } from './options.js';
+import { SparseMemory } from './sparse-memory.js';
+
+type Output<K extends keyof typeof commands> = ValueOf<(typeof commands)[K]['output']>;
+
+/** The reply to Get Health Info. */
+export type Health = Output<'getHealthInfo'>;
+
+export const POISON_LIST_LIMIT = 1024;
+export const INJECT_LIMIT = 256;
+
+const NO_INTERRUPT = { mode: 'none', reserved: 0, messageNumber: 0 } as const;
+
+/** What a cold reset forgets. */
+class VolatileState {
+  readonly logs: Readonly<Record<EventLogName, EventLog>> = {
+    info: new EventLog('info'),
+    warning: new EventLog('warning'),
+    failure: new EventLog('failure'),
+    fatal: new EventLog('fatal'),
+  };
+  interrupts: Output<'getEventInterruptPolicy'> = {
+    info: NO_INTERRUPT,
+    warning: NO_INTERRUPT,
+    failure: NO_INTERRUPT,
+    fatal: NO_INTERRUPT,
+  };
+  /** The timestamp that was set, and the clock's reading then. */
+  time: { readonly timestamp: bigint; readonly at: number } | undefined;
+  messageLimit: number | undefined;
+  qos: Output<'getQosControl'> = {
+    control: [],
+    egressModeratePercent: 10,
+    egressSeverePercent: 25,
+    backpressureSampleInterval: 8,
+  };
+  alerts: Output<'getAlertConfig'> = {
+    enabled: [],
+    programmable: ['life-used', 'over-temperature', 'under-temperature', 'volatile-errors', 'persistent-errors'],
+    lifeUsedCritical: 90,
+    lifeUsedWarning: 75,
+    overTemperatureCritical: 95,
+    underTemperatureCritical: -10,
+    overTemperatureWarning: 85,
+    underTemperatureWarning: 0,
+    volatileErrorsWarning: 100,
+    persistentErrorsWarning: 100,
+  };
+  firmwareTransfer: { readonly head: Uint8Array; readonly received: number } | undefined;
+  feature: Uint8Array | undefined;
+  featureTransfer: Uint8Array | undefined;
+  /** Where Get Poison List goes on, if it is asked for the same range again. */
+  poisonCursor: { readonly range: string; readonly next: bigint } | undefined;
+  scanResults: MediaError[] | undefined;
+  frozen = false;
+  readonly failedAttempts = { user: 0, master: 0 };
+  job: { readonly opcode: number; readonly start: number; readonly finish: () => void } | undefined;
+  lastJob: BackgroundStatus = { opcode: 0, percent: 0, returnCode: 0 };
+}
+
+/** Everything that an emulated device holds. */
+export class DeviceState {
+  readonly media = new SparseMemory();
+  readonly labels = new SparseMemory();
+  /** The source of each poisoned line, by its address. */
+  readonly poison = new Map<bigint, MediaError['source']>();
+  poisonOverflow: bigint | undefined;
+  ramSize: bigint;
+  nextRamSize: bigint | undefined;
+  readonly firmware = { revisions: ['emulated 1.0', ''], active: 1, staged: 0 };
+  readonly passphrases: { user?: Uint8Array | undefined; master?: Uint8Array | undefined } = {};
+  locked = false;
+  dirty = false;
+  savedFeature: Uint8Array | undefined;
+  debugLog = NO_BYTES;
+  health: Health = {
+    healthStatus: [],
+    mediaStatus: 'normal',
+    additionalStatus: {
+      lifeUsed: 'normal',
+      temperature: 'normal',
+      volatileErrors: 'normal',
+      persistentErrors: 'normal',
+    },
+    lifeUsedPercent: 1,
+    temperature: 35,
+    dirtyShutdowns: 0,
+    correctedVolatileErrors: 0,
+    correctedPersistentErrors: 0,
+  };
+  volatile = new VolatileState();
+
+  constructor(
+    readonly config: DeviceConfig,
+    /** The bytes of the Command Effects Log. */
+    readonly effectsLog: () => Uint8Array,
+  ) {
+    this.ramSize = config.ram;
+  }
+
+  /** 0 until the host has set it. */
+  get timestamp(): bigint {
+    const { time } = this.volatile;
+    return time
+      ? BigInt.asUintN(64, time.timestamp + BigInt(Math.round((this.config.clock.now() - time.at) * 1000)) * 1000n)
+      : 0n;
+  }
+
+  /** Ends the background command if its time is up, and says how it stands. */
+  background(): BackgroundStatus {
+    const { job, lastJob } = this.volatile;
+    if (!job) return lastJob;
+    const elapsed = this.config.clock.now() - job.start;
+    const percent = elapsed >= this.config.backgroundMs ? 100 : Math.floor((100 * elapsed) / this.config.backgroundMs);
+    this.volatile.lastJob = { opcode: job.opcode, percent, returnCode: 0 };
+    if (percent === 100) {
+      this.volatile.job = undefined;
+      job.finish();
+    }
+    return this.volatile.lastJob;
+  }
+
+  addPoison(line: bigint, source: MediaError['source']): void {
+    this.poison.set(line, source);
+    if (this.poison.size > POISON_LIST_LIMIT) this.poisonOverflow ??= this.timestamp;
+  }
+
+  wipeMedia(): void {
+    this.media.clear();
+    this.poison.clear();
+    this.poisonOverflow = undefined;
+  }
+
+  coldReset(): void {
+    this.background();
+    this.media.clear(this.ramSize);
+    for (const line of this.poison.keys()) if (line < this.ramSize) this.poison.delete(line);
+    this.ramSize = this.nextRamSize ?? this.ramSize;
+    this.nextRamSize = undefined;
+    this.firmware.active = this.firmware.staged || this.firmware.active;
+    this.firmware.staged = 0;
+    this.locked = this.passphrases.user !== undefined;
+    if (this.dirty) this.health = { ...this.health, dirtyShutdowns: this.health.dirtyShutdowns + 1 };
+    this.dirty = false;
+    this.volatile = new VolatileState();
+  }
+}
