@@ -1,0 +1,140 @@
+import { constants } from 'node:fs';
+import { access, open, readFile, readlink, writeFile } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { parseConfigSpace } from '../pci/config-space.js';
+import { openMailbox } from '../pci/doorbell.js';
+import { findRegisterBlock } from '../pci/function.js';
+import type { DeviceBlocks } from '../pci/memory-device.js';
+import { resized, viewOf } from '../wire/bytes.js';
+import { CxlError } from '../wire/error.js';
+import { quote } from '../wire/format.js';
+import { Lock } from '../wire/lock.js';
+import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
+import { checkAllowed, type GuardOptions, type HostTransport, hostError } from './guard.js';
+import { type Mapping, native } from './native.js';
+
+/** A mapped BAR. */
+export interface MappedBar extends RegisterBlock {
+  /** Unmaps it. Later accesses reject with `EBADF`. */
+  close(): Promise<void>;
+}
+
+/** A memory device that is driven through its BARs. */
+export interface BarTransport extends HostTransport {
+  /** For the conformance checker's register rules. */
+  readonly registers: DeviceBlocks;
+}
+
+/** Finds a function's sysfs folder, and makes sure that no driver is using the device. */
+async function unboundFolder(address: string): Promise<string> {
+  const name = /^([0-9a-f]{4,8}:)?[0-9a-f]{2}:[0-9a-f]{2}\.[0-7]$/i.exec(address);
+  if (!name)
+    throw new CxlError('EINVAL', 'host.pci-address', `${quote(address)} is not a PCI address, such as 0000:0d:00.0`);
+  const full = `${name[1] ? '' : '0000:'}${address.toLowerCase()}`;
+  const folder = `/sys/bus/pci/devices/${full}`;
+  await access(folder).catch((cause: unknown) =>
+    Promise.reject(hostError(`cannot find ${full}`, cause, 'lspci -d ::0502 shows the CXL memory devices.')),
+  );
+  const driver = await readlink(`${folder}/driver`).catch(() => undefined);
+  if (driver !== undefined) {
+    throw new CxlError(
+      'EBUSY',
+      'host.driver-bound',
+      `${basename(driver)} is bound to ${full}, and two drivers must not share its registers. Use openMemdev, or write ${full} to ${folder}/driver/unbind.`,
+    );
+  }
+  return folder;
+}
+
+export function mappedBlock(mapping: Mapping, size: number): MappedBar {
+  let closed = false;
+  const live = (): Mapping => {
+    if (closed) throw new CxlError('EBADF', 'host.bar-closed', 'this BAR has been unmapped');
+    return mapping;
+  };
+  const read32 = (offset: number): number => Number(live().read(offset, 'uint32_t'));
+  const block = boundedBlock(
+    {
+      read32,
+      write32: (offset, value) => live().write(offset, 'uint32_t', value),
+      // koffi gives a number when the value is small, and a bigint when it is large.
+      read64: (offset) => BigInt(live().read(offset, 'uint64_t')),
+      write64: (offset, value) => live().write(offset, 'uint64_t', value),
+      readBytes(offset, length) {
+        const bytes = new Uint8Array(length + 3);
+        const view = viewOf(bytes);
+        for (let at = 0; at < length; at += 4) view.setUint32(at, read32(offset + at), true);
+        return bytes.subarray(0, length);
+      },
+      writeBytes(offset, bytes) {
+        const view = viewOf(resized(bytes, bytes.length + 3));
+        for (let at = 0; at < bytes.length; at += 4) live().write(offset + at, 'uint32_t', view.getUint32(at, true));
+      },
+    },
+    0,
+    size,
+  );
+  const close = async (): Promise<void> => {
+    if (!closed) mapping.unmap();
+    closed = true;
+  };
+  return { ...block, close };
+}
+
+/** Maps one BAR of a PCI function, such as `0000:0d:00.0`. Refused while a driver is bound to it. */
+export async function mapBar(address: string, index: number): Promise<MappedBar> {
+  const folder = await unboundFolder(address);
+  const file = `${folder}/resource${Number(index)}`;
+  const c = await native();
+  const fail = (cause: unknown): never => {
+    throw hostError(`cannot map BAR ${index} of ${address}`, cause, 'The device has no such BAR.');
+  };
+  const handle = await open(file, constants.O_RDWR | constants.O_SYNC).catch(fail);
+  try {
+    // With no driver, nothing has turned memory decoding on.
+    if ((await readFile(`${folder}/enable`, 'latin1')).trim() === '0')
+      await writeFile(`${folder}/enable`, '1').catch(fail);
+    const { size } = await handle.stat();
+    const mapping = c.map(handle.fd, size);
+    return typeof mapping === 'string'
+      ? fail(Object.assign(new Error('mmap was refused, perhaps by kernel lockdown'), { code: mapping }))
+      : mappedBlock(mapping, size);
+  } finally {
+    await handle.close();
+  }
+}
+
+/** The mailbox of a memory device that has no driver bound, through its mapped registers. */
+export async function openPciDevice(address: string, { allow }: GuardOptions = {}): Promise<BarTransport> {
+  const folder = await unboundFolder(address);
+  const config = parseConfigSpace(await readFile(`${folder}/config`));
+  const bars = new Map<number, MappedBar>();
+  const unmap = async (): Promise<void> => void (await Promise.all([...bars.values()].map((bar) => bar.close())));
+  const bar = async (index: number): Promise<MappedBar | undefined> =>
+    bars.get(index) ?? bars.set(index, await mapBar(address, index)).get(index);
+  try {
+    const memdev = await findRegisterBlock({ bar }, config, 'memdev');
+    if (!memdev)
+      throw new CxlError(
+        'ENODEV',
+        'pci.no-device-registers',
+        `${address}: its Register Locator names no memory device block that lies within a BAR. ${config.problems.join('; ')}`.trim(),
+      );
+    const mailbox = await openMailbox(memdev);
+    const lock = new Lock();
+    return {
+      payloadSize: mailbox.payloadSize,
+      registers: { memdev, component: await findRegisterBlock({ bar }, config, 'component') },
+      backgroundStatus: mailbox.backgroundStatus?.bind(mailbox),
+      send: (request) =>
+        lock.run(() => {
+          checkAllowed(request.opcode, allow);
+          return mailbox.send(request);
+        }),
+      close: () => lock.run(unmap),
+    };
+  } catch (error) {
+    await unmap();
+    throw error;
+  }
+}

@@ -1,0 +1,86 @@
+import { constants } from 'node:os';
+import { CxlError, type Errno, messageOf } from '../wire/error.js';
+
+/** The few C calls that Node lacks. Addresses are plain numbers, so they can be put in a struct. */
+export interface Native {
+  /** Runs off the main thread. Resolves to the errno if it fails. */
+  ioctl(fd: number, request: number, argument: bigint): Promise<Errno | undefined>;
+  /** Copies `bytes` into C memory, runs `work` on its address, and copies it back. */
+  withCopy<T>(bytes: Uint8Array, work: (address: bigint) => Promise<T>): Promise<T>;
+  /** Returns the errno if it fails. */
+  map(fd: number, size: number): Mapping | Errno;
+}
+
+/** Mapped device memory. Each call is exactly one access of its width, which a DataView does not promise. */
+export interface Mapping {
+  read(offset: number, type: 'uint32_t' | 'uint64_t'): number | bigint;
+  write(offset: number, type: 'uint32_t' | 'uint64_t', value: number | bigint): void;
+  unmap(): void;
+}
+
+const READ_WRITE = 3;
+const MAP_SHARED = 1;
+
+async function load(): Promise<Native> {
+  const { default: koffi } = await import('koffi').catch((cause: unknown) => {
+    throw new CxlError(
+      'ENOSYS',
+      'host.no-koffi',
+      `ioctls and mapped BARs need the optional package koffi: run npm install koffi. (${messageOf(cause).split('\n')[0]})`,
+      { cause },
+    );
+  });
+  const libc = koffi.load('libc.so.6');
+  // Declared with fixed arguments, because a variadic function has no `async`.
+  const ioctl = libc.func('int ioctl(int fd, unsigned long request, uintptr_t argument)');
+  const calloc = libc.func('uintptr_t calloc(size_t count, size_t size)');
+  const free = libc.func('void free(uintptr_t address)');
+  const copyIn = libc.func('void memcpy(uintptr_t to, const uint8_t *from, size_t size)');
+  const copyOut = libc.func('void memcpy(_Out_ uint8_t *to, uintptr_t from, size_t size)');
+  const mmap = libc.func('void *mmap(void *address, size_t size, int protection, int flags, int fd, long offset)');
+  const munmap = libc.func('int munmap(void *address, size_t size)');
+  const lastErrno = (): Errno => {
+    const number = koffi.errno();
+    return (Object.entries(constants.errno).find(([, each]) => each === number)?.[0] ?? 'EIO') as Errno;
+  };
+
+  return {
+    ioctl: (fd, request, argument) =>
+      new Promise((resolve, reject) => {
+        // errno is right only inside the callback; after an `await` it is another call's.
+        ioctl.async(fd, request, argument, (error: unknown, result: number) =>
+          error ? reject(error) : resolve(result < 0 ? lastErrno() : undefined),
+        );
+      }),
+    async withCopy(bytes, work) {
+      const address = BigInt(calloc(bytes.length + 1, 1));
+      if (address === 0n)
+        throw new CxlError('ENOMEM', 'host.no-memory', `there is no memory for a payload of ${bytes.length} bytes`);
+      try {
+        if (bytes.length > 0) copyIn(address, bytes, bytes.length);
+        const result = await work(address);
+        if (bytes.length > 0) copyOut(bytes, address, bytes.length);
+        return result;
+      } finally {
+        free(address);
+      }
+    },
+    map(fd, size) {
+      const pointer: unknown = mmap(null, size, READ_WRITE, MAP_SHARED, fd, 0);
+      if (BigInt.asIntN(64, koffi.address(pointer)) === -1n) return lastErrno();
+      return {
+        read: (offset, type) => koffi.decode(pointer, offset, type),
+        write: (offset, type, value) => koffi.encode(pointer, offset, type, value),
+        unmap: () => void munmap(pointer, size),
+      };
+    },
+  };
+}
+
+let loaded: Promise<Native> | undefined;
+
+/** koffi is loaded on first use, so that everything else works without it. */
+export function native(): Promise<Native> {
+  loaded ??= load();
+  return loaded;
+}

@@ -1,0 +1,1 @@
+export { QemuMachine, type QemuOptions } from './machine.js';

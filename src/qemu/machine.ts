@@ -1,0 +1,118 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { type Blueprint, blueprintOf } from '../emulator/blueprint.js';
+import { SMALLEST_GRANULE } from '../emulator/machine.js';
+import type { PresetName, Topology } from '../emulator/topology.js';
+import type { HostBridgeAddress, HostMemory, PciAddress, Platform } from '../pci/platform.js';
+import { concat, pieces } from '../wire/bytes.js';
+import { CxlError } from '../wire/error.js';
+import { hex } from '../wire/format.js';
+import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
+import { bridgeAddresses, hardwareArguments, mediaFile } from './arguments.js';
+import { atExit } from './cleanup.js';
+import { configSpaceOf, readCedt, setUpPci } from './firmware.js';
+import { Qtest } from './qtest.js';
+
+/** Options of `QemuMachine.start`. */
+export interface QemuOptions {
+  /** Default: `qemu-system-x86_64`, from the PATH. */
+  readonly binary?: string | undefined;
+}
+
+/** No guest, no network and no display. Debian's build has no qtest accelerator, so the CPU is just kept stopped. */
+const BARE = ['-accel', 'tcg', '-S', '-m', '128M', '-nodefaults', '-display', 'none', '-nic', 'none'];
+
+/** QEMU's CXL hardware, with no guest. Neither the process nor its files outlive `close()` or this program. */
+export class QemuMachine implements Platform, HostMemory {
+  readonly #blueprint: Blueprint;
+  readonly #folder: string;
+  readonly #qtest: Qtest;
+  readonly #withdraw: () => void;
+
+  /** Starts QEMU with this topology, and does the firmware's work on it. All its capacity is persistent. */
+  static async start(
+    topology: Topology | PresetName,
+    { binary = 'qemu-system-x86_64' }: QemuOptions = {},
+  ): Promise<QemuMachine> {
+    const machine = new QemuMachine(blueprintOf(topology), binary);
+    try {
+      await setUpPci(machine.#qtest, await machine.hostBridges());
+      return machine;
+    } catch (error) {
+      await machine.close();
+      throw error;
+    }
+  }
+
+  private constructor(blueprint: Blueprint, binary: string) {
+    // A topology that QEMU cannot build is refused before there is anything to clean up.
+    hardwareArguments(blueprint, '');
+    this.#blueprint = blueprint;
+    this.#withdraw = atExit(() => this.#destroy());
+    this.#folder = mkdtempSync(join(tmpdir(), 'cxl-core-'));
+    this.#qtest = new Qtest(binary, [...hardwareArguments(blueprint, this.#folder), ...BARE]);
+  }
+
+  /** QEMU's process id. */
+  get pid(): number | undefined {
+    return this.#qtest.pid;
+  }
+
+  /** The file that holds the media of the device with this serial. A DPA is an offset into it. */
+  backingFile(serial: bigint): string {
+    if (!this.#blueprint.devices.some(({ config }) => config.serial === serial)) {
+      throw new CxlError('ENODEV', 'qemu.no-such-device', `the topology has no device with serial ${hex(serial)}`);
+    }
+    return mediaFile(this.#folder, serial);
+  }
+
+  cedt(): Promise<Uint8Array> {
+    return readCedt(this.#qtest);
+  }
+
+  async hostBridges(): Promise<readonly HostBridgeAddress[]> {
+    return bridgeAddresses(this.#blueprint.bridges);
+  }
+
+  configSpace(address: PciAddress): RegisterBlock {
+    return configSpaceOf(this.#qtest, address);
+  }
+
+  mapRegisters(address: bigint, size: number): RegisterBlock {
+    return boundedBlock(this.#qtest.memory(address), 0, size);
+  }
+
+  /** Reads zeros where no decoder answers. */
+  async read(hpa: bigint, length: number): Promise<Uint8Array> {
+    return concat(
+      await Promise.all(
+        [...pieces(hpa, length, SMALLEST_GRANULE)].map(([address, , count]) =>
+          this.#qtest.memory(address).readBytes(0, count),
+        ),
+      ),
+    );
+  }
+
+  /** Goes granule by granule, because QEMU puts a write that crosses one wholly on the first device. */
+  async write(hpa: bigint, bytes: Uint8Array): Promise<void> {
+    await Promise.all(
+      [...pieces(hpa, bytes.length, SMALLEST_GRANULE)].map(([address, done, count]) =>
+        this.#qtest.memory(address).writeBytes(0, bytes.subarray(done, done + count)),
+      ),
+    );
+  }
+
+  /** Ends QEMU and removes its files. */
+  async close(): Promise<void> {
+    this.#qtest.kill('was closed');
+    await this.#qtest.ended;
+    this.#destroy();
+    this.#withdraw();
+  }
+
+  #destroy(): void {
+    this.#qtest.kill('was closed');
+    rmSync(this.#folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
