@@ -42,7 +42,7 @@ class VolatileState {
     backpressureSampleInterval: 8,
   };
   alerts: Output<'getAlertConfig'> = {
-    enabled: [],
+    enabled: ['life-used'],
     programmable: ['life-used', 'over-temperature', 'under-temperature', 'volatile-errors', 'persistent-errors'],
     lifeUsedCritical: 90,
     lifeUsedWarning: 75,

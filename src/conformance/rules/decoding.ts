@@ -1,0 +1,73 @@
+import { HdmDecoder } from '../../hdm/registers.js';
+import { sameBytes } from '../../wire/bytes.js';
+import { CAPACITY_UNIT, type Range } from '../../wire/size.js';
+import type { Probe } from '../probe.js';
+import { expect, type Rule, rule, skipUnless } from '../rule.js';
+import type { DataPath } from '../target.js';
+import { COMMIT, idleHdm, skipUnlessCommitted, type Trial, withDecoder } from './hdm-bench.js';
+
+const OPTIONS = { source: 'CXL 2.0 §8.2.5.12', access: 'destructive' } as const;
+const LINE = 64;
+
+function pathOf({ target }: Probe): DataPath {
+  skipUnless(target.dataPath, 'it needs an idle way to the device from host memory');
+  return target.dataPath;
+}
+
+/** Programs the ports above the device and then the device, runs `work`, and puts everything back. */
+async function withRoute(probe: Probe, device: Trial, work: () => Promise<void>, topRange?: Range): Promise<void> {
+  const { hops } = pathOf(probe);
+  const hdm = await idleHdm(probe);
+  const program = (depth: number): Promise<void> => {
+    const hop = hops[depth];
+    const trial = hop
+      ? { targetsOrSkip: BigInt(hop.dport), ...(depth === 0 && topRange && { range: topRange }) }
+      : device;
+    return withDecoder(probe, hop?.hdm ?? hdm, trial, (outcome) => {
+      if ((trial.control ?? COMMIT) & HdmDecoder.commit) skipUnlessCommitted(outcome);
+      return hop ? program(depth + 1) : work();
+    });
+  };
+  await program(0);
+}
+
+/** Marks the device's first line, checks that a differently programmed route does not lead there, and restores the line. */
+async function expectOutOfReach(probe: Probe, expected: string, device: Trial, topRange?: Range): Promise<void> {
+  const { memory, hpa } = pathOf(probe);
+  const read = (): Promise<Uint8Array | undefined> => memory.read(hpa, LINE).catch(() => undefined);
+  const marker = crypto.getRandomValues(new Uint8Array(LINE));
+  let original: Uint8Array | undefined;
+  await withRoute(probe, {}, async () => {
+    original = await read();
+    skipUnless(original, 'the first line of the device cannot be read');
+    await memory.write(hpa, marker);
+    skipUnless(
+      sameBytes((await read()) ?? original, marker),
+      'data does not reach the device even with every decoder committed',
+    );
+  });
+  const look = async (): Promise<void> => {
+    const got = await read();
+    expect(!got || !sameBytes(got, marker), expected, 'the data at DPA 0');
+  };
+  await probe.restoring(
+    () => withRoute(probe, device, look, topRange),
+    () => withRoute(probe, {}, () => memory.write(hpa, original as Uint8Array)),
+  );
+}
+
+export const decodingRules: readonly Rule[] = [
+  rule('decode.uncommitted', 'A decoder that is not committed decodes nothing', OPTIONS, (probe) =>
+    expectOutOfReach(probe, 'no answer', { control: HdmDecoder.hostOnly }),
+  ),
+  rule('decode.skip', 'A decoder passes over its DPA skip', OPTIONS, async (probe) => {
+    pathOf(probe);
+    skipUnless((await probe.identity()).totalCapacity >= 2n * CAPACITY_UNIT, 'the device has less than 512 MiB');
+    await expectOutOfReach(probe, 'the data at DPA 0x10000000', { targetsOrSkip: CAPACITY_UNIT });
+  }),
+  rule('decode.bridge-range', 'The host bridge passes on only the range of its decoder', OPTIONS, async (probe) => {
+    const { hops, base } = pathOf(probe);
+    skipUnless(hops.length > 0, 'there is no decoder above the device');
+    await expectOutOfReach(probe, 'no answer below the base', {}, { start: base + CAPACITY_UNIT, size: CAPACITY_UNIT });
+  }),
+];

@@ -1,0 +1,110 @@
+import { commands, nameOf } from '../../mbox/catalogue.js';
+import { commandEffectsLog, LogId } from '../../mbox/commands/logs.js';
+import { MAX_EFFECTS_LOG, Mailbox } from '../../mbox/mailbox.js';
+import { concat, sameBytes } from '../../wire/bytes.js';
+import { toHex, toJson } from '../../wire/format.js';
+import type { Probe } from '../probe.js';
+import { expect, type Rule, rule, skipUnless } from '../rule.js';
+
+const { getLog, getSupportedLogs, getSupportedLogsSublist } = commands;
+const uuid = LogId.CommandEffects;
+const ENTRY = 4;
+
+async function advertisedSize(probe: Probe): Promise<number> {
+  const { logs } = await probe.given('the list of logs', () => probe.get(getSupportedLogs));
+  const size = logs.find((log) => log.uuid === uuid)?.size;
+  skipUnless(size !== undefined, 'the device has no Command Effects Log');
+  return size;
+}
+
+async function wholeLog(probe: Probe): Promise<Uint8Array> {
+  return new Mailbox(probe).xferLog(uuid, await advertisedSize(probe), { maxBytes: MAX_EFFECTS_LOG });
+}
+
+/** The start of the log, read in one piece, to compare other ways of reading with. */
+async function head(probe: Probe): Promise<Uint8Array> {
+  const log = await probe.given('the Command Effects Log', () => wholeLog(probe));
+  skipUnless(log.length >= 3 * ENTRY, 'the Command Effects Log has fewer than three entries');
+  return log.subarray(0, Math.min(64, log.length - (log.length % ENTRY)));
+}
+
+export const logRules: readonly Rule[] = [
+  rule('log.supported-length', 'The list of logs is as long as its count says', { source: getSupportedLogs }, (probe) =>
+    probe.expectExactLength(getSupportedLogs, undefined),
+  ),
+  rule(
+    'log.cel-listed',
+    'The Command Effects Log is among the logs',
+    { source: 'cxl_enumerate_cmds', severity: 'fatal' },
+    async (probe) => {
+      const { logs } = await probe.get(getSupportedLogs);
+      expect(
+        logs.some((log) => log.uuid === uuid),
+        `a log ${uuid}`,
+        `${logs.length} other logs`,
+      );
+    },
+  ),
+  rule(
+    'log.cel-size',
+    'The Command Effects Log is whole entries, and as long as advertised',
+    { source: 'cxl_xfer_log', severity: 'warning' },
+    async (probe) => {
+      const size = await advertisedSize(probe);
+      expect(size % ENTRY === 0, 'a multiple of 4 bytes', `${size} bytes`);
+      const { length } = await wholeLog(probe);
+      expect(length === size, `${size} bytes`, `${length} bytes`);
+    },
+  ),
+  rule('cel.duplicates', 'No opcode is listed twice', { source: getLog, severity: 'warning' }, async (probe) => {
+    const seen = new Set<number>();
+    for (const { opcode } of commandEffectsLog.decode(
+      await probe.given('the Command Effects Log', () => wholeLog(probe)),
+    )) {
+      expect(!seen.has(opcode), `${nameOf(opcode)} once`, 'twice');
+      seen.add(opcode);
+    }
+  }),
+  rule('log.length', 'Get Log returns as many bytes as are asked for', { source: getLog }, async (probe) => {
+    await head(probe);
+    const { length } = await probe.bytes(getLog, { uuid, offset: 0, length: ENTRY });
+    expect(length === ENTRY, `${ENTRY} bytes`, `${length} bytes`);
+  }),
+  rule('log.offset', "Get Log's offset counts bytes", { source: getLog }, async (probe) => {
+    const wanted = (await head(probe)).subarray(ENTRY, 3 * ENTRY);
+    const got = await probe.bytes(getLog, { uuid, offset: ENTRY, length: wanted.length });
+    expect(sameBytes(got, wanted), `${toHex(wanted)} at offset ${ENTRY}`, toHex(got.subarray(0, 64)));
+  }),
+  rule('log.chunking', 'A log reads the same in chunks as whole', { source: 'cxl_xfer_log' }, async (probe) => {
+    const wanted = await head(probe);
+    const chunks: Uint8Array[] = [];
+    for (let offset = 0; offset < wanted.length; offset += 2 * ENTRY) {
+      const length = Math.min(2 * ENTRY, wanted.length - offset);
+      chunks.push((await probe.bytes(getLog, { uuid, offset, length })).subarray(0, length));
+      const got = concat(chunks);
+      expect(sameBytes(got, wanted.subarray(0, offset + length)), toHex(wanted, 0, offset + length), toHex(got));
+    }
+  }),
+  rule('log.bounds', 'Get Log refuses to read past the end', { source: getLog }, async (probe) => {
+    const size = await advertisedSize(probe);
+    skipUnless(size <= MAX_EFFECTS_LOG, 'the log advertises more than is read');
+    await probe.refuses(probe.ask(getLog, { uuid, offset: size + ENTRY, length: ENTRY }), 'InvalidInput');
+  }),
+  rule('log.unknown', 'Get Log refuses a log that the device does not have', { source: getLog }, (probe) =>
+    probe.refuses(
+      probe.ask(getLog, { uuid: 'ffffffff-0000-4000-8000-ffffffffffff', offset: 0, length: ENTRY }),
+      'InvalidLog',
+      'Unsupported',
+      'InvalidInput',
+    ),
+  ),
+  rule('log.sublist', 'The sub-list agrees with the list of logs', { source: 'cxl_mem_commands' }, async (probe) => {
+    await probe.needs(getSupportedLogsSublist);
+    const { logs } = await probe.given('the list of logs', () => probe.get(getSupportedLogs));
+    const part = await probe.get(getSupportedLogsSublist, { maxEntries: 1, startIndex: 0 });
+    const [expected, actual] = [[logs.length, logs.slice(0, 1)] as const, [part.total, part.logs] as const].map(
+      ([total, first]) => toJson({ total, first: first.map((log) => log.uuid) }),
+    );
+    expect(expected === actual, expected as string, actual as string);
+  }),
+];

@@ -1,0 +1,68 @@
+import type { CxlBus } from '../bus/bus.js';
+import { hostBridgeOf, lineage, type Memdev } from '../core/topology.js';
+import { HdmRegisters } from '../hdm/registers.js';
+import { dpaToHpa } from '../hdm/translate.js';
+import type { MailboxTransport } from '../mbox/transport.js';
+import type { DeviceBlocks } from '../pci/memory-device.js';
+import type { HostMemory } from '../pci/platform.js';
+import { hopsTo } from '../region/routing.js';
+import { CxlError } from '../wire/error.js';
+import { CAPACITY_UNIT } from '../wire/size.js';
+
+/** An idle way from the CPU to a device, for rules that see where data really goes. */
+export interface DataPath {
+  readonly memory: HostMemory;
+  /** The start of 512 MiB of free host addresses. */
+  readonly base: bigint;
+  /** The first address of those that the window sends this device's way. */
+  readonly hpa: bigint;
+  /** The ports above the device that have decoders, from the top down. */
+  readonly hops: readonly { readonly hdm: HdmRegisters; readonly dport: number }[];
+}
+
+/** A device to check. The more of it is given, the more rules can run. */
+export interface CheckTarget {
+  readonly transport: MailboxTransport;
+  /** Its two register blocks. Nothing else may be driving them. */
+  readonly registers?: DeviceBlocks | undefined;
+  /** @internal */
+  readonly dataPath?: DataPath | undefined;
+}
+
+function dataPathTo(bus: CxlBus, { endpoint }: Memdev): DataPath | undefined {
+  const memory = bus.enumerator?.platform as Partial<HostMemory> | undefined;
+  if (!endpoint || !memory?.read || !memory.write) return undefined;
+  if (lineage(endpoint).some(({ decoders }) => decoders.some(({ region, committed }) => region || committed)))
+    return undefined;
+  const bridge = hostBridgeOf(endpoint) as number;
+  const window = bus.rootDecoders.find(
+    (each) =>
+      each.targets.includes(bridge) &&
+      each.range.size >= 2n * CAPACITY_UNIT &&
+      bus.model.regions.within(each).length === 0,
+  );
+  if (!window) return undefined;
+  const { range, ways, granularity, xorMaps, targets } = window;
+  const hops = hopsTo(endpoint).flatMap(({ port, dport }) =>
+    port.bank.hardware instanceof HdmRegisters ? [{ hdm: port.bank.hardware, dport }] : [],
+  );
+  return {
+    memory: memory as HostMemory,
+    base: range.start,
+    hpa: dpaToHpa({ base: range.start, ways, granularity, xorMaps }, targets.indexOf(bridge), 0n),
+    hops,
+  };
+}
+
+/** A device of an enumerated bus, with its registers and, if the platform has `HostMemory`, the way to its media. */
+export function targetOf(bus: CxlBus, memdev: string | Memdev): CheckTarget {
+  const found = bus.memdev(typeof memdev === 'string' ? memdev : memdev.name);
+  const attachment = bus.enumerator?.attachments.get(found);
+  if (!attachment)
+    throw new CxlError(
+      'ENODEV',
+      'snapshot.no-mailbox',
+      `${found.name} comes from a snapshot, which has no mailbox to send a command to`,
+    );
+  return { transport: attachment.transport, registers: attachment.blocks, dataPath: dataPathTo(bus, found) };
+}
