@@ -16,7 +16,6 @@ export default defineConfig(
     dts: { entry: library },
     // Shared chunks keep one CxlError class across the entry points, so `instanceof` holds.
     splitting: true,
-    clean: format === 'esm' ? ['!**/*.cjs', '!**/*.d.cts'] : false,
     removeNodeProtocol: false,
     // Loaded from its own files, zod alone takes longer than Node takes to start.
     noExternal: ['zod'],

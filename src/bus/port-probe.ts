@@ -38,7 +38,8 @@ function readTargets(decoder: SwitchDecoder, packed: bigint): void {
   if (ways > port.bank.capabilities.targetCount)
     throw invalid(decoder, `it interleaves ${ways} ways, but holds only ${port.bank.capabilities.targetCount} targets`);
   const ids = Array.from({ length: ways }, (_, way) => targetAt(packed, way));
-  const unknown = ids.findIndex((id) => !port.dports.some((dport) => dport.id === id));
+  const known = new Set(port.dports.map(({ id }) => id));
+  const unknown = ids.findIndex((id) => !known.has(id));
   if (committed && unknown >= 0)
     throw invalid(decoder, `firmware routed it to downstream port ${ids[unknown]}, which ${port.name} does not have`);
   decoder.update({ targets: unknown < 0 ? ids : ids.slice(0, unknown) });

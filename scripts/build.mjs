@@ -1,0 +1,21 @@
+// Builds dist/. With --if-stale, only when a source is newer than the last build.
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const outputs = ['dist/cli.js', 'dist/index.cjs', 'dist/index.d.ts', 'dist/index.d.cts'];
+const sources = [
+  'package.json',
+  'tsup.config.ts',
+  'src',
+  ...readdirSync('src', { recursive: true }).map((file) => `src/${file}`),
+];
+const changedAt = (file) => statSync(file).mtimeMs;
+const isFresh = outputs.every(existsSync) && Math.min(...outputs.map(changedAt)) > Math.max(...sources.map(changedAt));
+
+if (!isFresh || !process.argv.includes('--if-stale')) {
+  rmSync('dist', { recursive: true, force: true });
+  const { build } = await import('tsup');
+  await build({ silent: true });
+}

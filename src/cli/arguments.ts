@@ -1,0 +1,57 @@
+import { InvalidArgumentError, type Command as Program } from 'commander';
+import { commands } from '../mbox/catalogue.js';
+import type { Command } from '../mbox/command.js';
+import { listOf, quote } from '../wire/format.js';
+import { trySize } from '../wire/size.js';
+import { UsageError } from './terminal.js';
+
+export function size(text: string): bigint {
+  const value = trySize(text);
+  if (value === undefined) throw new InvalidArgumentError('Write a number, such as 4096, 0x1000 or 256M.');
+  return value;
+}
+
+export function oneOf<T extends string | number>(choices: readonly T[]): (text: string) => T {
+  return (text) => {
+    const found = choices.find((choice) =>
+      typeof choice === 'number' ? BigInt(choice) === trySize(text) : choice === text.toLowerCase(),
+    );
+    if (found === undefined) throw new InvalidArgumentError(`Choose ${listOf(choices, 'or')}.`);
+    return found;
+  };
+}
+
+/** As in ndctl, `3` means `mem3`, and case does not matter. */
+export const named = (prefix: string, text: string): string =>
+  /^[\d.]+$/.test(text) ? prefix + text : text.toLowerCase();
+
+export const kebab = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+
+/** A catalogue command by its key, its name in the specification, or its opcode. */
+export function commandNamed(text: string, helpCommand: string): Command {
+  const plain = (name: string): string => name.toLowerCase().replace(/[^a-z0-9]/g, '');
+  const opcode = /^(?:0x)?([0-9a-f]{1,4})h?$/i.exec(text)?.[1];
+  const found = Object.entries(commands).find(
+    ([key, each]) =>
+      [key, each.name].map(plain).includes(plain(text)) || each.opcode === Number.parseInt(opcode ?? '', 16),
+  );
+  if (!found) throw new UsageError(`${quote(text)} is not known; see cxl-core ${helpCommand} --help`);
+  return found[1];
+}
+
+export function commandList(): string {
+  const lines =
+    Object.keys(commands)
+      .map(kebab)
+      .join(', ')
+      .match(/\S.{0,90}(,|$)/g) ?? [];
+  return `\nMailbox commands:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+/** Adds a subcommand whose help ends with examples. */
+export function subcommand(program: Program, name: string, description: string, ...examples: string[]): Program {
+  return program
+    .command(name)
+    .description(description)
+    .addHelpText('after', `\nExample:\n${examples.map((example) => `  cxl-core ${example}`).join('\n')}`);
+}

@@ -1,0 +1,101 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { checkDevice, type RuleResult, reportOf, ruleNamed, rules } from '../../conformance/check.js';
+import { formatReport } from '../../conformance/formats.js';
+import type { Access } from '../../mbox/command.js';
+import { CxlError } from '../../wire/error.js';
+import { named, subcommand } from '../arguments.js';
+import { writeAtomically } from '../files.js';
+import { type Machine, withMachine } from '../machine.js';
+import { type CommonOptions, confirm, print, UsageError, withProgress } from '../terminal.js';
+import { withCapture } from './send.js';
+
+interface Options extends CommonOptions {
+  readonly write?: boolean;
+  readonly destructive?: boolean;
+  readonly rule?: string[];
+  readonly raw?: boolean;
+  readonly junit?: string;
+  readonly record?: string;
+}
+
+function collectRule(id: string, earlier: string[] = []): string[] {
+  if (!rules.some((rule) => rule.id === id))
+    throw new InvalidArgumentError(`The rules are ${rules.map((rule) => rule.id).join(', ')}.`);
+  return [...earlier, id];
+}
+
+/** A device whose probe failed has no memdev, and must not pass for that. */
+async function allDevices(machine: Machine): Promise<{ names: string[]; refused: RuleResult[] }> {
+  const bus = await machine.bus();
+  const { id, title, severity, source } = ruleNamed('linux.probe');
+  const refused = bus.problems
+    .filter(({ subject }) => /^[\da-f]+:[\da-f]+:[\da-f]+\.\d$/.test(subject))
+    .map(
+      ({ subject, error }): RuleResult => ({
+        rule: id,
+        status: 'fail',
+        title,
+        severity,
+        source,
+        device: subject,
+        expected: 'the device to be probed',
+        actual: `${error.code}: ${error.message}`,
+      }),
+    );
+  if (bus.memdevs.length + refused.length === 0)
+    throw new CxlError('ENODEV', 'cli.no-devices', 'there is no memory device to check');
+  return { names: bus.memdevs.map(({ name }) => name), refused };
+}
+
+async function check(machine: Machine, given: readonly string[], options: Options): Promise<void> {
+  const allow: Access = options.destructive ? 'destructive' : options.write ? 'write' : 'read';
+  const { names, refused: results } =
+    given.length > 0 ? { names: given.map((name) => named('mem', name)), refused: [] } : await allDevices(machine);
+  if (options.record && names.length !== 1) throw new UsageError('--record takes one device');
+  if (machine.isReal && allow !== 'read') {
+    await confirm(
+      options,
+      allow === 'write'
+        ? 'This writes to the labels and settings of real devices, and then restores them'
+        : 'This destroys data on real devices, and may lock a decoder until the next reset',
+    );
+  }
+  for (const name of names) {
+    // Writing labels counts as destructive on real hardware, even though the rules restore them.
+    const target = await machine.open(name, { raw: options.raw, allow: allow === 'read' ? allow : 'destructive' });
+    const report = await withCapture(target.transport, options.record, (transport) =>
+      withProgress(`checking ${name}`, (onProgress) =>
+        checkDevice({ ...target, transport }, { allow, name, only: options.rule, onProgress }),
+      ),
+    );
+    results.push(...report.results);
+  }
+  const report = reportOf(results);
+  if (options.junit === '-') process.stdout.write(formatReport(report, 'junit'));
+  else print(options, report, () => formatReport(report).trimEnd().split('\n'));
+  if (options.junit && options.junit !== '-') await writeAtomically(options.junit, formatReport(report, 'junit'));
+  if (report.summary.fail > 0) process.exitCode = 1;
+}
+
+export function addCheck(program: Command): void {
+  subcommand(
+    program,
+    'check',
+    'say whether Linux accepts a device, and where it departs from the spec; exit 1 on a failure',
+    'check --qemu single',
+    'check mem0 --write --junit report.xml',
+  )
+    .argument('[memdev...]', 'devices, or PCI addresses of ones that have no driver (default: all)')
+    .option('--write', 'also run the rules that write, and restore what they changed')
+    .option('--destructive', 'with --write, also run those that destroy data')
+    .option('--rule <id>', 'run only this rule; can be repeated', collectRule)
+    .option('--raw', 'on a real host, use raw commands where Linux has no id')
+    .option('--junit <file>', 'also write the report as JUnit XML (- for standard output)')
+    .option('--record <file>', 'save the exchanges as a capture')
+    .action((names: string[], _, command: Command) => {
+      const options = command.optsWithGlobals<Options>();
+      if (options.destructive && !options.write)
+        throw new UsageError('--destructive is a second opt-in: give --write too');
+      return withMachine(options, (machine) => check(machine, names, options));
+    });
+}

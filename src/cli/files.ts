@@ -1,0 +1,44 @@
+import { createReadStream } from 'node:fs';
+import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { hostError } from '../linux/guard.js';
+import { concat } from '../wire/bytes.js';
+import { CxlError } from '../wire/error.js';
+import { checkLength } from '../wire/text.js';
+
+/** Reads a file, or with `-` standard input, and stops as soon as it is past `limit`. */
+export async function readInput(path: string, limit: number, ifMissing?: string): Promise<Uint8Array> {
+  const name = path === '-' ? 'standard input' : path;
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+  try {
+    if (path !== '-') checkLength((await stat(path)).size, limit, name);
+    for await (const chunk of (path === '-' ? process.stdin : createReadStream(path)) as AsyncIterable<Uint8Array>) {
+      length += chunk.length;
+      checkLength(length, limit, name);
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    throw error instanceof CxlError ? error : hostError(`cannot read ${name}`, error, ifMissing);
+  }
+  return concat(chunks);
+}
+
+/** Replaces a file in one step, so that a failure leaves the old one whole. */
+export async function writeAtomically(path: string, text: string): Promise<void> {
+  const target = await realpath(path).catch(() => path);
+  const existing = await stat(target).catch(() => undefined);
+  const temporary = `${target}.${process.pid}.tmp`;
+  try {
+    // Renaming over a device or a pipe would replace it.
+    if (existing && !existing.isFile()) return await writeFile(target, text);
+    const handle = await open(temporary, 'wx', existing?.mode);
+    await handle
+      .writeFile(text)
+      .then(() => handle.sync())
+      .finally(() => handle.close());
+    await rename(temporary, target);
+  } catch (error) {
+    await rm(temporary, { force: true }).catch(() => {});
+    throw hostError(`cannot write ${path}`, error);
+  }
+}

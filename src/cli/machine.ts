@@ -1,0 +1,82 @@
+import { CxlBus } from '../bus/bus.js';
+import { MAX_SNAPSHOT_BYTES, parseSnapshot, takeSnapshot } from '../bus/snapshot.js';
+import type { Sysfs } from '../bus/sysfs/sysfs.js';
+import { type CheckTarget, targetOf } from '../conformance/target.js';
+import { MAX_TOPOLOGY_BYTES, parseTopology, presetNamed } from '../emulator/blueprint.js';
+import { EmulatedMachine } from '../emulator/machine.js';
+import { presets, type Topology } from '../emulator/topology.js';
+import { openPciDevice } from '../linux/bar.js';
+import type { HostTransport } from '../linux/guard.js';
+import { type MemdevOptions, openMemdev } from '../linux/ioctl.js';
+import { HostSysfs } from '../linux/sysfs.js';
+import { QemuMachine } from '../qemu/machine.js';
+import { CxlError } from '../wire/error.js';
+import { listOf, toJson } from '../wire/format.js';
+import { readInput, writeAtomically } from './files.js';
+import { type CommonOptions, UsageError, withProgress } from './terminal.js';
+
+/** Whatever a command acts on: this host, an emulated machine, QEMU or a snapshot. */
+export interface Machine {
+  readonly isReal: boolean;
+  readonly sysfs: Sysfs;
+  /** On a real host, a model of how it is now. */
+  bus(): Promise<CxlBus>;
+  open(device: string, options: MemdevOptions): Promise<CheckTarget>;
+}
+
+const modelled = (bus: CxlBus): Machine => ({
+  isReal: false,
+  sysfs: bus.sysfs,
+  bus: async () => bus,
+  open: async (device) => targetOf(bus, device),
+});
+
+async function topologyOf(source: string): Promise<Topology> {
+  return (
+    presetNamed(source) ??
+    parseTopology(await readInput(source, MAX_TOPOLOGY_BYTES, `The presets are ${listOf(Object.keys(presets))}.`))
+  );
+}
+
+async function onHost(work: (machine: Machine) => Promise<void>): Promise<void> {
+  const sysfs = new HostSysfs({ writable: true });
+  const opened: HostTransport[] = [];
+  const open: Machine['open'] = async (device, options) => {
+    const bar = device.includes(':') ? await openPciDevice(device, options) : undefined;
+    if (!bar) await sysfs.list('devices');
+    const transport = bar ?? (await openMemdev(device, options));
+    opened.push(transport);
+    return { transport, registers: bar?.registers };
+  };
+  try {
+    await work({ isReal: true, sysfs, open, bus: async () => CxlBus.fromSnapshot(await takeSnapshot(sysfs)) });
+  } catch (error) {
+    if (!(error instanceof CxlError) || error.rule !== 'host.no-bus') throw error;
+    throw new CxlError(error.code, error.rule, `${error.message}. Try an emulated one: --emulate switched`);
+  } finally {
+    for (const transport of opened) await transport.close();
+  }
+}
+
+export async function withMachine(
+  { emulate, qemu, snapshot }: CommonOptions,
+  work: (machine: Machine) => Promise<void>,
+): Promise<void> {
+  if ([emulate, qemu, snapshot].filter((each) => each !== undefined).length > 1)
+    throw new UsageError('give only one of --emulate, --qemu and --snapshot');
+  if (snapshot !== undefined)
+    return work(modelled(CxlBus.fromSnapshot(parseSnapshot(await readInput(snapshot, MAX_SNAPSHOT_BYTES)))));
+  if (emulate !== undefined)
+    return work(modelled(await CxlBus.enumerate(new EmulatedMachine(await topologyOf(emulate)))));
+  if (qemu === undefined) return onHost(work);
+  const machine = await QemuMachine.start(await topologyOf(qemu));
+  try {
+    await work(modelled(await withProgress('enumerating QEMU', () => CxlBus.enumerate(machine))));
+  } finally {
+    await machine.close();
+  }
+}
+
+export async function saveSnapshot({ sysfs }: Machine, path: string): Promise<void> {
+  await writeAtomically(path, `${toJson(await takeSnapshot(sysfs), 1)}\n`);
+}

@@ -1,0 +1,61 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import { CxlError, errnoOf, messageOf } from '../wire/error.js';
+import { addCheck } from './commands/check.js';
+import { addDecode } from './commands/decode.js';
+import { addDoctor, addSnapshot, addTranslate } from './commands/inspect.js';
+import { addList } from './commands/list.js';
+import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
+import { addSend } from './commands/send.js';
+import { type CommonOptions, print, UsageError, writeLines } from './terminal.js';
+
+const program = new Command('cxl-core')
+  .description('Does what the Linux CXL driver does, and says why. Acts on this host unless told otherwise.')
+  .version(manifest.version)
+  .option('--emulate <preset|file>', 'act on an emulated machine: single, switched, interleaved or a topology file')
+  .option('--qemu <preset|file>', "act on QEMU's CXL hardware")
+  .option('--snapshot <file>', 'act on a snapshot')
+  .option('--json', 'print JSON')
+  .option('-y, --yes', 'do not ask before something irreversible on real hardware')
+  .addHelpText('after', '\nExample:\n  cxl-core list --emulate switched')
+  .configureHelp({ showGlobalOptions: true })
+  .configureOutput({ writeErr: (text) => writeLines(process.stderr, text.trimEnd().split('\n')) })
+  .exitOverride();
+
+for (const add of [
+  addList,
+  addSnapshot,
+  addDoctor,
+  addCreateRegion,
+  addDestroyRegion,
+  addTranslate,
+  addSend,
+  addCheck,
+  addDecode,
+])
+  add(program);
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  const [first, ...rest] = messageOf(error).split('\n');
+  const refusal = error instanceof CxlError ? error : undefined;
+  writeLines(process.stderr, [`error${refusal ? ` ${refusal.code} (${refusal.rule})` : ''}: ${first}`, ...rest]);
+  if (refusal)
+    print(
+      program.opts<CommonOptions>(),
+      { error: { code: refusal.code, rule: refusal.rule, message: refusal.message, returnCode: refusal.returnCode } },
+      () => [],
+    );
+  return error instanceof UsageError ? 2 : 1;
+}
+
+// A reader such as `head` may go away before the output ends.
+process.stdout.on('error', (error) => {
+  if (errnoOf(error) !== 'EPIPE') writeLines(process.stderr, [`error: cannot write the output: ${messageOf(error)}`]);
+  process.exit(errnoOf(error) === 'EPIPE' ? process.exitCode : 1);
+});
+
+await program.parseAsync().catch((error: unknown) => {
+  process.exitCode = report(error);
+});
