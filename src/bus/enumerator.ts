@@ -1,14 +1,14 @@
 import { CxlDevState, type ProbeOptions } from '../core/dev-state.js';
 import { type Dport, endpointDecodersOf, type Port } from '../core/topology.js';
-import type { MailboxTransport } from '../mbox/transport.js';
+import { HdmDecoder, HdmRegisters } from '../hdm/registers.js';
 import { type CedtHostBridge, type CedtWindow, isUsable, parseCedt } from '../pci/cedt.js';
+import type { DoorbellMailbox } from '../pci/doorbell.js';
 import { findRegisterBlock, readConfig } from '../pci/function.js';
 import { type Fork, type Located, scanHostBridge } from '../pci/hierarchy.js';
 import { type DeviceBlocks, openDevice, openHdm } from '../pci/memory-device.js';
 import { type HostBridgeAddress, hostBridgePath, type Platform } from '../pci/platform.js';
 import { Component, componentFromRcrb } from '../pci/register-maps.js';
 import { assemble } from '../region/assembly.js';
-import { childAt } from '../region/trace.js';
 import { systemClock } from '../wire/clock.js';
 import { CxlError, refusalOf } from '../wire/error.js';
 import { hex, listOf } from '../wire/format.js';
@@ -30,7 +30,7 @@ type Way = readonly { readonly fork: Fork; readonly dport: Dport }[];
 
 /** The hardware behind a memdev. */
 export interface Attachment {
-  readonly transport: MailboxTransport;
+  readonly transport: DoorbellMailbox;
   readonly blocks: DeviceBlocks;
 }
 
@@ -39,6 +39,8 @@ export class Enumerator {
   readonly attachments = new WeakMap<object, Attachment>();
   readonly #bridges: Bridge[] = [];
   readonly #byPath = new Map<string, MemdevNode>();
+  /** The functions whose probe failed in the last scan. */
+  readonly #refused: string[] = [];
   #root: Port | undefined;
   #started = false;
 
@@ -127,13 +129,32 @@ export class Enumerator {
     this.#started = true;
     for (const [path, memdev] of this.#byPath) {
       const present = this.model.memdevs.get(memdev.name) === memdev;
-      if (present && found.has(path) && (found.get(path)?.device.fn.header.serial ?? 0n) === memdev.serial) continue;
+      if (present && (await this.#isUnchanged(memdev, found.get(path)?.device))) continue;
       if (present) await this.model.removeMemdev(memdev);
       this.#byPath.delete(path);
     }
+    for (const name of this.#refused.splice(0)) this.model.problems.delete(name);
     for (const [path, { device, bridge, way }] of found) {
-      if (!this.#byPath.has(path)) await this.model.attempt(device.fn.name, () => this.#addDevice(device, bridge, way));
+      const { name } = device.fn;
+      if (!this.#byPath.has(path) && !(await this.model.attempt(name, () => this.#addDevice(device, bridge, way))))
+        this.#refused.push(name);
     }
+  }
+
+  /** A device that was pulled and put back has the same address and serial, but has lost its decoders. */
+  async #isUnchanged(memdev: MemdevNode, device: Located | undefined): Promise<boolean> {
+    if (
+      !device ||
+      (device.fn.header.serial ?? 0n) !== memdev.serial ||
+      !(await this.attachments.get(memdev)?.transport.isPresent())
+    )
+      return false;
+    const { hardware, decoders = [] } = memdev.endpoint?.bank ?? {};
+    const committed = decoders.find((decoder) => decoder.committed);
+    return (
+      !(committed && hardware instanceof HdmRegisters) ||
+      ((await hardware.readControl(committed.index)) & HdmDecoder.committed) !== 0
+    );
   }
 
   async #addPort(parent: Port, parentDport: Dport, { fn, path, dports }: Fork, { entry }: Bridge): Promise<Port> {
@@ -166,6 +187,7 @@ export class Enumerator {
     const memdev = new MemdevNode(model.memdevIds.take(), path, fn.header.serial ?? 0n, detailsOf(device), device);
     this.attachments.set(memdev, { transport, blocks: { ...located, component } });
     this.#byPath.set(path, memdev);
+    memdev.close = () => transport.close();
     model.addMemdev(memdev);
     memdev.connect = async () => {
       if (mediaProblem)
@@ -189,13 +211,17 @@ export class Enumerator {
   async #portAbove(bridge: Bridge, way: Way): Promise<{ parent: Port; parentDport: Dport }> {
     let [parent, parentDport] = [this.#root as Port, bridge.dport];
     for (const { fork, dport } of way) {
-      parent = childAt(parent, parentDport.id) ?? (await this.#addPort(parent, parentDport, fork, bridge));
-      if (!parent.bound)
+      parent = parent.childAt(parentDport.id) ?? (await this.#addPort(parent, parentDport, fork, bridge));
+      if (!parent.bound) {
+        const reason = this.model.problems.get(parent.name)?.message;
+        // A switch is probed afresh for the next device that needs it.
+        this.model.prune(parent);
         throw new CxlError(
           'ENXIO',
           'probe.port-failed',
-          `the way to it leads through ${parent.name}, whose probe failed: ${this.model.problems.get(parent.name)?.message}`,
+          `the way to it leads through ${fork.fn?.name ?? parent.name}, whose probe failed: ${reason}`,
         );
+      }
       parentDport = parent.dports.find(({ id }) => id === dport.id) ?? dport;
     }
     return { parent, parentDport };

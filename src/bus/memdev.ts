@@ -51,6 +51,8 @@ export class MemdevNode implements Memdev {
   connect: (() => Promise<void>) | undefined;
   /** Undoes what `connect` did to the hardware. */
   disconnect: (() => Promise<void>) | undefined;
+  /** Lets its mailbox go. */
+  close: (() => Promise<void>) | undefined;
 
   constructor(
     readonly id: number,

@@ -1,4 +1,3 @@
-import { NO_HOST } from '../core/operations.js';
 import {
   type Change,
   type Dport,
@@ -27,6 +26,19 @@ export interface BusEvents extends RegionEvents {
 
 export type Announce = <K extends keyof BusEvents>(name: K, ...args: BusEvents[K]) => void;
 export type BusDevice = Port | RootDecoder | SwitchDecoder | EndpointDecoder | MemdevNode | Region;
+
+/** A listener that throws does not keep the later events from being heard. */
+function emitAll(events: readonly (() => void)[]): void {
+  const errors: unknown[] = [];
+  for (const emit of events) {
+    try {
+      emit();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length > 0) throw errors[0];
+}
 
 /** Everything on a bus, and the lock that guards it. Its methods expect the caller to hold that lock. */
 export class BusModel {
@@ -61,7 +73,7 @@ export class BusModel {
         }
       });
     } finally {
-      for (const emit of events) emit();
+      emitAll(events);
     }
   };
 
@@ -92,7 +104,7 @@ export class BusModel {
 
   addPort(description: Omit<PortDescription, 'id'>, dports: readonly Dport[], id = this.portIds.take()): Port {
     const port = Object.assign(new Port({ ...description, id: this.portIds.reserve(id) }), { dports });
-    (port.parent?.children as Port[] | undefined)?.push(port);
+    port.parent?.adopt(port);
     if (port.memdev) (port.memdev as MemdevNode).endpoint = port;
     this.ports.add(port);
     this.#named.set(port.name, port);
@@ -159,7 +171,7 @@ export class BusModel {
 
   async removeMemdev(memdev: MemdevNode): Promise<void> {
     if (memdev.endpoint) await this.unbindMemdev(memdev);
-    if (memdev.device) memdev.device.host = NO_HOST;
+    await memdev.close?.();
     this.memdevs.delete(memdev.name);
     this.#named.delete(memdev.name);
     this.problems.delete(memdev.name);
@@ -175,23 +187,27 @@ export class BusModel {
     port.bank.committedCount = 0;
   }
 
-  /** Linux: `delete_endpoint` and `cxl_detach_ep`. */
+  /** Removes a port that has nothing below it, and the switches above that this leaves empty. Linux: `cxl_detach_ep`. */
+  prune(port: Port | undefined): void {
+    if (!port?.parent || port.kind === 'host-bridge' || port.gone || port.children.length > 0) return;
+    this.dropDecoders(port);
+    port.parent.disown(port);
+    this.ports.delete(port);
+    this.#named.delete(port.name);
+    for (const subject of [port.name, `${port.name} CDAT`]) this.problems.delete(subject);
+    this.portIds.free(port.id);
+    this.prune(port.parent);
+  }
+
+  /** Linux: `delete_endpoint`. */
   async #dropEndpoint(memdev: MemdevNode): Promise<void> {
-    let port = memdev.endpoint;
-    for (const decoder of endpointDecodersOf(port).toReversed())
+    const { endpoint } = memdev;
+    for (const decoder of endpointDecodersOf(endpoint).toReversed())
       await (decoder.region as Region | undefined)?.evict(decoder);
     // The hardware may be gone already.
     await memdev.disconnect?.().catch(() => {});
     memdev.disconnect = undefined;
     memdev.endpoint = undefined;
-    while (port?.parent && (port.kind === 'endpoint' || (port.kind === 'switch' && port.children.length === 0))) {
-      this.dropDecoders(port);
-      port.gone = true;
-      (port.parent.children as Port[]).splice(port.parent.children.indexOf(port), 1);
-      this.ports.delete(port);
-      this.#named.delete(port.name);
-      this.portIds.free(port.id);
-      port = port.parent;
-    }
+    this.prune(endpoint);
   }
 }

@@ -107,7 +107,7 @@ async function readDecoders(model: BusModel, port: Port, hdm: HdmRegisters): Pro
 
 /** A CDAT that cannot be read is no reason to fail the probe. */
 export async function loadCdat(model: BusModel, port: Port, fn: PciFunction): Promise<void> {
-  await model.attempt(`${fn.name} CDAT`, async () => {
+  await model.attempt(`${port.name} CDAT`, async () => {
     const mailbox = await findTableMailbox(fn, await readConfig(fn));
     if (mailbox === undefined) return;
     port.cdat = NO_BYTES;

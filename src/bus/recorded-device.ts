@@ -1,18 +1,17 @@
 import { CxlError } from '../wire/error.js';
 import { quote } from '../wire/format.js';
 import { U64_MAX } from '../wire/size.js';
-import type { Tree, TreeValue } from './sysfs/sysfs.js';
+import { linkOf, type Tree, type TreeValue } from './sysfs/sysfs.js';
 
 /** One device's files in a snapshot. A missing or unreadable file gives `undefined`; a garbled one is refused. */
 export class RecordedDevice {
   /** The empty name is the device's own link. */
   readonly files = new Map<string, TreeValue>();
-
-  constructor(readonly name: string) {}
-
   /** The last number in its name. */
-  get id(): number {
-    return Number(/\d+$/.exec(this.name)?.[0]);
+  readonly id: number;
+
+  constructor(readonly name: string) {
+    this.id = Number(/\d+$/.exec(name)?.[0]);
   }
 
   get path(): string {
@@ -39,8 +38,7 @@ export class RecordedDevice {
   }
 
   link(file: string): string | undefined {
-    const value = this.files.get(file);
-    return value && typeof value === 'object' && 'link' in value ? value.link : undefined;
+    return linkOf(this.files.get(file));
   }
 
   bigint(file: string): bigint | undefined {
@@ -71,20 +69,27 @@ export class RecordedDevice {
 
 export const lastSegment = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
-const KNOWN_NAME =
-  /^devices\/((?:root|port|endpoint|mem|region|decoder(?:0|[1-9]\d{0,8})\.)(?:0|[1-9]\d{0,8}))(?:\/(.+))?$/s;
+const KNOWN_DEVICE =
+  /^devices\/((?:root|port|endpoint|mem|region|decoder(?:0|[1-9]\d{0,8})\.)(?:0|[1-9]\d{0,8}))(?=$|\/.)/s;
 
 /** Sorts a tree's entries by device. Those of no known kind of device go to `foreign`. */
 export function splitTree(tree: Tree, foreign: Map<string, TreeValue>): RecordedDevice[] {
   const devices = new Map<string, RecordedDevice>();
+  // The same few file names come back for every device, so each is kept once.
+  const fileNames = new Map<string, string>();
+  let device: RecordedDevice | undefined;
+  let prefix = '';
   for (const path of Object.keys(tree)) {
-    const value = tree[path] as TreeValue;
-    const [, name, file = ''] = KNOWN_NAME.exec(path) ?? [];
-    if (name === undefined) foreign.set(path, value);
-    else {
-      if (!devices.has(name)) devices.set(name, new RecordedDevice(name));
-      devices.get(name)?.files.set(file, value);
+    if (!device || path.length <= prefix.length || !path.startsWith(prefix)) {
+      const name = KNOWN_DEVICE.exec(path)?.[1];
+      device = name === undefined ? undefined : (devices.get(name) ?? new RecordedDevice(name));
+      if (device) devices.set(device.name, device);
+      prefix = `devices/${name}/`;
     }
+    const file = path.slice(prefix.length);
+    if (!fileNames.has(file)) fileNames.set(file, file);
+    if (device) device.files.set(fileNames.get(file) as string, tree[path] as TreeValue);
+    else foreign.set(path, tree[path] as TreeValue);
   }
   return [...devices.values()].sort((a, b) => a.id - b.id);
 }

@@ -2,7 +2,6 @@ import type { CxlDevState } from '../core/dev-state.js';
 import { type Dport, type EndpointDecoder, lineage, Port } from '../core/topology.js';
 import type { Decoder } from '../hdm/decoder.js';
 import { xorMapCount } from '../pci/cedt.js';
-import { childAt } from '../region/trace.js';
 import { quote } from '../wire/format.js';
 import { endOf } from '../wire/size.js';
 import type { Facts } from './facts.js';
@@ -42,7 +41,7 @@ function reconnect(model: BusModel, endpoint: Port): () => Promise<void> {
     let parent = ports[0]?.port.parent as Port;
     for (const { port, decoderCount } of ports) {
       const { uport, parentDport, memdev, dports, bank } = port;
-      const existing = childAt(parent, parentDport?.id);
+      const existing = parent.childAt(parentDport?.id);
       parent = existing ?? model.addPort({ uport, parent, parentDport, memdev }, dports);
       if (existing) continue;
       Object.assign(parent.bank, { capabilities: bank.capabilities, hardware: bank.hardware });

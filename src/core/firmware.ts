@@ -42,6 +42,7 @@ export class Firmware {
     try {
       const slot = await this.#chooseSlot(wanted);
       throwIfAborted(signal, 'the firmware upload');
+      onProgress?.(0);
       await this.#transfer(image, slot, { signal, onProgress });
       if (activate === 'never') return slot;
       const cause = await refusalOf(() => this.#mailbox.run(commands.activateFirmware, { action: activate, slot }));

@@ -60,6 +60,7 @@ export class Port {
   gone = false;
   /** @internal Empty if it has a DOE mailbox whose table could not be read. */
   cdat: Uint8Array | undefined;
+  readonly #childrenByDport = new Map<number | undefined, Port>();
 
   /** @internal */
   constructor({ id, uport, parent, parentDport, memdev }: PortDescription) {
@@ -72,6 +73,24 @@ export class Port {
     this.parent = parent;
     this.parentDport = parentDport;
     this.memdev = memdev;
+  }
+
+  /** @internal */
+  childAt(dport: number | undefined): Port | undefined {
+    return this.#childrenByDport.get(dport);
+  }
+
+  /** @internal */
+  adopt(child: Port): void {
+    (this.children as Port[]).push(child);
+    this.#childrenByDport.set(child.parentDport?.id, child);
+  }
+
+  /** @internal */
+  disown(child: Port): void {
+    (this.children as Port[]).splice(this.children.indexOf(child), 1);
+    this.#childrenByDport.delete(child.parentDport?.id);
+    child.gone = true;
   }
 
   /** Its HDM decoders. The root's are `bus.rootDecoders`. */

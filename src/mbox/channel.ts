@@ -4,7 +4,7 @@ import { Lock } from '../wire/lock.js';
 import { commands, nameOf } from './catalogue.js';
 import { ReturnCode } from './return-codes.js';
 import { checkReturnCode } from './size-rules.js';
-import type { MailboxReply, MailboxRequest, MailboxTransport } from './transport.js';
+import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from './transport.js';
 
 /** How to treat a command that goes on in the background. */
 export interface BackgroundOptions extends TaskOptions {
@@ -14,6 +14,7 @@ export interface BackgroundOptions extends TaskOptions {
 
 /** Linux waits for a sanitize for ever. A week is longer than any device needs. */
 const WIPE_TIMEOUT_MS = 7 * 24 * 3_600_000;
+const MAX_LOST_READINGS = 10;
 const WIPES = [commands.sanitize.opcode, commands.secureErase.opcode];
 
 export function transportError(opcode: number, cause: unknown): CxlError {
@@ -71,39 +72,68 @@ export class Channel {
       if (reply.returnCode !== ReturnCode.BackgroundStarted || !this.#transport.backgroundStatus) return reply;
       if (WIPES.includes(opcode)) this.#followWipe(opcode, options);
       else if (options.timeoutMs !== undefined)
-        return { ...reply, returnCode: await this.#wait(opcode, options.timeoutMs, options) };
+        return { ...reply, returnCode: await this.#wait(opcode, () => this.#status(opcode), options) };
       return reply;
     });
   }
 
   /** A wipe can take hours, so it does not hold the lock: other commands are refused meanwhile. */
   #followWipe(opcode: number, { onProgress }: TaskOptions): void {
-    this.wipe = this.#wait(opcode, WIPE_TIMEOUT_MS, { onProgress })
+    // Taking a wipe for over too soon would let a decoder commit, so neither a lost reading nor a callback's error ends the watch.
+    let lost = 0;
+    let callbackError: { readonly error: unknown } | undefined;
+    const read = async (): Promise<BackgroundStatus | undefined> => {
+      try {
+        const status = await this.#status(opcode);
+        lost = 0;
+        return status;
+      } catch (error) {
+        if (++lost === MAX_LOST_READINGS) throw error;
+        return undefined;
+      }
+    };
+    const report = (fraction: number): void => {
+      try {
+        onProgress?.(fraction);
+      } catch (error) {
+        callbackError ??= { error };
+      }
+    };
+    this.wipe = this.#wait(opcode, read, { timeoutMs: WIPE_TIMEOUT_MS, onProgress: report })
       .finally(() => {
         this.wipe = undefined;
       })
-      .then((returnCode) => checkReturnCode(opcode, returnCode));
+      .then((returnCode) => {
+        checkReturnCode(opcode, returnCode);
+        if (callbackError) throw callbackError.error;
+      });
     // Whoever started it need not wait for it.
     this.wipe.catch(() => {});
   }
 
-  async #wait(opcode: number, timeoutMs: number, { signal, onProgress }: TaskOptions): Promise<number> {
+  async #status(opcode: number): Promise<BackgroundStatus | undefined> {
+    try {
+      return await this.#transport.backgroundStatus?.();
+    } catch (error) {
+      throw transportError(opcode, error);
+    }
+  }
+
+  async #wait(
+    opcode: number,
+    read: () => Promise<BackgroundStatus | undefined>,
+    { timeoutMs = 0, signal, onProgress }: BackgroundOptions,
+  ): Promise<number> {
     let percent = 0;
-    const ended = await poll(
-      this.#clock,
-      timeoutMs,
-      async () => {
-        const status = await this.#transport
-          .backgroundStatus?.()
-          .catch((error: unknown) => Promise.reject(transportError(opcode, error)));
-        if (status && status.percent !== percent) {
-          percent = status.percent;
-          onProgress?.(percent / 100);
-        }
-        return percent === 100 && status;
-      },
-      signal,
-    );
+    const hasEnded = async (): Promise<BackgroundStatus | false | undefined> => {
+      const status = await read();
+      if (status && status.percent !== percent) {
+        percent = status.percent;
+        onProgress?.(percent / 100);
+      }
+      return percent === 100 && status;
+    };
+    const ended = await poll(this.#clock, timeoutMs, hasEnded, signal);
     if (!ended) {
       throw new CxlError(
         'ETIMEDOUT',

@@ -66,10 +66,11 @@ async function exchange(
 
 async function offersTables(fn: PciFunction, base: number): Promise<boolean> {
   await fn.config.write32(base + Doe.control, Doe.abort);
+  const version = bitsOf(await fn.config.read32(base), 19, 16) >= 2 ? 2 << 8 : 0;
   const seen = new Set<number>();
   for (let index = 0; !seen.has(index); ) {
     seen.add(index);
-    const [entry = 0] = await exchange(fn, base, DoeProtocol.discovery, index);
+    const [entry = 0] = await exchange(fn, base, DoeProtocol.discovery, index | version);
     if (bitsOf(entry, 23, 0) === DoeProtocol.tableAccess) return true;
     index = entry >>> 24;
   }
@@ -81,8 +82,16 @@ export async function findTableMailbox(
   fn: PciFunction,
   { extendedCapabilities }: ConfigSpace,
 ): Promise<number | undefined> {
-  for (const { id, offset } of extendedCapabilities)
-    if (id === ExtendedId.doe && (await offersTables(fn, offset))) return offset;
+  let failure: unknown;
+  for (const { offset } of extendedCapabilities.filter(({ id }) => id === ExtendedId.doe)) {
+    try {
+      if (await offersTables(fn, offset)) return offset;
+    } catch (error) {
+      // One broken mailbox must not hide another.
+      failure ??= error;
+    }
+  }
+  if (failure) throw failure;
   return undefined;
 }
 

@@ -54,6 +54,7 @@ async function isIdle({ mailbox }: DeviceRegisters): Promise<boolean> {
 /** The primary mailbox, driven through its registers. Linux: `cxl_pci_mbox_send`. */
 export class DoorbellMailbox implements MailboxTransport {
   readonly #lock = new Lock();
+  #closed = false;
 
   private constructor(
     readonly registers: DeviceRegisters,
@@ -99,6 +100,12 @@ export class DoorbellMailbox implements MailboxTransport {
     const { registers } = this;
     const { mailbox } = registers;
     return this.#lock.run(async () => {
+      if (this.#closed)
+        throw new CxlError(
+          'ENXIO',
+          'doorbell.removed',
+          `${nameOf(opcode)} was not sent: the device has been removed from the bus. Rescan, and use its new memdev.`,
+        );
       checkRequestSize({ opcode, sizeIn: payload.length }, this.payloadSize);
       if (!(await isIdle(registers))) {
         throw new CxlError(
@@ -127,6 +134,17 @@ export class DoorbellMailbox implements MailboxTransport {
       );
       return { returnCode, payload: length > 0 ? await mailbox.readBytes(MailboxRegister.payload, length) : NO_BYTES };
     });
+  }
+
+  /** Lets the registers go, once the command under way has ended. Linux: `cxl_memdev_shutdown`. */
+  close(): Promise<void> {
+    this.#closed = true;
+    return this.#lock.run(() => {});
+  }
+
+  /** False once its registers read as all ones. */
+  async isPresent(): Promise<boolean> {
+    return (await readMemoryStatus(this.registers)) !== 0xffffffff;
   }
 
   async backgroundStatus(): Promise<BackgroundStatus> {

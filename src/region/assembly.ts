@@ -2,7 +2,7 @@ import { type EndpointDecoder, lineage, type Port } from '../core/topology.js';
 import type { RoutingDecoder } from '../hdm/decoder.js';
 import { CxlError } from '../wire/error.js';
 import { contains, formatRange, sameRange } from '../wire/size.js';
-import { claimPath } from './claims.js';
+import { claimPath, releasePath } from './claims.js';
 import type { Region } from './region.js';
 import type { RegionRegistry } from './registry.js';
 import type { RootDecoder } from './root-decoder.js';
@@ -47,6 +47,8 @@ function regionFor(regions: RegionRegistry, window: RootDecoder, decoder: Endpoi
 }
 
 function complete(region: Region): void {
+  // After a device has left and come back, the others still hold their claims.
+  for (const decoder of region.slots.values()) releasePath(region, decoder);
   const sorted = [...region.slots.values()]
     .map((decoder) => ({ decoder, position: positionOf(decoder, region.rootDecoder) }))
     .sort((a, b) => a.position - b.position);

@@ -7,7 +7,6 @@ import { formatSize } from '../wire/size.js';
 import { freeDecoder, regionAbove } from './claims.js';
 import type { RootDecoder } from './root-decoder.js';
 import { MAX_SWITCH_WAYS } from './routing.js';
-import { childAt } from './trace.js';
 
 /** What a device can give to a new region. */
 export interface Offer {
@@ -132,7 +131,7 @@ export function place(shape: Shape): Outcome {
   const search = new Search(shape);
   const branches: (readonly Offer[])[] = [];
   for (const uid of window.targets) {
-    const bridge = childAt(window.port, uid);
+    const bridge = window.port.childAt(uid);
     const outcome = bridge ? search.below(bridge, each, granularity * binaryWays(window.ways)) : '';
     if (typeof outcome !== 'string') branches.push(outcome);
     else

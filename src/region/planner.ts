@@ -8,7 +8,6 @@ import { type Offer, offerOf, place, type Shape } from './placement.js';
 import { waysIn } from './region.js';
 import { largest, type RegionRegistry } from './registry.js';
 import type { RootDecoder } from './root-decoder.js';
-import { childAt } from './trace.js';
 
 /** What the caller insists on. Everything else is the planner's choice. */
 export interface Wishes {
@@ -68,7 +67,7 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
   const gaps = regions.gaps(window);
   const endpoints =
     named?.map(({ endpoint }) => endpoint as Port) ??
-    window.targets.flatMap((uid) => endpointsBelow(childAt(window.port, uid)));
+    window.targets.flatMap((uid) => endpointsBelow(window.port.childAt(uid)));
   const fixedGranularity = window.ways > 1 ? window.granularity : wishes.granularity;
   let obstacle = '';
   for (const ways of fixedWays ? [fixedWays] : waysIn(window).reverse()) {

@@ -16,7 +16,7 @@ export class RegionRegistry implements RegionHome {
   readonly #byWindow = new Map<RootDecoder, Set<Region>>();
   /** Deleted, but still named by a decoder beyond their ways. */
   readonly #lingering = new Set<Region>();
-  #byAddress: Placed[] | undefined;
+  #index: ReturnType<typeof indexOf> | undefined;
 
   constructor(
     readonly change: Change,
@@ -55,7 +55,7 @@ export class RegionRegistry implements RegionHome {
     const region = new Region(this, window, this.ids.reserve(id), type);
     this.#regions.set(region.name, region);
     this.#byWindow.set(window, (this.#byWindow.get(window) ?? new Set<Region>()).add(region));
-    this.#byAddress = undefined;
+    this.#index = undefined;
     return region;
   }
 
@@ -97,13 +97,13 @@ export class RegionRegistry implements RegionHome {
         `${name} asks for ${formatSize(size)}, and the largest free stretch of ${window.name} is ${formatSize(largest(gaps))}`,
       );
     }
-    this.#byAddress = undefined;
+    this.#index = undefined;
     return { start: gap.start, size };
   }
 
   free(region: Region): void {
     region.update({ range: undefined });
-    this.#byAddress = undefined;
+    this.#index = undefined;
   }
 
   remove(region: Region): void {
@@ -126,16 +126,25 @@ export class RegionRegistry implements RegionHome {
 
   /** The region that holds a host address. */
   at(hpa: bigint): Placed | undefined {
-    this.#byAddress ??= sortedByAddress(this.all);
-    let [low, high] = [0, this.#byAddress.length];
+    this.#index ??= indexOf(this.all);
+    const { regions, starts } = this.#index;
+    const wanted = Number(hpa);
+    let [low, high] = [0, regions.length];
     while (high - low > 1) {
       const middle = (low + high) >>> 1;
-      if ((this.#byAddress[middle] as Placed).range.start <= hpa) low = middle;
+      if ((starts[middle] as number) <= wanted) low = middle;
       else high = middle;
     }
-    const region = this.#byAddress[low];
+    // Above 2^53, rounding can make an address equal the start of the region after its own.
+    const region = low > 0 && (regions[low] as Placed).range.start > hpa ? regions[low - 1] : regions[low];
     return region && holds(region.range, hpa) ? region : undefined;
   }
+}
+
+/** The starts lie side by side as doubles, so that a search touches no object on its way. */
+function indexOf(all: readonly Region[]): { regions: Placed[]; starts: Float64Array } {
+  const regions = sortedByAddress(all);
+  return { regions, starts: Float64Array.from(regions, ({ range }) => Number(range.start)) };
 }
 
 function sortedByAddress(regions: readonly Region[]): Placed[] {

@@ -1,4 +1,4 @@
-import type { EndpointDecoder, Port, SwitchDecoder } from '../core/topology.js';
+import type { EndpointDecoder, SwitchDecoder } from '../core/topology.js';
 import type { Decoder } from '../hdm/decoder.js';
 import { hpaToDpa, type Interleave } from '../hdm/translate.js';
 import { holds, type Range } from '../wire/size.js';
@@ -10,17 +10,6 @@ export interface RouteStep {
   readonly decoder: RootDecoder | SwitchDecoder | EndpointDecoder;
   /** Undefined at the endpoint. */
   readonly dport?: number | undefined;
-}
-
-const childrenByDport = new WeakMap<Port, Map<number | undefined, Port>>();
-
-/** The root can have hundreds of children, so they are indexed. */
-export function childAt(port: Port, dport: number | undefined): Port | undefined {
-  const known = childrenByDport.get(port)?.get(dport);
-  if (known && !known.gone) return known;
-  const index = new Map(port.children.map((child) => [child.parentDport?.id, child]));
-  childrenByDport.set(port, index);
-  return index.get(dport);
 }
 
 /** Follows an address as the decoders would, whatever the region's positions say. Stops short where nothing takes it. */
@@ -38,7 +27,7 @@ export function trace(region: RegionParams, hpa: bigint): RouteStep[] {
     if (hpa < interleave.base) return steps;
     const dport: number | undefined = decoder.targets[ways === 1 ? 0 : hpaToDpa(interleave, hpa).position];
     steps.push({ decoder, dport });
-    decoder = childAt(decoder.port, dport)?.decoders.find((each) => each.region === region && holds(each.range, hpa));
+    decoder = decoder.port.childAt(dport)?.decoders.find((each) => each.region === region && holds(each.range, hpa));
   }
   return decoder ? [...steps, { decoder }] : steps;
 }

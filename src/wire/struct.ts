@@ -2,7 +2,8 @@ import { CxlError } from './error.js';
 import { listOf } from './format.js';
 import type { Fields, Layout, StructValue } from './layout.js';
 import { misfit } from './scalars.js';
-import { type Codec, codecOf, coerce, type Input, layoutOf, Misfit, type Output, sizeOf, tooShort } from './schema.js';
+import { type Codec, codecOf, coerce, type Input, layoutOf, Misfit, type Output, sizeOf } from './schema.js';
+import { structReader } from './struct-reader.js';
 import { isRecord } from './text.js';
 
 function writeAt(key: string | number, codec: Codec<unknown>, output: Output, value: unknown): void {
@@ -20,28 +21,12 @@ export function struct<const F extends Fields>(fields: F): Layout<StructValue<F>
     key,
     layout,
     codec: codecOf(layout),
-    read: codecOf(layout).read,
     hidden: key.startsWith('_'),
-    varies: layout.maxSize !== layout.size,
   }));
   const shown = parts.filter(({ hidden }) => !hidden).map(({ key }) => key);
   const size = parts.reduce((total, { layout }) => total + layout.size, 0);
   const maxSize = parts.reduce((total, { layout }) => total + layout.maxSize, 0);
-  // Copying a ready-made shape is much faster than growing an object field by field.
-  const blank = Object.fromEntries(
-    parts.filter((part) => !part.hidden && !part.varies).map(({ key }) => [key, undefined]),
-  );
-
-  function read(input: Input): StructValue<F> {
-    const value: Record<string, unknown> = { ...blank };
-    for (const part of parts) {
-      if (size !== maxSize && input.remaining < part.codec.size)
-        throw tooShort(input.bytes.length, input.byteOffset + part.codec.size);
-      const field = part.read(input);
-      if (field !== undefined) value[part.key] = field;
-    }
-    return value as StructValue<F>;
-  }
+  const read = structReader(parts) as (input: Input) => StructValue<F>;
 
   function write(output: Output, value: unknown): void {
     if (!isRecord(value)) throw misfit(`an object with ${listOf(shown)}`, value);

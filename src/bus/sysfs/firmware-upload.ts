@@ -6,12 +6,13 @@ import type { MemdevNode } from '../memdev.js';
 import type { Attributes } from './attribute.js';
 import { parseTrigger } from './parse.js';
 
+/** The loader's word for each of our rules. Any other failure is a read-write-error. */
 const ERRORS: Readonly<Record<string, string>> = {
-  'firmware.busy': 'preparing:device-busy',
-  'firmware.info': 'preparing:hw-error',
-  'firmware.slot': 'preparing:hw-error',
-  'firmware.activate': 'transferring:hw-error',
-  'task.cancelled': 'transferring:user-abort',
+  'firmware.busy': 'device-busy',
+  'firmware.info': 'hw-error',
+  'firmware.slot': 'hw-error',
+  'firmware.activate': 'hw-error',
+  'task.cancelled': 'user-abort',
 };
 
 /** The kernel's firmware loader, in front of `firmware.upload`. */
@@ -43,7 +44,7 @@ class Loader {
       this.remaining = Math.round(image.length * (1 - fraction));
     };
     const refusal = await refusalOf(() => this.device.firmware.upload(image, { signal: cancel.signal, onProgress }));
-    const error = refusal ? `${ERRORS[refusal.rule] ?? 'transferring:read-write-error'}\n` : '';
+    const error = refusal ? `${this.status}:${ERRORS[refusal.rule] ?? 'read-write-error'}\n` : '';
     Object.assign(this, { status: 'idle', error, cancel: undefined });
   }
 }

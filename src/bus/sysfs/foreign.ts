@@ -1,6 +1,6 @@
 import type { BusDevice } from '../model.js';
 import { attributesOf, treeValueOf } from './files.js';
-import type { TreeValue } from './sysfs.js';
+import { linkOf, type TreeValue } from './sysfs.js';
 
 interface Difference {
   /** Undefined if the snapshot lacks the file. */
@@ -9,7 +9,7 @@ interface Difference {
 }
 
 function same(a: TreeValue | undefined, b: TreeValue | undefined): boolean {
-  return a === b || (typeof a === 'object' && typeof b === 'object' && JSON.stringify(a) === JSON.stringify(b));
+  return a === b || (linkOf(a) !== undefined && linkOf(a) === linkOf(b));
 }
 
 /** What a snapshot from another kernel has, or lacks, compared with the model. It is kept as data, so that nothing is lost. */

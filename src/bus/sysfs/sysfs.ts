@@ -29,3 +29,7 @@ export type Tree = Readonly<Record<string, TreeValue>>;
 export const SYSFS_ROOT = '/sys/bus/cxl';
 
 export const withoutNewline = (text: string): string => (text.endsWith('\n') ? text.slice(0, -1) : text);
+
+export function linkOf(value: TreeValue | undefined): string | undefined {
+  return typeof value === 'object' && value !== null && 'link' in value ? value.link : undefined;
+}
