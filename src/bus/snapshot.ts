@@ -1,12 +1,12 @@
 import { CxlError, errnoOf } from '../wire/error.js';
 import { byName, quote } from '../wire/format.js';
-import { checkVersion, type FileContents, isRecord, readJson } from '../wire/text.js';
+import { checkVersion, type FileContents, isRecord, MAX_JSON_VALUES, readJson } from '../wire/text.js';
 import { checkFacts, type Facts, NO_FACTS } from './facts.js';
 import { type Sysfs, type Tree, type TreeValue, withoutNewline } from './sysfs/sysfs.js';
 import { ModelSysfs } from './sysfs/view.js';
 
-export const MAX_SNAPSHOT_BYTES = 128 << 20;
-export const MAX_SNAPSHOT_ENTRIES = 2_000_000;
+export const MAX_SNAPSHOT_BYTES = 64 << 20;
+export const MAX_SNAPSHOT_ENTRIES = MAX_JSON_VALUES;
 const MAX_PATH = 4096;
 const MAX_FOLDER_DEPTH = 3;
 

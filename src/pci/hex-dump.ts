@@ -3,6 +3,7 @@ import { fromHex, hex, quote } from '../wire/format.js';
 import { checkLength, readText } from '../wire/text.js';
 
 export const MAX_DUMP_BYTES = 32 << 20;
+const MAX_DUMP_LINES = 1 << 20;
 
 /** One run of bytes in a dump, and the line above it, such as a device's name. */
 export interface DumpSection {
@@ -65,6 +66,17 @@ class Section {
   }
 }
 
+/** Tells a row with a typo in it from a heading, a comment or a shell prompt, so that no byte is silently dropped. */
+function isDamaged(line: string, current: Section | undefined): boolean {
+  if (/[$#>%](\s|$)/.test(line)) return false;
+  if (current?.origin !== undefined) return /^[0-9a-f]{2,16}:\s|^[0-9a-f]{8,16}\s/i.test(line);
+  // With no offsets to vouch for it, nothing else may follow plain hex, and nothing that is mostly hex may precede it.
+  const letters = line.replace(/\s/g, '');
+  return (
+    current !== undefined || (letters.length >= 8 && letters.replace(/[0-9a-f]/gi, '').length <= letters.length / 8)
+  );
+}
+
 function parseText(text: string): DumpSection[] {
   const sections: Section[] = [];
   let current: Section | undefined;
@@ -76,6 +88,8 @@ function parseText(text: string): DumpSection[] {
     const raw = text.slice(start, end);
     const line = raw.replaceAll('\u00a0', ' ').trim();
     start = end + 1;
+    if (number > MAX_DUMP_LINES)
+      throw new CxlError('EFBIG', 'input.too-large', `the dump has more than ${MAX_DUMP_LINES} lines`);
     if (line === '') continue;
     if (line === '*' && current) {
       current.repeats = true;
@@ -85,9 +99,7 @@ function parseText(text: string): DumpSection[] {
     if (!row) {
       // Indented lines are lspci's details, below the device's name.
       if (title === undefined || !/^\s/.test(raw)) title = line;
-      // With no offsets to vouch for it, only a shell prompt or a comment may follow plain hex.
-      if (current && current.origin === undefined && !/[$#>%](\s|$)/.test(line))
-        stray ??= malformed(number, `is not hex: ${quote(line)}`);
+      if (isDamaged(line, current)) stray ??= malformed(number, `is not hex: ${quote(line)}`);
       continue;
     }
     const room = MAX_DUMP_BYTES - closed - (current?.length ?? 0);
@@ -101,9 +113,10 @@ function parseText(text: string): DumpSection[] {
     if (current && row.offset !== undefined && current.origin === undefined) {
       // What looked like plain hex was a heading.
       sections.pop();
-      [current, stray] = [undefined, undefined];
+      current = undefined;
     }
     if (!current || row.offset === 0) {
+      if (!current && row.offset !== undefined) stray = undefined;
       closed += current?.length ?? 0;
       current = new Section(title ?? '', row.offset);
       sections.push(current);
@@ -127,20 +140,25 @@ function parseText(text: string): DumpSection[] {
   return sections.map(({ title, parts }) => ({ title, bytes: fromHex(parts.join('')) as Uint8Array }));
 }
 
-/** Takes bytes out of a file: binary, plain hex, or the output of `xxd`, `hexdump -C`, `lspci -xxxx` or `acpidump`. */
-export function parseDump(contents: Uint8Array): DumpSection[] {
-  checkLength(contents.length, MAX_DUMP_BYTES, 'the dump');
+/** Undefined for binary. Apart from white space and a terminal's colours, text has no control characters. */
+function asText(contents: Uint8Array): string | undefined {
   let text: string;
   try {
     text = readText(contents, 'the dump', MAX_DUMP_BYTES);
+    // A few bytes of binary can pass for UTF-16.
+    if (contents.includes(0) && !/([0-9a-f]{2}[\s\S]{0,8}){2}/i.test(text)) return undefined;
   } catch {
     // A heading in a legacy code page does not make a dump binary.
     text = readText(new TextDecoder('latin1').decode(contents), 'the dump', MAX_DUMP_BYTES);
-    if (!/[0-9a-f]{2}(\s?[0-9a-f]{2}){7}/i.test(text)) return [{ title: '', bytes: contents }];
+    if (!/\n.*[0-9a-f]{2}/i.test(text)) return undefined;
   }
   const plain = text.replace(/\p{Cc}\[[0-9;]*m/gu, '');
-  // Apart from white space and a terminal's colours, text has no control characters.
-  const isBinary = /[^\P{Cc}\s\u0080-\u009f]/u.test(plain);
-  const wide = text.length < contents.length && !/[0-9a-f]{2}/i.test(text);
-  return isBinary || wide ? [{ title: '', bytes: contents }] : parseText(plain);
+  return /[^\P{Cc}\s\u0080-\u009f]/u.test(plain) ? undefined : plain;
+}
+
+/** Takes bytes out of a file: binary, plain hex, or the output of `xxd`, `hexdump -C`, `lspci -xxxx` or `acpidump`. */
+export function parseDump(contents: Uint8Array): DumpSection[] {
+  checkLength(contents.length, MAX_DUMP_BYTES, 'the dump');
+  const text = asText(contents);
+  return text === undefined ? [{ title: '', bytes: contents }] : parseText(text);
 }

@@ -29,7 +29,8 @@ export function struct<const F extends Fields>(fields: F): Layout<StructValue<F>
   const read = structReader(parts) as (input: Input) => StructValue<F>;
 
   function write(output: Output, value: unknown): void {
-    if (!isRecord(value)) throw misfit(`an object with ${listOf(shown)}`, value);
+    // What was given is not shown, since it may be a passphrase.
+    if (!isRecord(value)) throw new Misfit(`must be an object with ${listOf(shown)}`);
     for (const { key, codec, hidden } of parts) {
       // A hidden field sees the whole struct, so that a count can find its list.
       if (hidden) codec.write(output, value);

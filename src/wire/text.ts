@@ -35,7 +35,32 @@ export function readText(contents: FileContents, what: string, limit: number): s
   return text.replace(/^\ufeff+/, '').replace(/\r+\n?/g, '\n');
 }
 
+export const MAX_JSON_DEPTH = 64;
+export const MAX_JSON_VALUES = 1_000_000;
+
+/** Short JSON can still take gigabytes as objects, so its shape is measured before it is built. */
+function checkShape(text: string, what: string): void {
+  let [depth, values, inString] = [0, 0, false];
+  for (let i = 0; i < text.length; i++) {
+    const char = text[i];
+    if (char === '"') inString = !inString;
+    else if (inString) i += Number(char === '\\');
+    else if (char === '}' || char === ']') depth--;
+    else if (char === '{' || char === '[' || char === ',') {
+      depth += Number(char !== ',');
+      if (depth > MAX_JSON_DEPTH || ++values > MAX_JSON_VALUES) {
+        throw new CxlError(
+          'EFBIG',
+          'input.too-complex',
+          `${what} has more than ${MAX_JSON_VALUES} values, or nests them more than ${MAX_JSON_DEPTH} deep`,
+        );
+      }
+    }
+  }
+}
+
 export function parseJson(text: string, what: string): unknown {
+  checkShape(text, what);
   try {
     return JSON.parse(text);
   } catch (error) {
