@@ -1,0 +1,43 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { beforeAll, expect, it } from 'vitest';
+import { fromRoot } from '../../support/helpers.js';
+import { bootLinux } from './boot.js';
+
+const device = { pmem: '512M' };
+let output = '';
+let results = [];
+
+beforeAll(() => {
+  const scratch = mkdtempSync(join(tmpdir(), 'cxl-guest-'));
+  try {
+    output = bootLinux({ hostBridges: [{ ports: [device, device] }, { ports: [device, device] }] }, scratch, [
+      process.execPath,
+      fromRoot('test/system/linux/guest.mjs'),
+    ]);
+  } finally {
+    rmSync(scratch, { recursive: true, force: true });
+  }
+  results = [...output.matchAll(/RESULT (\{.*\})/g)].map(([, json]) => JSON.parse(json));
+});
+
+it.each([
+  'snapshot',
+  'Sysfs contract',
+  'MailboxTransport contract, by ioctl',
+  'ioctl refusals',
+  'checker by ioctl',
+  'undo',
+  '4-way region',
+  'command line',
+  'random writes',
+  'mapped BAR',
+  'MailboxTransport contract, by BAR',
+  'RegisterBlock contract',
+  'closed BAR',
+])("under Debian's kernel: %s", (name) => {
+  const result = results.find((each) => each.name === name);
+  expect(result?.ok, result?.note ?? `the guest did not get this far:\n${output.slice(-3000)}`).toBe(true);
+  if (result.note) console.log(`${name}: ${result.note}`);
+});

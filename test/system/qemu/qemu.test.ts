@@ -1,0 +1,173 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, existsSync, mkdirSync, openSync, readdirSync, readSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { checkDevice, targetOf } from '../../../src/conformance/index.js';
+import { presets } from '../../../src/emulator/index.js';
+import * as library from '../../../src/index.js';
+import { QemuMachine } from '../../../src/qemu/index.js';
+import { platformContract, registerContract, sysfsContract, transportContract } from '../../contracts/contracts.mjs';
+import { cxlCore } from '../../support/cli.js';
+import { fromRoot, makeRegion, pattern, refused, runContract, scratchFolder } from '../../support/helpers.js';
+
+const { CxlBus, commands, hpaToDpa } = library;
+
+async function started(topology) {
+  const machine = await QemuMachine.start(topology);
+  onTestFinished(() => machine.close());
+  return machine;
+}
+
+async function enumerated(topology) {
+  const machine = await started(topology);
+  return { machine, bus: await CxlBus.enumerate(machine) };
+}
+
+const target = async () => targetOf((await enumerated('single')).bus, 'mem0');
+
+runContract('Platform', platformContract(library), () => started('switched'));
+runContract('MailboxTransport', transportContract(library), async () => (await target()).transport);
+runContract('RegisterBlock', registerContract(library), async () => (await target()).registers.memdev);
+runContract('Sysfs', sysfsContract(library), async () => (await enumerated('single')).bus.sysfs);
+
+it.each(Object.keys(presets))('starts the %s preset, with all its capacity persistent', async (preset) => {
+  const { bus } = await enumerated(preset);
+  expect(bus.problems).toEqual([]);
+  expect(bus.memdevs.map(({ ram, pmem }) => [ram.size, pmem.size])).toEqual(
+    Array({ single: 1, switched: 4, interleaved: 8 }[preset]).fill([0n, 1n << 30n]),
+  );
+});
+
+it('writes and reads labels across several mailbox payloads', async () => {
+  const { labels } = (await enumerated('single')).bus.memdev('mem0').device;
+  await labels.write(1001, pattern(9000));
+  expect(await labels.read(1001, 9000)).toEqual(pattern(9000));
+});
+
+const device = { pmem: '256M' };
+
+describe.each([
+  ['1 way', 'single', 1, 256],
+  ['2 ways across root ports', { hostBridges: [{ ports: [device, device] }] }, 2, 1024],
+  ['2 ways across host bridges', { hostBridges: [{ ports: [device] }, { ports: [device] }] }, 2, 256],
+  ['4 ways across a switch', 'switched', 4, 4096],
+  [
+    '4 ways across host bridges and root ports',
+    { hostBridges: [{ ports: [device, device] }, { ports: [device, device] }] },
+    4,
+    256,
+  ],
+  ['8 ways across host bridges, root ports and switches', 'interleaved', 8, 256],
+])('a region of %s', (_, topology, ways, granularity) => {
+  it('puts every chunk in the file and at the offset that hpaToDpa predicts', async () => {
+    const { machine, bus } = await enumerated(topology);
+    const { range, targets } = await makeRegion(bus, { ways, granularity });
+    const length = 5 * ways * granularity;
+    for (const [seed, start] of [range.start, range.start + range.size - BigInt(length)].entries()) {
+      const data = pattern(length, seed);
+      await machine.write(start, data);
+      for (let offset = 0; offset < length; offset += granularity) {
+        const { position, dpaOffset } = hpaToDpa({ base: range.start, ways, granularity }, start + BigInt(offset));
+        const [file, chunk] = [
+          openSync(machine.backingFile(targets[position].memdev.serial), 'r'),
+          new Uint8Array(granularity),
+        ];
+        readSync(file, chunk, 0, granularity, dpaOffset);
+        closeSync(file);
+        expect(chunk).toEqual(data.subarray(offset, offset + granularity));
+      }
+    }
+  });
+});
+
+describe('the checker, on QEMU 7.2', () => {
+  const READ_ONLY = [
+    'mandatory.health',
+    'mandatory.alerts',
+    'mandatory.shutdown-state',
+    'mandatory.poison',
+    'log.offset',
+    'log.chunking',
+    'log.bounds',
+    'identify.event-logs',
+    'firmware.revision',
+    'events.unknown-log',
+    'registers.error-length',
+  ];
+  const WRITING = [
+    'labels.truncated',
+    'events.interrupt-policy',
+    'hdm.reset',
+    'hdm.reserved-ways',
+    'hdm.reserved-granularity',
+  ];
+  const DESTRUCTIVE = ['events.bad-handle', 'decode.uncommitted', 'decode.skip', 'decode.bridge-range', 'hdm.lock'];
+  const failures = ({ results }) =>
+    results
+      .filter(({ status }) => status === 'fail')
+      .map(({ rule }) => rule)
+      .sort();
+
+  it.each([
+    [undefined, READ_ONLY],
+    ['write', [...READ_ONLY, ...WRITING]],
+    ['destructive', [...READ_ONLY, ...WRITING, ...DESTRUCTIVE]],
+  ])('finds its departures with allow: %s, and leaves it running', async (allow, expected) => {
+    const device = await target();
+    expect(failures(await checkDevice(device, { allow }))).toEqual(expected.toSorted());
+    await library.CxlDevState.probe(device.transport);
+  });
+
+  it('does so from the command line, and exits with 1', () => {
+    const { status, json } = cxlCore('check --qemu single --json');
+    expect([status, failures(json)]).toEqual([1, READ_ONLY.toSorted()]);
+  });
+});
+
+describe('the process', () => {
+  const isRunning = (pid) => existsSync(`/proc/${pid}/exe`);
+
+  it('names the package when QEMU is missing', () =>
+    refused(QemuMachine.start('single', { binary: 'no-such-qemu' }), 'ENOENT', 'qemu.missing', /qemu-system-x86/));
+
+  it("rejects pending and later calls with QEMU's last words", async () => {
+    const { machine, bus } = await enumerated('single');
+    await refused(
+      bus.memdev('mem0').device.mailbox.run(commands.getLsa, { offset: 0, length: 0 }),
+      'ENODEV',
+      'qemu.died',
+      /last words: .*assert/i,
+    );
+    await refused(machine.cedt(), 'ENODEV', 'qemu.died');
+  });
+
+  it('is gone after close, with its files, even from a folder with a comma in its name', async () => {
+    const folder = join(scratchFolder(), 'a,b');
+    mkdirSync(folder);
+    vi.stubEnv('TMPDIR', folder);
+    const machine = await QemuMachine.start('single').finally(() => vi.unstubAllEnvs());
+    expect([isRunning(machine.pid), dirname(dirname(machine.backingFile(1n)))]).toEqual([true, folder]);
+    await machine.close();
+    expect([isRunning(machine.pid), readdirSync(folder)]).toEqual([false, []]);
+  });
+
+  it.each([
+    ['ends without closing it', '', undefined],
+    ['throws', 'throw new Error("oops")', undefined],
+    ['gets Ctrl-C', 'setInterval(() => {}, 1000)', 'SIGINT'],
+    ['is terminated', 'setInterval(() => {}, 1000)', 'SIGTERM'],
+  ])('does not outlive a parent that %s', async (_, ending, signal) => {
+    const folder = scratchFolder();
+    const script = `import { QemuMachine } from '@x/cxl-core/qemu'; console.log((await QemuMachine.start('single')).pid); ${ending}`;
+    const parent = spawn(process.execPath, ['--input-type=module', '-e', script], {
+      cwd: fromRoot(),
+      env: { ...process.env, TMPDIR: folder },
+    });
+    const exited = once(parent, 'exit');
+    const pid = Number(await once(parent.stdout, 'data'));
+    if (signal) parent.kill(signal);
+    expect([pid > 0, (await exited)[1]]).toEqual([true, signal ?? null]);
+    await vi.waitFor(() => expect([isRunning(pid), readdirSync(folder)]).toEqual([false, []]), 5000);
+  });
+});
