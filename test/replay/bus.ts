@@ -1,3 +1,4 @@
+import { linkOf } from '../../src/bus/sysfs/sysfs.js';
 import { CxlBus, takeSnapshot } from '../../src/index.js';
 import { attempt, differ, differInErrno, Tally } from './recording.js';
 
@@ -5,7 +6,7 @@ export function differInTree(expected, tree) {
   const paths = Object.keys(tree);
   for (const path of paths) {
     const [linux, ours] = [expected.get(path), tree[path]];
-    if (linux !== ours && !(ours?.link !== undefined && ours.link === linux?.link)) {
+    if (linux !== ours && !(linkOf(ours) !== undefined && linkOf(ours) === linkOf(linux))) {
       const difference = differ(path, linux, ours);
       if (difference) return difference;
     }

@@ -1,0 +1,153 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { CxlBus, commands, diagnose, LogId, Mailbox, planRegion, takeSnapshot } from '@x/cxl-core';
+import { EmulatedDevice, EmulatedMachine } from '@x/cxl-core/emulator';
+import * as byHand from './by-hand.mjs';
+import { bytesInUse, pair, repeat, repeatAsync } from './measure.mjs';
+
+function report(work, [ours, baseline], target, unit = 'ms') {
+  const ratio = ours / baseline;
+  const verdict = `${ratio <= target ? 'within' : 'OVER'} ${target}x`;
+  console.log(
+    `${work.padEnd(52)} ${ratio.toFixed(2).padStart(6)}x  ${verdict.padEnd(12)} (${ours.toFixed(1)} / ${baseline.toFixed(1)} ${unit})`,
+  );
+}
+
+async function decoding() {
+  const device = new EmulatedDevice();
+  for (let i = 0n; i < 16n; i++) {
+    device.addEvent('info', {
+      kind: 'general-media',
+      address: { dpa: i << 20n, flags: ['volatile'] },
+      descriptor: ['uncorrectable'],
+      valid: ['channel', 'rank'],
+    });
+  }
+  // A real program uses many layouts, which keeps the shared decoding code from being specialised for one.
+  for (const { output } of Object.values(commands))
+    for (let i = 0; i < 2000; i++) output.decode(new Uint8Array(output.size));
+  const cases = [
+    ['Decode Identify / by hand', commands.identify, [], byHand.identify, 50_000],
+    ['Decode 16 event records / by hand', commands.getEventRecords, [0], byHand.eventRecords, 2000],
+  ];
+  for (const [name, { opcode, output }, input, baseline, count] of cases) {
+    const { payload } = await device.send({ opcode, payload: Uint8Array.from(input), sizeOut: 4096 });
+    assert.deepEqual(output.decode(payload), baseline(payload));
+    report(
+      name,
+      await pair(
+        repeat(count, () => output.decode(payload)),
+        repeat(count, () => baseline(payload)),
+      ),
+      2.5,
+    );
+  }
+}
+
+async function sending() {
+  const device = new EmulatedDevice();
+  const mailbox = new Mailbox(device);
+  const [{ opcode }, payload] = [commands.identify, new Uint8Array(0)];
+  const ours = repeatAsync(10_000, () => mailbox.sendCmd({ opcode, sizeOut: 67 }));
+  report(
+    'sendCmd / the bare transport call',
+    await pair(
+      ours,
+      repeatAsync(10_000, () => device.send({ opcode, payload, sizeOut: 67 })),
+    ),
+    2,
+  );
+}
+
+async function longLog() {
+  const size = 64 << 20;
+  const debugLog = new Uint8Array(size).fill(0x5a);
+  const mailbox = new Mailbox(new EmulatedDevice({ payloadSize: '1M', debugLog }));
+  const read = () => mailbox.xferLog(LogId.VendorDebug, size);
+  report(
+    'Read a 64 MiB log / copy it',
+    await pair(
+      repeatAsync(1, read),
+      repeat(1, () => debugLog.slice()),
+    ),
+    2,
+  );
+  const before = bytesInUse();
+  let peak = 0;
+  const onProgress = () => {
+    const { heapUsed, arrayBuffers } = process.memoryUsage();
+    peak = Math.max(peak, heapUsed + arrayBuffers - before);
+  };
+  assert.deepEqual(await mailbox.xferLog(LogId.VendorDebug, size, { onProgress }), debugLog);
+  report('  its peak memory / its size', [peak / 2 ** 20, 64], 2, 'MiB');
+}
+
+async function startUp() {
+  const node =
+    (...args) =>
+    () =>
+      execFileSync(process.execPath, args);
+  report(
+    'New process, to a committed region / node -e 0',
+    await pair(node(fileURLToPath(new URL('first-region.mjs', import.meta.url))), node('-e', '0'), 25),
+    3,
+  );
+}
+
+/** Host bridges with two switches of five devices. A hundred of them take seven PCI segments. */
+function machineOf(devices) {
+  const fanOut = { ports: Array.from({ length: 5 }, () => ({ ram: '512M' })) };
+  return new EmulatedMachine({
+    hostBridges: Array.from({ length: devices / 10 }, () => ({ ports: [fanOut, fanOut] })),
+  });
+}
+
+async function scale() {
+  const everything = async (devices) => {
+    const bus = await CxlBus.enumerate(machineOf(devices));
+    const snapshot = await takeSnapshot(bus.sysfs);
+    const copy = CxlBus.fromSnapshot(snapshot);
+    assert.equal(copy.memdevs.length, devices);
+    return [bus, snapshot, copy, await planRegion(copy), diagnose(copy)];
+  };
+  report(
+    'Enumerate to diagnose, 1,000 / 100 devices',
+    await pair(
+      () => everything(1000),
+      () => everything(100),
+      7,
+    ),
+    12,
+  );
+  const held = async (devices) => {
+    const kept = [await everything(devices)];
+    const withIt = bytesInUse();
+    kept.pop();
+    // The last value that was awaited stays reachable until the event loop turns.
+    await new Promise(setImmediate);
+    return (withIt - bytesInUse()) / 2 ** 20;
+  };
+  const memory = [await held(1000), await held(100)];
+  report('  memory held, 1,000 / 100 devices', memory, 12, 'MiB');
+  report('  memory a device / 200 KiB', [(memory[0] * 1024) / 1000, 200], 1, 'KiB');
+}
+
+async function lookUp() {
+  const lookUpsOn = async (count) => {
+    const hostBridges = Array.from({ length: count }, () => ({ ports: [{ ram: '256M' }] }));
+    const regions = hostBridges.map((_, index) => ({ window: index, devices: [index], size: '256M' }));
+    const bus = await CxlBus.enumerate(new EmulatedMachine({ hostBridges, regions }));
+    const addresses = bus.regions.map(({ range }) => range.start + 0x1234n);
+    assert.equal(addresses.length, count);
+    return repeat(20_000, (i) => {
+      const { memdev, dpa } = bus.hpaToDpa(addresses[(i * 7919) % count]);
+      return bus.dpaToHpa(memdev, dpa);
+    });
+  };
+  report('Address lookup, 1,000 / 10 regions', await pair(await lookUpsOn(1000), await lookUpsOn(10)), 2);
+}
+
+const benchmarks = { decoding, sending, longLog, startUp, scale, lookUp };
+const chosen = process.argv.slice(2);
+for (const [name, run] of Object.entries(benchmarks)) if (chosen.length === 0 || chosen.includes(name)) await run();

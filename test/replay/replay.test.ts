@@ -1,0 +1,133 @@
+import { spawnSync } from 'node:child_process';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { CxlBus, takeSnapshot } from '../../src/index.js';
+import { fromRoot, scratchFolder } from '../support/helpers.js';
+import { replayBus } from './bus.js';
+import { replayMailbox } from './mbox.js';
+import { readRecording } from './recording.js';
+import { replayFile } from './replay.js';
+
+const files = readdirSync(fromRoot('test/recordings')).filter((name) => name.endsWith('.gz'));
+const pathOf = (name) => fromRoot(`test/recordings/${name}`);
+
+describe('the recordings of Linux 6.12', () => {
+  const totals = { bus: 0, mbox: 0 };
+
+  it.each(files)('%s matches in every step', async (name) => {
+    const tally = await replayFile(pathOf(name));
+    expect(tally.firstDifference).toBeUndefined();
+    totals[name.split('-')[0]] += tally.matched;
+  });
+
+  it('come to the totals that the README gives', () => expect(totals).toEqual({ bus: 14_232, mbox: 6717 }));
+
+  it.each(files.filter((name) => name.startsWith('bus')))(
+    '%s loads with no file that the model cannot explain',
+    (name) => {
+      const { tree, facts } = readRecording(pathOf(name)).header;
+      const { model, view } = CxlBus.fromSnapshot({ version: 1, tree, facts });
+      expect([view.foreign.entries.size, model.devices.filter((device) => view.foreign.overrides(device))]).toEqual([
+        0,
+        [],
+      ]);
+    },
+  );
+
+  it.each(['bus-cxl_test-2.jsonl.gz', 'bus-cxl_test-xor-1.jsonl.gz', 'bus-qemu-wide-4.jsonl.gz'])(
+    '%s gives snapshots that round-trip midway',
+    async (name) => {
+      const { header, lines } = readRecording(pathOf(name));
+      const essentials = ({ regions, ports }) => [
+        regions.map(({ name, state, fromFirmware }) => [name, state, fromFirmware]),
+        ports.flatMap(({ decoders }) => decoders.filter(({ committed }) => committed).map(({ name }) => name)).sort(),
+      ];
+      await replayBus(header, lines, async (bus, index) => {
+        if (index % 10 !== 0) return;
+        const snapshot = await takeSnapshot(bus.sysfs);
+        const copy = CxlBus.fromSnapshot(JSON.parse(JSON.stringify(snapshot)));
+        expect(await takeSnapshot(copy.sysfs)).toEqual(snapshot);
+        expect(essentials(copy)).toEqual(essentials(bus));
+      });
+    },
+  );
+});
+
+describe('the replay notices', () => {
+  const tampered = (name, count, pick, change) => {
+    const { header, lines } = readRecording(pathOf(name));
+    const kept = lines.slice(0, count);
+    change(kept.flatMap((line) => line.steps ?? line).find(pick));
+    return (header.trace === 'bus' ? replayBus : replayMailbox)(header, kept);
+  };
+
+  it.each([
+    [
+      'another errno',
+      (step) => step.errno,
+      (step) => Object.assign(step, { errno: 'EPIPE' }),
+      /errno: Linux has "EPIPE"/,
+    ],
+    [
+      'another text',
+      (step) => step.set,
+      (step) => Object.assign(step.set, { 'devices/root0/devtype': 'x' }),
+      /root0\/devtype/,
+    ],
+    [
+      'a file too few',
+      (step) => step.set,
+      (step) => Object.assign(step.set, { 'devices/root0/more': 'x' }),
+      /root0\/more/,
+    ],
+    [
+      'a file too many',
+      (step) => step.set,
+      (step) => Object.assign(step, { gone: ['devices/root0/devtype'] }),
+      /root0\/devtype/,
+    ],
+    ['another address', (step) => step.hpa, (step) => Object.assign(step, { hpa: '0x1' }), /region and HPA/],
+  ])('%s on the bus', async (_, pick, change, message) => {
+    expect((await tampered('bus-cxl_test-1.jsonl.gz', 200, pick, change)).firstDifference).toMatch(message);
+  });
+
+  it.each([
+    [
+      'another command',
+      (step) => step.do === 'probe',
+      (step) => Object.assign(step.exchanges[0], { sizeOut: 1 }),
+      /command/,
+    ],
+    ['a command too few', (step) => step.do === 'query', (step) => step.exchanges.push({ opcode: 1 }), /command/],
+    ['another bitmap', (step) => step.state, (step) => step.state.enabledCmds++, /enabledCmds/],
+    [
+      'another event',
+      (step) => step.do === 'events' && step.events,
+      (step) => step.events.splice(0, 1, step.events[0].replace(/time=\d/, 'time=99')),
+      /events/,
+    ],
+    [
+      'another upload error',
+      (step) => step.do === 'firmware',
+      (step) => Object.assign(step, { uploadError: 'x' }),
+      /upload error/,
+    ],
+  ])('%s in a mailbox', async (_, pick, change, message) => {
+    expect((await tampered('mbox-1.jsonl.gz', 20, pick, change)).firstDifference).toMatch(message);
+  });
+
+  it('and then exits with 1', () => {
+    const { header, lines } = readRecording(pathOf('bus-qemu-direct-1.jsonl.gz'));
+    const file = join(scratchFolder(), 'wrong.jsonl');
+    writeFileSync(
+      file,
+      [header, { ...lines[0], errno: 'EPIPE' }, lines[1]].map((line) => JSON.stringify(line)).join('\n'),
+    );
+    const { status, stdout } = spawnSync('npm', ['run', '--silent', 'replay', '--', file], {
+      cwd: fromRoot(),
+      encoding: 'utf8',
+    });
+    expect([status, stdout]).toEqual([1, expect.stringMatching(/line 2.*EPIPE.*\n.*1\/2 steps match/)]);
+  });
+});
