@@ -5,7 +5,7 @@ import type { TaskOptions } from '../wire/clock.js';
 import { CxlError, refusalOf, throwIfAborted } from '../wire/error.js';
 import { quote } from '../wire/format.js';
 import { type Exchange, isHostRefusal, Probe } from './probe.js';
-import { Failure, type Rule, type Severity, Skip } from './rule.js';
+import type { Rule, Severity } from './rule.js';
 import { commandRules } from './rules/commands.js';
 import { decodingRules } from './rules/decoding.js';
 import { eventRules } from './rules/events.js';
@@ -14,6 +14,7 @@ import { logRules } from './rules/logs.js';
 import { mediaRules } from './rules/media.js';
 import { lockRule, registerRules } from './rules/registers.js';
 import type { CheckTarget } from './target.js';
+import { Failure, Skip } from './verdict.js';
 
 /** Every rule, in the order in which they run. */
 export const rules: readonly Rule[] = [

@@ -11,8 +11,8 @@ import { NO_BYTES } from '../wire/bytes.js';
 import { type Clock, systemClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { listOf, toHex } from '../wire/format.js';
-import { expect, Failure, Skip, skipUnless } from './rule.js';
 import type { CheckTarget } from './target.js';
+import { expect, Failure, Skip, skipUnless } from './verdict.js';
 
 /** A command and its answer. Payloads are in hex, and cut after 256 bytes. */
 export interface Exchange {

@@ -146,7 +146,8 @@ function asText(contents: Uint8Array): string | undefined {
   try {
     text = readText(contents, 'the dump', MAX_DUMP_BYTES);
     // A few bytes of binary can pass for UTF-16.
-    if (contents.includes(0) && !/([0-9a-f]{2}[\s\S]{0,8}){2}/i.test(text)) return undefined;
+    const wide = contents.includes(0) || (contents[0] ?? 0) >= 0xfe;
+    if (wide && !/([0-9a-f]{2}[\s\S]{0,8}){2}/i.test(text)) return undefined;
   } catch {
     // A heading in a legacy code page does not make a dump binary.
     text = readText(new TextDecoder('latin1').decode(contents), 'the dump', MAX_DUMP_BYTES);

@@ -7,7 +7,8 @@ import { CxlError, refusalOf } from '../../wire/error.js';
 import { listOf } from '../../wire/format.js';
 import { isPowerOfTwo } from '../../wire/size.js';
 import { isHostRefusal, type Probe } from '../probe.js';
-import { expect, type Rule, rule, skipUnless } from '../rule.js';
+import { type Rule, rule } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
 
 /** In a command set that no revision of the specification defines. */
 export const UNDEFINED_OPCODE = 0x3fff;

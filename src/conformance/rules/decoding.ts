@@ -2,8 +2,9 @@ import { HdmDecoder } from '../../hdm/registers.js';
 import { sameBytes } from '../../wire/bytes.js';
 import { CAPACITY_UNIT, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
-import { expect, type Rule, rule, skipUnless } from '../rule.js';
+import { type Rule, rule } from '../rule.js';
 import type { DataPath } from '../target.js';
+import { expect, skipUnless } from '../verdict.js';
 import { COMMIT, idleHdm, skipUnlessCommitted, type Trial, withDecoder } from './hdm-bench.js';
 
 const OPTIONS = { source: 'CXL 2.0 §8.2.5.12', access: 'destructive' } as const;

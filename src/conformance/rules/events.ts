@@ -1,7 +1,8 @@
 import { commands } from '../../mbox/catalogue.js';
 import { SEVERITIES } from '../../mbox/commands/event-record.js';
 import { listOf } from '../../wire/format.js';
-import { expect, type Rule, rule, skipUnless } from '../rule.js';
+import { type Rule, rule } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
 
 const {
   getEventRecords,

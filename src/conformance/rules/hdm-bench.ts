@@ -2,7 +2,7 @@ import { decoderCountOf, Hdm, HdmDecoder, type HdmRegisters } from '../../hdm/re
 import { type DeviceBlocks, openHdm } from '../../pci/memory-device.js';
 import { CAPACITY_UNIT, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
-import { expect, skipUnless } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
 
 /** One way at 256 bytes, for host-only memory. */
 export const COMMIT = HdmDecoder.commit | HdmDecoder.hostOnly;

@@ -2,7 +2,8 @@ import { commands } from '../../mbox/catalogue.js';
 import { sameBytes } from '../../wire/bytes.js';
 import { listOf, quote, toHex } from '../../wire/format.js';
 import { formatSize } from '../../wire/size.js';
-import { expect, type Rule, rule, skipUnless } from '../rule.js';
+import { type Rule, rule } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
 
 const { identify, getPartitionInfo, getFirmwareInfo, activateFirmware, getHealthInfo, getSecurityState } = commands;
 const NOT_IMPLEMENTED = 0xff;

@@ -4,7 +4,8 @@ import { MAX_EFFECTS_LOG, Mailbox } from '../../mbox/mailbox.js';
 import { concat, sameBytes } from '../../wire/bytes.js';
 import { toHex, toJson } from '../../wire/format.js';
 import type { Probe } from '../probe.js';
-import { expect, type Rule, rule, skipUnless } from '../rule.js';
+import { type Rule, rule } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
 
 const { getLog, getSupportedLogs, getSupportedLogsSublist } = commands;
 const uuid = LogId.CommandEffects;

@@ -4,7 +4,8 @@ import { sameBytes } from '../../wire/bytes.js';
 import { hex, toHex } from '../../wire/format.js';
 import { formatRange, holds, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
-import { expect, type Rule, rule, skipUnless } from '../rule.js';
+import { type Rule, rule } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
 
 const { getLsa, setLsa, getPoisonList, injectPoison, clearPoison, getPartitionInfo } = commands;
 const SAMPLE = 64;

@@ -6,7 +6,8 @@ import { type DeviceRegisters, findDeviceRegisters, findHdm } from '../../pci/re
 import { refusalOf } from '../../wire/error.js';
 import { hex } from '../../wire/format.js';
 import type { Probe } from '../probe.js';
-import { expect, type Rule, rule, skipUnless } from '../rule.js';
+import { type Rule, rule } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
 import { blocksOf, COMMIT, expectCommitted, idleHdm, skipUnlessCommitted, withDecoder } from './hdm-bench.js';
 
 const HDM_SECTION = 'CXL 2.0 §8.2.5.12';
