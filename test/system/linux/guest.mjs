@@ -142,6 +142,14 @@ await test('command line', async () => {
   assert.match(cxlCore('send', 'mem0', 'identify').stdout, /totalCapacity: 0x20000000/);
 });
 
+await test("the manual's samples", async () => {
+  const samples = process.argv.slice(2);
+  assert.notEqual(samples.length, 0);
+  for (const file of samples) execFileSync(process.execPath, [file], { stdio: 'pipe' });
+  for (const { name } of (await load()).regions) await applyPlan(await planTeardown(await load(), name), sysfs);
+  return `${samples.length} ran`;
+});
+
 await test('random writes', async () => {
   const snapshot = await takeSnapshot(sysfs);
   // What QEMU's decoders can do is in their registers, which sysfs does not show.

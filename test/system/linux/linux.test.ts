@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { fromRoot } from '../../support/helpers.js';
+import { programsNeeding, sampleFolder, saveProgram } from '../../support/samples.js';
 import { bootLinux } from './boot.js';
 
 const device = { pmem: '512M' };
@@ -11,10 +12,12 @@ let results = [];
 
 beforeAll(() => {
   const scratch = mkdtempSync(join(tmpdir(), 'cxl-guest-'));
+  const samples = sampleFolder('host');
   try {
     output = bootLinux({ hostBridges: [{ ports: [device, device] }, { ports: [device, device] }] }, scratch, [
       process.execPath,
       fromRoot('test/system/linux/guest.mjs'),
+      ...programsNeeding('host').map((block) => saveProgram(samples, block)),
     ]);
   } finally {
     rmSync(scratch, { recursive: true, force: true });
@@ -31,6 +34,7 @@ it.each([
   'undo',
   '4-way region',
   'command line',
+  "the manual's samples",
   'random writes',
   'mapped BAR',
   'MailboxTransport contract, by BAR',

@@ -1,0 +1,72 @@
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import ts from 'typescript';
+import { expect, it } from 'vitest';
+import { cxlCore } from '../support/cli.js';
+import { fromRoot } from '../support/paths.js';
+import { blocksOf, expectOutput, pages, runProgram, sampleFolder } from '../support/samples.js';
+
+const read = (path) => readFileSync(fromRoot(path), 'utf8');
+
+function runSession(folder, { code }) {
+  for (const [, command, shown] of code.matchAll(/^\$ (?:npx )?cxl-core (.*)\n((?:(?!\$ ).*\n)*)/gm)) {
+    const { stdout, stderr } = cxlCore(command, { cwd: folder });
+    expectOutput(stdout + stderr, shown);
+  }
+}
+
+it('compiles every sample under strict, against the built types', () => {
+  const folder = sampleFolder('compiled');
+  const files = pages
+    .flatMap(blocksOf)
+    .filter(({ language }) => language === 'ts')
+    .map(({ name, code }) => {
+      writeFileSync(join(folder, `${name}.mts`), code);
+      return join(folder, `${name}.mts`);
+    });
+  const options = {
+    strict: true,
+    skipLibCheck: true,
+    module: ts.ModuleKind.Node16,
+    target: ts.ScriptTarget.ES2023,
+    types: ['node'],
+  };
+  const problems = ts.getPreEmitDiagnostics(ts.createProgram(files, options));
+  expect(files.length).toBeGreaterThan(10);
+  expect(ts.formatDiagnostics(problems, ts.createCompilerHost(options))).toBe('');
+});
+
+// Samples that need QEMU or a CXL host run in test:qemu and test:linux.
+it.each(pages.filter((page) => blocksOf(page).some(({ language }) => ['ts', 'console'].includes(language))))(
+  'prints what %s shows',
+  (page) => {
+    const folder = sampleFolder(page);
+    for (const block of blocksOf(page)) {
+      if (block.word.includes('.')) writeFileSync(join(folder, block.word), block.code);
+      else if (block.language === 'ts' && !block.word) runProgram(folder, block);
+      else if (block.language === 'console') runSession(folder, block);
+    }
+  },
+);
+
+it.each(pages)('names only files and scripts that exist in %s', (page) => {
+  const { scripts } = JSON.parse(read('package.json'));
+  const files = [...read(page).matchAll(/\]\(([^)#:]+)[)#]/g)].map(([, link]) => join(dirname(page), link));
+  const wanted = [...read(page).matchAll(/npm run ([\w:]+)/g)].map(([, script]) => script);
+  expect([...files.filter((file) => !existsSync(fromRoot(file))), ...wanted.filter((name) => !scripts[name])]).toEqual(
+    [],
+  );
+});
+
+it('lists every page in the README', () => {
+  expect(pages.slice(1).filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);
+});
+
+it.each([
+  ['docs/regions.md', 'src/bus/diagnosis.ts', /'([a-z]+\.[a-z-]+)'/g],
+  ['docs/emulator.md', 'src/emulator/topology.ts', /^ {2}'([a-z-]+)',$/gm],
+])('%s explains every id in %s', (page, source, pattern) => {
+  const ids = [...read(source).matchAll(pattern)].map(([, id]) => id);
+  expect(ids.length).toBeGreaterThan(10);
+  expect(ids.filter((id) => !read(page).includes(`\`${id}\``))).toEqual([]);
+});

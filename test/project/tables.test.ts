@@ -1,0 +1,72 @@
+// The generated pages. `npm run generate` rewrites them.
+import { expect, it } from 'vitest';
+import { rules } from '../../src/conformance/index.js';
+import { commands } from '../../src/index.js';
+import { UAPI_COMMANDS } from '../../src/mbox/uapi.js';
+import { fromRoot } from '../support/paths.js';
+import { errorRules } from './error-rules.js';
+
+const code = (text) => `\`${text}\``;
+const row = (cells) =>
+  `| ${cells.map((cell) => String(cell).replaceAll('|', '\\|').replaceAll('\n', ' ')).join(' | ')} |\n`;
+const table = (head, rows) => [head, head.map(() => '---'), ...rows].map(row).join('');
+
+const page = (file, title, introduction, body) =>
+  expect(
+    `# ${title}\n\n<!-- Written by npm run generate. -->\n\n${introduction.join('\n')}\n\n${body}`,
+  ).toMatchFileSnapshot(fromRoot(file));
+
+it('docs/commands.md', () => {
+  const bytes = ({ size, maxSize }) =>
+    maxSize === size ? size : maxSize === Infinity ? `${size} or more` : `${size} to ${maxSize}`;
+  const rows = Object.entries(commands)
+    .sort(([, a], [, b]) => a.opcode - b.opcode)
+    .map(([key, command]) => [
+      command.opcode.toString(16).padStart(4, '0'),
+      command.name,
+      code(key),
+      bytes(command.input),
+      bytes(command.output),
+      command.access,
+      UAPI_COMMANDS.find((each) => each.command === command)?.id ?? '',
+      command.spec ?? '',
+    ]);
+  return page(
+    'docs/commands.md',
+    'Mailbox commands',
+    [
+      'Run one as `mailbox.run(commands.getLsa, input)`, or as `cxl-core send mem0 get-lsa`. Sizes are in bytes; a range is a',
+      'payload that grew between revisions of the specification. *Id* is the command id of the ioctl interface. Layouts follow',
+      "Linux's headers and libcxlmi, and a section is given where one of them cites it. The dynamic capacity commands are",
+      'layouts only.',
+    ],
+    table(['Opcode', 'Command', 'Key', 'In', 'Out', 'Access', 'Id', 'Specification'], rows),
+  );
+});
+
+it('docs/errors.md', () => {
+  const rows = errorRules().map(({ rule, codes, messages }) => [code(rule), codes.join(', '), messages.join('<br>')]);
+  return page(
+    'docs/errors.md',
+    'Error rules',
+    [
+      "Every refusal is a `CxlError`. Its `code` is Linux's errno, and its `rule` is one of these ids. Both are stable. Messages",
+      'are not: below, … stands for the names and numbers of the case at hand.',
+    ],
+    table(['Rule', 'Errno', 'Message'], rows),
+  );
+});
+
+it('docs/conformance-rules.md', () => {
+  const rows = rules.map(({ id, title, severity, access, source }) => [code(id), title, severity, access, source]);
+  return page(
+    'docs/conformance-rules.md',
+    'Conformance rules',
+    [
+      'The rules of [the checker](checking-a-device.md), in the order in which they run. If a *fatal* rule fails, Linux refuses',
+      'the device or cannot use it. An *error* departs from the specification, and a *warning* is doubtful. *Access* is what',
+      'must be allowed for the rule to run.',
+    ],
+    table(['Rule', 'What must hold', 'Severity', 'Access', 'Source'], rows),
+  );
+});
