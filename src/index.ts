@@ -1,6 +1,7 @@
 export { type BusProblem, CxlBus, type RestoreOptions } from './bus/bus.js';
-export { diagnose, type Finding } from './bus/diagnosis.js';
+export { diagnose } from './bus/diagnosis.js';
 export type { Facts } from './bus/facts.js';
+export type { Finding } from './bus/finding.js';
 export type { AddressLocation } from './bus/lookup.js';
 export type { BusEvents } from './bus/model.js';
 export { applyPlan, type Plan, type SysfsWrite } from './bus/plan.js';

@@ -1,47 +1,15 @@
-import {
-  type EndpointDecoder,
-  endpointDecodersOf,
-  hostBridgeOf,
-  type Memdev,
-  type Port,
-  type SwitchDecoder,
-} from '../core/topology.js';
-import { binaryWays, GRANULARITIES } from '../hdm/encoding.js';
+import { hostBridgeOf, type Memdev } from '../core/topology.js';
+import { GRANULARITIES } from '../hdm/encoding.js';
 import type { Region } from '../region/region.js';
 import type { RootDecoder } from '../region/root-decoder.js';
-import { hopsTo } from '../region/routing.js';
 import { findMisroute } from '../region/trace.js';
 import { hex, listOf } from '../wire/format.js';
-import { contains, formatRange, formatSize, sameRange } from '../wire/size.js';
+import { formatSize } from '../wire/size.js';
 import type { CxlBus } from './bus.js';
-
-/** Something wrong with a bus. */
-export interface Finding {
-  /** Stable, and listed in docs/regions.md. */
-  readonly rule: string;
-  readonly severity: 'error' | 'warning';
-  /** The name of what it is about. */
-  readonly subject: string;
-  readonly cause: string;
-  readonly remedy: string;
-}
+import { diagnoseCapacity, diagnoseDecoder } from './diagnose-decoders.js';
+import { error, type Finding, warning } from './finding.js';
 
 type WindowsByBridge = ReadonlyMap<number | undefined, readonly RootDecoder[]>;
-
-const error = (rule: string, subject: string, cause: string, remedy: string): Finding => ({
-  rule,
-  severity: 'error',
-  subject,
-  cause,
-  remedy,
-});
-const warning = (rule: string, subject: string, cause: string, remedy: string): Finding => ({
-  rule,
-  severity: 'warning',
-  subject,
-  cause,
-  remedy,
-});
 
 function* diagnoseMemdev(
   { name, endpoint, ram, pmem }: Memdev,
@@ -69,104 +37,6 @@ function* diagnoseMemdev(
     cause,
     "Add a window for it in the firmware's setup, or move the device.",
   );
-}
-
-/** Compares what firmware programmed above a device with what Linux derives from the device's own decoder. */
-function* diagnoseInterleave(target: EndpointDecoder, window: RootDecoder): Generator<Finding> {
-  const remedy =
-    'Linux 6.12 needs the window to select on the lowest address bits, and each port on the bits just above. Change the interleave in the firmware, or let Linux make the region.';
-  const finding = (subject: string, cause: string): Finding => error('firmware.interleave', subject, cause, remedy);
-  if (window.ways > 1 && window.granularity !== target.granularity) {
-    yield finding(
-      window.name,
-      `${window.name} is x${window.ways} at ${window.granularity}, but the devices in ${formatRange(target.range)} interleave at ${target.granularity}; Linux expects the two to be equal`,
-    );
-  }
-  let granularity = target.granularity * binaryWays(window.ways);
-  let ways = window.ways;
-  for (const { port } of hopsTo(target.port)) {
-    const decoder = port.decoders.find(({ range }) => sameRange(range, target.range));
-    if (!decoder) {
-      yield error(
-        'firmware.no-route',
-        port.name,
-        `devices below ${port.name} decode ${formatRange(target.range)}, but none of its decoders has exactly that range`,
-        'Have the firmware program every port on the way.',
-      );
-      return;
-    }
-    if (decoder.granularity !== granularity) {
-      yield finding(
-        decoder.name,
-        `${decoder.name} is x${decoder.ways} at ${decoder.granularity}, and below a window of x${window.ways} at ${window.granularity} Linux expects it at ${granularity}`,
-      );
-    }
-    granularity *= decoder.ways;
-    ways *= decoder.ways;
-  }
-  if (ways !== target.ways)
-    yield finding(target.name, `${target.name} is x${target.ways}, but the decoders above it make x${ways}`);
-}
-
-function* diagnoseDecoder(
-  decoder: SwitchDecoder | EndpointDecoder,
-  windows: readonly RootDecoder[],
-  reason: string | undefined,
-): Generator<Finding> {
-  const { name, port, range, committed } = decoder;
-  if (!committed) {
-    if (decoder.index >= port.decodersCommitted) return;
-    const above = port.decoders
-      .filter((each) => each.committed && each.index > decoder.index)
-      .map((each) => each.region?.name ?? each.name);
-    yield warning(
-      'decoder.out-of-order',
-      name,
-      `${name} was reset out of order, and cannot commit again while later decoders of ${port.name} are committed`,
-      `Destroy ${listOf(above)}.`,
-    );
-    return;
-  }
-  if (!decoder.region) {
-    const cause = `${name} is committed for ${formatRange(range)}, but belongs to no region${reason ? `: ${reason}` : ''}`;
-    yield error(
-      'decoder.no-region',
-      name,
-      cause,
-      "Linux could not assemble firmware's region. Bring up its missing devices, or fix what the other findings name.",
-    );
-  }
-  if (windows.some(({ startKnown }) => !startKnown)) return;
-  const window = windows.find((each) => contains(each.range, range));
-  if (!window) {
-    const cause = `${name} decodes ${formatRange(range)}, which lies within no window of host bridge ${hostBridgeOf(port)} (${listOf(windows.map((each) => formatRange(each.range))) || 'it has none'})`;
-    yield error('decoder.outside-window', name, cause, 'The CEDT and the decoders must agree. Update the firmware.');
-  } else if (decoder.kind === 'endpoint') yield* diagnoseInterleave(decoder, window);
-}
-
-function* diagnoseCapacity(port: Port): Generator<Finding> {
-  const decoders = endpointDecodersOf(port);
-  const top = decoders.findLast(({ region, committed }) => region || committed);
-  for (const { name, memdev, skip, dpa, index, region, committed } of decoders) {
-    if (skip > 0n) {
-      const cause = `${name} skips ${formatSize(skip)} of ${memdev.name} to reach its own capacity, and nothing can use that meanwhile`;
-      yield warning(
-        'capacity.skipped',
-        name,
-        cause,
-        `Free ${region?.name ?? name}, and make ram regions before pmem ones.`,
-      );
-    }
-    if (dpa && !region && !committed && top && index < top.index) {
-      const cause = `${name} holds ${formatSize(dpa.size)} of ${memdev.name} for no region, and cannot give it back before ${top.name} does`;
-      yield warning(
-        'capacity.stranded',
-        name,
-        cause,
-        `Destroy ${top.region?.name ?? top.name}. Tear regions down in the reverse order of their making.`,
-      );
-    }
-  }
 }
 
 export function diagnoseRegion(region: Region): Finding[] {

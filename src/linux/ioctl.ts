@@ -153,6 +153,7 @@ export async function openMemdev(memdev: string, options: MemdevOptions = {}): P
   const name = /^(?:\/dev\/cxl\/)?(mem\d+)$/.exec(memdev)?.[1];
   if (!name)
     throw new CxlError('EINVAL', 'host.memdev-name', `${quote(memdev)} is not the name of a memdev, such as mem0`);
+  const calls = await native();
   const handle = await open(`/dev/cxl/${name}`, constants.O_RDWR).catch((cause: unknown) => {
     throw hostError(
       `cannot open /dev/cxl/${name}`,
@@ -165,7 +166,7 @@ export async function openMemdev(memdev: string, options: MemdevOptions = {}): P
       name,
       Number(await new HostSysfs().read(`devices/${name}/payload_max`)),
       handle,
-      await native(),
+      calls,
       options,
     );
   } catch (error) {

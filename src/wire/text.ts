@@ -22,6 +22,12 @@ function encodingOf([first, second, third, fourth]: Uint8Array): string {
   return 'utf-8';
 }
 
+/** Text that is copied from a bug report brings its Markdown fence along. Line numbers stay as they are. */
+function unfenced(text: string): string {
+  const trimmed = text.trimEnd();
+  return trimmed.startsWith('```') && trimmed.endsWith('\n```') ? trimmed.slice(trimmed.indexOf('\n'), -3) : text;
+}
+
 /** The one place where files become text: UTF-8 or UTF-16, with or without a byte-order mark, and any line ends. */
 export function readText(contents: FileContents, what: string, limit: number): string {
   checkLength(contents.length, limit, what);
@@ -32,7 +38,7 @@ export function readText(contents: FileContents, what: string, limit: number): s
   } catch {
     throw new CxlError('EILSEQ', 'input.encoding', `${what} is neither UTF-8 nor UTF-16 text. Save it as UTF-8.`);
   }
-  return text.replace(/^\ufeff+/, '').replace(/\r+\n?/g, '\n');
+  return unfenced(text.replace(/^\ufeff+/, '').replace(/\r+\n?/g, '\n'));
 }
 
 export const MAX_JSON_DEPTH = 64;
@@ -71,6 +77,7 @@ export function parseJson(text: string, what: string): unknown {
 /** Reads a file that holds one JSON object, even below a copied shell prompt. */
 export function readJson(contents: FileContents, what: string, limit: number): unknown {
   const text = readText(contents, what, limit).trim();
+  if (text === '') throw new CxlError('EINVAL', 'input.json', `${what} is empty`);
   return parseJson(/^[[{"]\s*(["{[\]}]|$)/.test(text) ? text : text.slice(text.indexOf('\n{') + 1), what);
 }
 

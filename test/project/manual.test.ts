@@ -63,10 +63,11 @@ it('lists every page in the README', () => {
 });
 
 it.each([
+  ['docs/regions.md', 'src/bus/diagnose-decoders.ts', /'([a-z]+\.[a-z-]+)'/g],
   ['docs/regions.md', 'src/bus/diagnosis.ts', /'([a-z]+\.[a-z-]+)'/g],
   ['docs/emulator.md', 'src/emulator/topology.ts', /^ {2}'([a-z-]+)',$/gm],
 ])('%s explains every id in %s', (page, source, pattern) => {
   const ids = [...read(source).matchAll(pattern)].map(([, id]) => id);
-  expect(ids.length).toBeGreaterThan(10);
+  expect(ids.length).toBeGreaterThan(5);
   expect(ids.filter((id) => !read(page).includes(`\`${id}\``))).toEqual([]);
 });

@@ -39,12 +39,14 @@ describe('a JSON file', () => {
     ['UTF-16LE', utf16(`\ufeff${text}`)],
     ['UTF-16BE', utf16(`\ufeff${text}`).swap16()],
     ['UTF-16 with no BOM', utf16(text)],
+    ['a Markdown fence', `\`\`\`json\n${text}\n\`\`\`\n`],
     ['a prompt above', `[root@host ~]# cat file\n${text}`],
   ])('reads the same with %s', (_, contents) => expect(readJson(contents, 'it', 1000)).toEqual({ name: 'é' }));
 
   it('is refused in a code page, cut short, or too large', async () => {
     await refused(() => readJson(Buffer.from(text, 'latin1'), 'it', 1000), 'EILSEQ', 'input.encoding');
     await refused(() => readJson(text.slice(0, 8), 'it', 1000), 'EINVAL', 'input.json');
+    await refused(() => readJson(' \n', 'it', 1000), 'EINVAL', 'input.json', /it is empty/);
     await refused(() => readJson(text, 'it', 5), 'EFBIG', 'input.too-large');
   });
 });
