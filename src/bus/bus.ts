@@ -5,6 +5,7 @@ import type { MemoryType } from '../hdm/decoder.js';
 import type { Platform } from '../pci/platform.js';
 import type { Region } from '../region/region.js';
 import { RootDecoder } from '../region/root-decoder.js';
+import { checkImplements } from '../wire/arguments.js';
 import { CxlError } from '../wire/error.js';
 import { byName, listOf, quote } from '../wire/format.js';
 import { Enumerator } from './enumerator.js';
@@ -28,8 +29,8 @@ export interface BusProblem {
   readonly error: CxlError;
 }
 
-const nameOf = (device: string | { readonly name: string }): string =>
-  typeof device === 'string' ? device : device.name;
+export const nameOf = (device: string | { readonly name: string }): string =>
+  typeof device === 'object' ? device?.name : device;
 
 function notFound(kind: string, name: string, known: readonly { readonly name: string }[]): never {
   const names = known.map(nameOf).sort(byName);
@@ -51,6 +52,7 @@ export class CxlBus extends EventEmitter<BusEvents> {
 
   /** Finds and probes everything on a platform, and assembles the regions that firmware left. What fails is in `problems`. */
   static async enumerate(platform: Platform, options: ProbeOptions = {}): Promise<CxlBus> {
+    checkImplements(platform, 'the platform', 'a Platform, such as an EmulatedMachine', 'cedt');
     const bus = new CxlBus();
     const enumerator = new Enumerator(bus.model, platform, options);
     bus.enumerator = enumerator;
@@ -175,4 +177,8 @@ export class CxlBus extends EventEmitter<BusEvents> {
       return this.enumerator.rescan();
     });
   }
+}
+
+export function checkBus(bus: CxlBus): void {
+  checkImplements(bus, 'the bus', 'a CxlBus, such as from CxlBus.fromSnapshot', 'rescan');
 }

@@ -5,7 +5,7 @@ import type { RootDecoder } from '../region/root-decoder.js';
 import { findMisroute } from '../region/trace.js';
 import { hex, listOf } from '../wire/format.js';
 import { formatSize } from '../wire/size.js';
-import type { CxlBus } from './bus.js';
+import { type CxlBus, checkBus } from './bus.js';
 import { diagnoseCapacity, diagnoseDecoder } from './diagnose-decoders.js';
 import { error, type Finding, warning } from './finding.js';
 
@@ -117,11 +117,17 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
   }
   for (const region of bus.regions) yield* diagnoseRegion(region);
   for (const [subject, cause] of problems)
-    yield error('probe.failed', subject, cause, 'Correct the firmware or the device, and enumerate again.');
+    yield error(
+      'probe.failed',
+      subject,
+      cause.includes(subject) ? cause : `${subject}: ${cause}`,
+      'Correct the firmware or the device, and enumerate again.',
+    );
 }
 
 /** Finds what is wrong with a bus, each thing with its cause and remedy. Errors come first. */
 export function diagnose(bus: CxlBus): Finding[] {
+  checkBus(bus);
   // Every device below a bad switch decoder leads to the same finding.
   const findings = [...new Map([...diagnoseBus(bus)].map((finding) => [finding.cause, finding])).values()];
   return [

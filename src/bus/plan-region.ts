@@ -1,15 +1,17 @@
 import { type EndpointDecoder, endpointDecodersOf, type Memdev } from '../core/topology.js';
 import type { MemoryType } from '../hdm/decoder.js';
-import { ALL_WAYS, encodeGranularity, encodeWays } from '../hdm/encoding.js';
+import { ALL_WAYS, encodeWays, parseGranularity } from '../hdm/encoding.js';
 import { type Choice, choose, type Wishes } from '../region/planner.js';
+import type { RootDecoder } from '../region/root-decoder.js';
 import { findMisroute } from '../region/trace.js';
+import { checkKeys, checkList } from '../wire/arguments.js';
 import { CxlError } from '../wire/error.js';
 import { hex, listOf, quote } from '../wire/format.js';
 import { isUuid, uuid as uuidLayout } from '../wire/scalars.js';
 import { formatSize, parseSize, type Size } from '../wire/size.js';
-import { CxlBus } from './bus.js';
+import { CxlBus, checkBus, nameOf } from './bus.js';
 import { diagnoseRegion } from './diagnosis.js';
-import { applyPlan, type Plan, type PlanSteps, type SysfsWrite } from './plan.js';
+import { applyPlan, type Plan, type PlanSteps, type SysfsWrite, storable } from './plan.js';
 import { expectUnchanged, file, layoutOf, StepList, writeOf } from './plan-steps.js';
 import type { Tree } from './sysfs/sysfs.js';
 
@@ -21,8 +23,8 @@ export interface RegionRequest {
   readonly type?: MemoryType | undefined;
   readonly size?: Size | undefined;
   readonly ways?: number | undefined;
-  readonly granularity?: number | undefined;
-  readonly rootDecoder?: string | undefined;
+  readonly granularity?: Size | undefined;
+  readonly rootDecoder?: string | RootDecoder | undefined;
   /** For pmem. Default: a random one. */
   readonly uuid?: string | undefined;
   /** Whether to end by binding the region driver. Default: true. */
@@ -34,10 +36,9 @@ function invalid(problem: string): CxlError {
 }
 
 function wishesOf(bus: CxlBus, request: RegionRequest): Wishes {
-  const { type, ways, granularity, uuid } = request;
-  const memdevs = request.memdevs?.length
-    ? request.memdevs.map((each) => bus.memdev(typeof each === 'string' ? each : each.name))
-    : undefined;
+  const { type, ways, uuid } = request;
+  checkList(request.memdevs, 'memdevs');
+  const memdevs = request.memdevs?.map((each) => bus.memdev(nameOf(each)));
   const size = request.size === undefined ? undefined : parseSize(request.size, 'the size');
   if (type !== undefined && type !== 'ram' && type !== 'pmem')
     throw invalid(`the type is ram or pmem, not ${quote(type)}`);
@@ -45,7 +46,7 @@ function wishesOf(bus: CxlBus, request: RegionRequest): Wishes {
   if (uuid !== undefined && (type === 'ram' || !isUuid(uuid)))
     throw invalid(`${quote(uuid)} is not a UUID, or is given for a ram region, which has none`);
   if (ways !== undefined) encodeWays(ways);
-  if (granularity !== undefined) encodeGranularity(granularity);
+  const granularity = request.granularity === undefined ? undefined : parseGranularity(request.granularity);
   for (const [index, memdev] of memdevs?.entries() ?? []) {
     if (memdevs?.indexOf(memdev) !== index)
       throw invalid(`${memdev.name} is named twice, and a device can hold only one position`);
@@ -107,8 +108,11 @@ function creationSteps(choice: Choice, tree: Tree, { uuid = randomUuid(), bind =
 
 /** Works out a region from any devices in any order, or from just a size and a type, and proves it on a copy of the bus. Changes nothing. */
 export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Promise<Plan> {
+  checkBus(bus);
+  checkKeys(request, 'the request', ['memdevs', 'type', 'size', 'ways', 'granularity', 'rootDecoder', 'uuid', 'bind']);
   const { snapshot, steps } = await bus.model.change(() => {
-    const windows = request.rootDecoder === undefined ? bus.rootDecoders : [bus.rootDecoder(request.rootDecoder)];
+    const windows =
+      request.rootDecoder === undefined ? bus.rootDecoders : [bus.rootDecoder(nameOf(request.rootDecoder))];
     const choice = choose(bus.model.regions, windows, wishesOf(bus, request));
     const snapshot = bus.view.captureNow();
     return { snapshot, steps: creationSteps(choice, snapshot.tree, request) };
@@ -131,5 +135,5 @@ export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Prom
     warnings.push(
       `${formatSize(skipped)} of ram on ${listOf(skippers.map(({ memdev }) => memdev.name))} cannot be used while this region exists. Make ram regions first.`,
     );
-  return { ...layoutOf(region), ...steps, warnings };
+  return storable({ ...layoutOf(region), ...steps, warnings });
 }

@@ -1,8 +1,8 @@
 import { type EndpointDecoder, endpointDecodersOf, lineage } from '../core/topology.js';
 import type { Region } from '../region/region.js';
 import { CxlError } from '../wire/error.js';
-import { CxlBus } from './bus.js';
-import { applyPlan, checkNotInUse, type Plan, type PlanSteps } from './plan.js';
+import { CxlBus, checkBus, nameOf } from './bus.js';
+import { applyPlan, checkNotInUse, type Plan, type PlanSteps, storable } from './plan.js';
 import { expectUnchanged, file, layoutOf, StepList, writeOf } from './plan-steps.js';
 import type { Tree } from './sysfs/sysfs.js';
 
@@ -70,13 +70,14 @@ export async function planTeardown(
   region: string | Region,
   { force = false }: TeardownOptions = {},
 ): Promise<Plan> {
+  checkBus(bus);
   const { snapshot, plan } = await bus.model.change(() => {
-    const found = bus.region(typeof region === 'string' ? region : region.name);
+    const found = bus.region(nameOf(region));
     checkRemovable(bus, found, force);
     const snapshot = bus.view.captureNow();
     const warnings: string[] = [];
     return { snapshot, plan: { ...layoutOf(found), ...teardownSteps(found, snapshot.tree, warnings), warnings } };
   });
   await applyPlan(plan, CxlBus.fromSnapshot({ version: 1, ...snapshot }).sysfs);
-  return plan;
+  return storable(plan);
 }

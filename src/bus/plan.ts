@@ -1,8 +1,9 @@
 import type { MemoryType } from '../hdm/decoder.js';
+import { checkArgument } from '../wire/arguments.js';
 import { CxlError, errnoOf, messageOf } from '../wire/error.js';
-import { quote } from '../wire/format.js';
+import { quote, toJson } from '../wire/format.js';
 import type { Facts } from './facts.js';
-import type { Sysfs } from './sysfs/sysfs.js';
+import { checkSysfs, type Sysfs } from './sysfs/sysfs.js';
 
 /** One write to a file under /sys/bus/cxl. */
 export interface SysfsWrite {
@@ -31,7 +32,7 @@ export interface PlanSteps {
   readonly expects: readonly (SysfsWrite & { readonly before: number })[];
 }
 
-/** A region's layout, and the sysfs writes that make or destroy it. */
+/** A region's layout, and the sysfs writes that make or destroy it. It still applies after a trip through JSON. */
 export interface Plan extends PlanSteps {
   readonly rootDecoder: string;
   readonly type: MemoryType;
@@ -41,6 +42,11 @@ export interface Plan extends PlanSteps {
   readonly granularity: number;
   readonly targets: readonly PlannedTarget[];
   readonly warnings: readonly string[];
+}
+
+/** Lets `JSON.stringify` write a plan, with its 64-bit values as hex strings. */
+export function storable(plan: Plan): Plan {
+  return Object.defineProperty(plan, 'toJSON', { value: (): unknown => JSON.parse(toJson({ ...plan })) });
 }
 
 export function checkNotInUse(region: string, facts: Facts | undefined): void {
@@ -73,6 +79,13 @@ async function undoWrites({ undo, writes }: PlanSteps, sysfs: Sysfs, count: numb
 
 /** Carries a plan out on any `Sysfs`. If a write fails, or the machine is not as planned, it undoes what it did and says so. */
 export async function applyPlan(plan: PlanSteps, sysfs: Sysfs): Promise<void> {
+  checkArgument(
+    [plan?.writes, plan?.undo, plan?.expects].every(Array.isArray),
+    'the plan',
+    'one that planRegion or planTeardown resolved to',
+    plan,
+  );
+  checkSysfs(sysfs);
   const { region, writes, expects } = plan;
   if (plan.action === 'destroy') checkNotInUse(region, await sysfs.facts?.());
   for (const [index, { path, text }] of writes.entries()) {

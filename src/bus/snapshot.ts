@@ -2,7 +2,7 @@ import { CxlError, errnoOf } from '../wire/error.js';
 import { byName, quote } from '../wire/format.js';
 import { checkVersion, type FileContents, isRecord, MAX_JSON_VALUES, readJson } from '../wire/text.js';
 import { checkFacts, type Facts, NO_FACTS } from './facts.js';
-import { type Sysfs, type Tree, type TreeValue, withoutNewline } from './sysfs/sysfs.js';
+import { checkSysfs, type Sysfs, type Tree, type TreeValue, withoutNewline } from './sysfs/sysfs.js';
 import { ModelSysfs } from './sysfs/view.js';
 
 export const MAX_SNAPSHOT_BYTES = 64 << 20;
@@ -46,6 +46,7 @@ async function walk(sysfs: Sysfs): Promise<Tree> {
 
 /** Captures any `Sysfs`. Attributes and devices that this library does not know are kept too. */
 export async function takeSnapshot(sysfs: Sysfs): Promise<Snapshot> {
+  checkSysfs(sysfs);
   if (sysfs instanceof ModelSysfs) return { version: 1, ...(await sysfs.capture()) };
   return { version: 1, tree: await walk(sysfs), facts: (await sysfs.facts?.()) ?? NO_FACTS };
 }

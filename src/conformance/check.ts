@@ -1,6 +1,7 @@
 import { commands } from '../mbox/catalogue.js';
-import { type Access, exceeds } from '../mbox/command.js';
+import { ACCESSES, type Access, exceeds } from '../mbox/command.js';
 import type { MailboxTransport } from '../mbox/transport.js';
+import { checkChoice, checkImplements, checkKeys, checkList } from '../wire/arguments.js';
 import type { TaskOptions } from '../wire/clock.js';
 import { CxlError, refusalOf, throwIfAborted } from '../wire/error.js';
 import { quote } from '../wire/format.js';
@@ -130,10 +131,16 @@ export async function checkDevice(
   device: MailboxTransport | CheckTarget,
   options: CheckOptions & { readonly only?: readonly string[] | undefined } = {},
 ): Promise<Report> {
+  checkKeys(options, 'the options', ['allow', 'name', 'timeoutMs', 'only', 'signal', 'onProgress']);
   const { allow = 'read', name, timeoutMs = 10_000, signal, onProgress } = options;
+  checkChoice(allow, 'allow', ACCESSES);
+  checkList(options.only, 'only');
+  const target =
+    'transport' in Object(device) && !('send' in device) ? device : { transport: device as MailboxTransport };
+  checkImplements(target.transport, 'the device', 'a MailboxTransport, or what targetOf gives', 'send');
   const only = options.only?.map(ruleNamed);
   const chosen = rules.filter((rule) => only?.includes(rule) ?? true);
-  const probe = new Probe('send' in device ? { transport: device } : device, timeoutMs);
+  const probe = new Probe(target, timeoutMs);
   const results: RuleResult[] = [];
   for (const rule of chosen) {
     throwIfAborted(signal, 'the check');

@@ -1,4 +1,5 @@
 import { describeReturnCode } from '../mbox/return-codes.js';
+import { checkChoice } from '../wire/arguments.js';
 import { printable, toJson } from '../wire/format.js';
 import type { Report, RuleResult } from './check.js';
 
@@ -84,6 +85,7 @@ function asJUnit(report: Report): string {
 
 /** A report as text for a terminal, as JSON, or as JUnit XML. */
 export function formatReport(report: Report, format: 'text' | 'json' | 'junit' = 'text'): string {
+  checkChoice(format, 'the format', ['text', 'json', 'junit']);
   if (format === 'json') return `${toJson(report, 2)}\n`;
   return format === 'junit' ? asJUnit(report) : asText(report);
 }

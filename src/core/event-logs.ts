@@ -1,6 +1,7 @@
 import { commands } from '../mbox/catalogue.js';
 import { type EventRecord, SEVERITIES } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
+import { checkArgument, checkList } from '../wire/arguments.js';
 import { CxlError, throwIfAborted } from '../wire/error.js';
 import { listOf, quote } from '../wire/format.js';
 import { Lock } from '../wire/lock.js';
@@ -37,6 +38,8 @@ export class EventLogs {
     deliver: (event: DeviceEvent) => unknown,
     { logs = SEVERITIES, signal }: DrainOptions = {},
   ): Promise<void> {
+    checkArgument(typeof deliver === 'function', 'what takes the records', 'a function', deliver);
+    checkList(logs, 'logs');
     const unknown = logs.find((log) => !SEVERITIES.includes(log));
     if (unknown !== undefined)
       throw new CxlError(

@@ -1,6 +1,7 @@
 import { commands } from '../mbox/catalogue.js';
 import { FIRMWARE_ALIGNMENT } from '../mbox/commands/firmware.js';
 import type { Mailbox } from '../mbox/mailbox.js';
+import { checkBytes, checkChoice } from '../wire/arguments.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import type { TaskOptions } from '../wire/clock.js';
 import { CxlError, refusalOf, throwIfAborted } from '../wire/error.js';
@@ -29,6 +30,8 @@ export class Firmware {
     image: Uint8Array,
     { slot: wanted, activate = 'on-reset', signal, onProgress }: UploadOptions = {},
   ): Promise<number> {
+    checkBytes(image, 'the firmware image');
+    checkChoice(activate, 'activate', ['on-reset', 'online', 'never']);
     if (!this.#mailbox.enabledCmds.lists(commands.getFirmwareInfo)) {
       throw new CxlError(
         'ENOENT',

@@ -1,6 +1,7 @@
 import { commands } from '../mbox/catalogue.js';
 import type { Mailbox } from '../mbox/mailbox.js';
 import { checkByteCount } from '../mbox/size-rules.js';
+import { checkBytes } from '../wire/arguments.js';
 import { concat } from '../wire/bytes.js';
 import type { TaskOptions } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
@@ -23,7 +24,7 @@ export class Labels {
   /** Reads `length` bytes, by default all from `offset` on. */
   async read(
     offset = 0,
-    length: number = Math.max(0, this.size - offset),
+    length: number = Math.max(0, this.size - Number(offset)),
     options: TaskOptions = {},
   ): Promise<Uint8Array> {
     const { opcode, input } = commands.getLsa;
@@ -37,6 +38,7 @@ export class Labels {
 
   /** Writes `data` at `offset`. */
   async write(offset: number, data: Uint8Array, options: TaskOptions = {}): Promise<void> {
+    checkBytes(data, 'the label data');
     await this.#inChunks(offset, data.length, options, (done, count) =>
       this.#mailbox.run(
         commands.setLsa,

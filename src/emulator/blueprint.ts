@@ -170,8 +170,7 @@ function checkUnique<T extends { readonly path: Path }>(
 ): void {
   const seen = new Set<unknown>();
   for (const item of items) {
-    if (seen.has(pick(item)))
-      throw invalidAt(WHAT, [...item.path, key], `is ${quote(pick(item))}, which is already taken`);
+    if (seen.has(pick(item))) throw invalidAt(WHAT, [...item.path, key], `is ${pick(item)}, which is already taken`);
     seen.add(pick(item));
   }
 }
@@ -188,6 +187,8 @@ export function blueprintOf(topology: Topology | PresetName): Blueprint {
       'emulator.preset',
       `there is no preset ${quote(topology)}; there are ${listOf(Object.keys(presets))}`,
     );
+  if (isRecord(source) && 'tree' in source)
+    throw invalidAt(WHAT, ['tree'], 'shows that this is a snapshot. Open it with --snapshot, or CxlBus.fromSnapshot.');
   // A later version may have keys that this one does not know, so the version is looked at first.
   if (isRecord(source)) checkVersion(source.version ?? 1, WHAT);
   const top = parsePart('topology', source, []);

@@ -1,10 +1,12 @@
+import { commands } from '../mbox/catalogue.js';
 import { type Command, type CommandRef, opcodeOf } from '../mbox/command.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import { type CommandEffects, commandEffectsLog } from '../mbox/commands/logs.js';
 import { POISON_LINE } from '../mbox/commands/poison.js';
 import { ReturnCode } from '../mbox/return-codes.js';
-import { checkRequestSize } from '../mbox/size-rules.js';
+import { checkByteCount, checkRequestSize } from '../mbox/size-rules.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
+import { checkBigint, checkBytes, checkChoice, checkKeys } from '../wire/arguments.js';
 import { NO_BYTES, pieces } from '../wire/bytes.js';
 import type { Clock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
@@ -21,7 +23,7 @@ import { informationHandlers } from './handlers/information.js';
 import { logHandlers } from './handlers/logs.js';
 import { poisonHandlers } from './handlers/poison.js';
 import { isWiping, securityHandlers } from './handlers/security.js';
-import { configOf, type DeviceOptions } from './options.js';
+import { configOf, DEVICE_OPTIONS, type DeviceOptions } from './options.js';
 import { DeviceState, type Health } from './state.js';
 
 const HANDLERS = [
@@ -55,6 +57,7 @@ export class EmulatedDevice implements MailboxTransport {
   readonly #faults = new Faults();
 
   constructor(options: DeviceOptions = {}) {
+    checkKeys(options, "the device's options", DEVICE_OPTIONS);
     const config = configOf(options);
     const [only, without] = [options.commands?.map(opcodeOf), options.without?.map(opcodeOf)];
     const wanted = HANDLERS.filter(
@@ -106,6 +109,7 @@ export class EmulatedDevice implements MailboxTransport {
 
   /** Writes the media. Overwriting a whole line clears its poison. */
   write(dpa: bigint, bytes: Uint8Array): void {
+    checkBytes(bytes, 'what is written');
     this.#checkAccess(dpa, bytes.length);
     for (const [address, , count] of this.state.poison.size > 0 ? pieces(dpa, bytes.length, POISON_LINE) : []) {
       if (count === POISON_LINE) this.state.poison.delete(address);
@@ -121,12 +125,17 @@ export class EmulatedDevice implements MailboxTransport {
 
   /** Adds a record to an event log. A log holds 64; further ones count as overflow. */
   addEvent(log: EventLogName, record: EventDraft): void {
+    checkChoice(log, 'the log', Object.keys(this.state.volatile.logs));
     this.state.volatile.logs[log].add(record, this.state.timestamp);
   }
 
   /** Changes what Get Health Info reports. */
   setHealth(changes: Partial<Health>): void {
-    this.state.health = { ...this.state.health, ...changes };
+    checkKeys(changes, 'the health', Object.keys(this.state.health) as (keyof Health)[]);
+    const health = { ...this.state.health, ...changes };
+    // Refuses now what could not be reported later.
+    commands.getHealthInfo.output.encode(health);
+    this.state.health = health;
   }
 
   /** A power cycle: ram and events are lost, staged firmware and partitions take effect, and a passphrase locks the device. */
@@ -136,6 +145,8 @@ export class EmulatedDevice implements MailboxTransport {
 
   #checkAccess(dpa: bigint, length: number): void {
     const { state } = this;
+    checkBigint(dpa, 'the DPA');
+    checkByteCount('the length', length);
     const end = dpa + BigInt(length);
     state.background();
     if (dpa < 0n || end > state.config.capacity) {

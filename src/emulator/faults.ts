@@ -1,5 +1,6 @@
 import type { MailboxReply, MailboxRequest } from '../mbox/transport.js';
 import { DOORBELL_TIMEOUT_MS } from '../pci/doorbell.js';
+import { checkArgument, checkKeys } from '../wire/arguments.js';
 import { NO_BYTES, resized } from '../wire/bytes.js';
 import type { Clock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
@@ -30,18 +31,25 @@ export type Fault = (
   readonly nth?: number | undefined;
 };
 
+const KINDS = ['returnCode', 'length', 'timeout', 'handler'];
+
 /** The faults that a test has set on a device. */
 export class Faults {
   readonly #active = new Set<{ readonly opcode: number; readonly fault: Fault; seen: number }>();
 
   add(opcode: number, fault: Fault): () => void {
-    if (['returnCode', 'length', 'timeout', 'handler'].filter((kind) => kind in fault).length !== 1) {
+    checkKeys<Record<string, unknown>>(fault, 'a fault', [...KINDS, 'nth']);
+    const { nth = 1 } = fault;
+    checkArgument(Number.isInteger(nth) && nth >= 1, 'nth', 'a count from 1', nth);
+    if (KINDS.filter((kind) => kind in fault).length !== 1) {
       throw new CxlError(
         'EINVAL',
         'emulator.fault',
         'a fault has exactly one of returnCode, length, timeout and handler',
       );
     }
+    if ('returnCode' in fault)
+      checkArgument(Number.isInteger(fault.returnCode), 'returnCode', 'a ReturnCode', fault.returnCode);
     const entry = { opcode, fault, seen: 0 };
     this.#active.add(entry);
     return () => void this.#active.delete(entry);

@@ -1,5 +1,7 @@
+import { checkByteCount } from '../mbox/size-rules.js';
 import { CONFIG_SIZE } from '../pci/config-space.js';
 import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
+import { checkBigint, checkBytes } from '../wire/arguments.js';
 import { concat, pieces } from '../wire/bytes.js';
 import { type Clock, instantClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
@@ -43,6 +45,7 @@ export class EmulatedMachine implements Platform, HostMemory {
 
   /** The device with this serial, such as a memdev's. */
   device(serial: bigint): EmulatedDevice {
+    checkBigint(serial, 'the serial');
     const found = this.devices.find((device) => device.serial === serial);
     if (!found)
       throw new CxlError('ENODEV', 'emulator.no-such-device', `no device with serial ${hex(serial)} is plugged in`);
@@ -85,6 +88,7 @@ export class EmulatedMachine implements Platform, HostMemory {
 
   /** Writes nothing unless every address leads to a device. */
   async write(hpa: bigint, bytes: Uint8Array): Promise<void> {
+    checkBytes(bytes, 'what is written');
     for (const { device, dpa, done, count } of this.#route(hpa, bytes.length))
       device.write(dpa, bytes.subarray(done, done + count));
   }
@@ -112,6 +116,8 @@ export class EmulatedMachine implements Platform, HostMemory {
   }
 
   #route(hpa: bigint, length: number): { device: EmulatedDevice; dpa: bigint; done: number; count: number }[] {
+    checkBigint(hpa, 'the HPA');
+    checkByteCount('the length', length);
     return [...pieces(hpa, length, SMALLEST_GRANULE)].map(([address, done, count]) => ({
       ...routeAddress(this.#board, this.#blueprint.windows, address),
       done,

@@ -30,6 +30,20 @@ export interface DeviceOptions {
   readonly clock?: Clock | undefined;
 }
 
+export const DEVICE_OPTIONS = [
+  'ram',
+  'pmem',
+  'partitionable',
+  'serial',
+  'labelSize',
+  'payloadSize',
+  'commands',
+  'without',
+  'backgroundMs',
+  'debugLog',
+  'clock',
+] as const;
+
 export interface DeviceConfig {
   readonly ram: bigint;
   readonly pmem: bigint;

@@ -74,12 +74,12 @@ export interface WindowDescription {
 export interface FirmwareRegionDescription {
   /** An index into `windows`. Default: 0. */
   readonly window?: number | undefined;
-  /** Device numbers, counted depth first from 0, in position order. */
+  /** Device numbers, counted depth first from 0. Below each host bridge, their order is the order of its targets. */
   readonly devices: readonly number[];
   readonly size: Size;
   /** Default: ram. */
   readonly type?: MemoryType | undefined;
-  /** Default: the window's. */
+  /** Default: the window's, or 4096 with `dvsecRange`. */
   readonly granularity?: Size | undefined;
   /** For firmware that programs its host bridges otherwise than Linux expects. */
   readonly bridgeGranularity?: Size | undefined;

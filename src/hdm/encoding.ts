@@ -1,5 +1,6 @@
 import { CxlError } from '../wire/error.js';
 import { listOf, quote } from '../wire/format.js';
+import { parseSize, type Size } from '../wire/size.js';
 
 /** Interleave ways, by their register encoding. */
 const WAYS_BY_CODE: readonly (number | undefined)[] = [1, 2, 4, 8, 16, undefined, undefined, undefined, 3, 6, 12];
@@ -61,4 +62,10 @@ export function unsupportedInterleave(
   const [lowest, highest] = interleaveAddressBits;
   if (low >= lowest && high <= highest) return undefined;
   return `${ways} ways at ${granularity} bytes select on address bits ${low} to ${high}, and it has bits ${lowest} to ${highest}`;
+}
+
+export function parseGranularity(size: Size): number {
+  const granularity = typeof size === 'number' ? size : Number(parseSize(size, 'the granularity'));
+  encodeGranularity(granularity);
+  return granularity;
 }

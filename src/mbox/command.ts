@@ -1,3 +1,4 @@
+import { checkChoice } from '../wire/arguments.js';
 import { CxlError } from '../wire/error.js';
 import { quote } from '../wire/format.js';
 import type { Layout } from '../wire/layout.js';
@@ -5,6 +6,8 @@ import { nothing } from '../wire/scalars.js';
 
 /** What may be done to a device: `write` changes what can be changed back, and `destructive` what cannot. */
 export type Access = 'read' | 'write' | 'destructive';
+
+export const ACCESSES: readonly Access[] = ['read', 'write', 'destructive'];
 
 /** One mailbox command. The driver, the emulator, the decoder and the checker all read this declaration. */
 export interface Command<In = unknown, Out = unknown> {
@@ -35,17 +38,21 @@ export function defineCommand<In = undefined, Out = undefined>(
   definition: CommandDefinition<In, Out>,
 ): Command<In, Out> {
   checkOpcode(definition.opcode);
-  return { input: nothing as Layout<In>, output: nothing as Layout<Out>, access: 'destructive', ...definition };
+  const { input = nothing as Layout<In>, output = nothing as Layout<Out>, access = 'destructive' } = definition;
+  // An unknown word would rank below `read`, and so pass every guard.
+  checkChoice(access, 'access', ACCESSES);
+  return { ...definition, input, output, access };
 }
 
 /** A command, or just its opcode. */
 export type CommandRef = number | { readonly opcode: number };
 
 export function opcodeOf(command: CommandRef): number {
-  return typeof command === 'number' ? command : command.opcode;
+  const opcode = typeof command === 'object' && command !== null ? command.opcode : command;
+  checkOpcode(opcode);
+  return opcode;
 }
 
 export function exceeds(access: Access, allowed: Access): boolean {
-  const order = ['read', 'write', 'destructive'];
-  return order.indexOf(access) > order.indexOf(allowed);
+  return ACCESSES.indexOf(access) > ACCESSES.indexOf(allowed);
 }

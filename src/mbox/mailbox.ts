@@ -1,3 +1,4 @@
+import { checkArgument, checkBytes, checkChoice, checkImplements } from '../wire/arguments.js';
 import { NO_BYTES, resized } from '../wire/bytes.js';
 import { type Clock, systemClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
@@ -42,6 +43,8 @@ export class Mailbox {
   readonly #channel: Channel;
 
   constructor(transport: MailboxTransport, { clock, rawCommands = 'off' }: MailboxOptions = {}) {
+    checkImplements(transport, 'the transport', 'a MailboxTransport', 'send');
+    checkChoice(rawCommands, 'rawCommands', ['off', 'filtered', 'all']);
     if (!Number.isSafeInteger(transport.payloadSize) || transport.payloadSize <= 0) {
       throw new CxlError(
         'EINVAL',
@@ -64,6 +67,8 @@ export class Mailbox {
   async sendCmd(command: MailboxCommand): Promise<MailboxReply> {
     const { opcode, payloadIn: payload = NO_BYTES, sizeOut = 0, minOut } = command;
     checkOpcode(opcode);
+    if (payload !== NO_BYTES) checkBytes(payload, 'payloadIn');
+    else checkArgument(!('payload' in command), "the key of a command's input", 'payloadIn', 'payload');
     checkRequestSize({ opcode, sizeIn: payload.length, sizeOut, minOut }, this.payloadSize);
     let reply: MailboxReply;
     try {
@@ -83,6 +88,7 @@ export class Mailbox {
   run<Out>(command: Command<undefined, Out>, input?: undefined, options?: BackgroundOptions): Promise<Out>;
   run<In, Out>(command: Command<In, Out>, input: NoInfer<In>, options?: BackgroundOptions): Promise<Out>;
   async run<In, Out>(command: Command<In, Out>, input: In, options: BackgroundOptions = {}): Promise<Out> {
+    checkImplements(command?.input, 'the command', 'one such as commands.identify', 'encode');
     const { opcode, output } = command;
     const payloadIn = command.input.encode(input);
     const sizeOut = command.replySize?.(input) ?? Math.max(output.size, Math.min(output.maxSize, this.payloadSize));

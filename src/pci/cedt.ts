@@ -1,4 +1,5 @@
 import { binaryWays, decodeGranularity, decodeWays } from '../hdm/encoding.js';
+import { checkBytes } from '../wire/arguments.js';
 import { toLatin1 } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { hex, quote } from '../wire/format.js';
@@ -120,6 +121,7 @@ function toWindow(
 
 /** Reads a CEDT. Odd entries are reported in `problems`; only a table that is cut short, or is no CEDT, is refused. */
 export function parseCedt(bytes: Uint8Array): Cedt {
+  checkBytes(bytes, 'the CEDT');
   const signature = toLatin1(bytes.subarray(0, 4));
   if (signature !== 'CEDT')
     throw new CxlError('EINVAL', 'table.signature', `this is no CEDT: it starts with ${quote(signature)}`);

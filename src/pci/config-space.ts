@@ -1,3 +1,4 @@
+import { checkBytes } from '../wire/arguments.js';
 import { resized, viewOf } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { hex } from '../wire/format.js';
@@ -146,6 +147,7 @@ function readDvsecs(
 
 /** Reads from 64 to 4,096 bytes of config space. Loops and stray pointers are reported in `problems`. */
 export function parseConfigSpace(bytes: Uint8Array): ConfigSpace {
+  checkBytes(bytes, 'config space');
   const { length } = bytes;
   if (length < 64 || length > CONFIG_SIZE) {
     throw new CxlError('EINVAL', 'pci.config-size', `config space has 64 to ${CONFIG_SIZE} bytes, not ${length}`);

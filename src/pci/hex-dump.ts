@@ -21,10 +21,24 @@ const COLON_ROW = /^([0-9a-f]{2,16}):[ \t]+((?:[0-9a-f]{2})+(?: (?:[0-9a-f]{2})+
 /** `hexdump -C`: the text stands between bars. */
 const BAR_ROW = /^([0-9a-f]{8,16})\s+((?:[0-9a-f]{2}\s+){1,16})\|.*\|$/i;
 
+/** `od -tx1` and Wireshark: an offset with no colon, then single bytes. */
+const BARE_ROW = /^([0-9a-f]{4,16})\s+((?:[0-9a-f]{2} {1,2}){0,31}[0-9a-f]{2})(?:\s{2,}.*)?$/i;
+/** The first line from `hexdump`, `od -x` or `xxd -e`, which show words with their bytes swapped. */
+const WORD_ROW = /^0{6,7}\s+[0-9a-f]{4}|^0{8}: (?:[0-9a-f]{8}){1,2}(?:\s|$)/i;
+
+/** Seven digits are `od` counting in octal. */
+const offsetOf = (digits: string): number => Number.parseInt(digits, digits.length === 7 ? 8 : 16);
+
 function toRow(line: string): Row | undefined {
-  const match = line.length < 1024 ? (COLON_ROW.exec(line) ?? BAR_ROW.exec(line)) : null;
-  if (match)
-    return { offset: Number.parseInt(match[1] as string, 16), digits: (match[2] as string).replace(/\s/g, '') };
+  const match = line.length < 1024 ? (COLON_ROW.exec(line) ?? BAR_ROW.exec(line) ?? BARE_ROW.exec(line)) : null;
+  if (match) {
+    const [, offset = '', bytes = ''] = match;
+    // Older versions of xxd also give seven digits, in hex.
+    return {
+      offset: line[offset.length] === ':' ? Number.parseInt(offset, 16) : offsetOf(offset),
+      digits: bytes.replace(/\s/g, ''),
+    };
+  }
   const digits = line.replace(/\b0x|\\x|[\s,:]/gi, '');
   return digits !== '' && !/[^0-9a-f]/i.test(digits) ? { offset: undefined, digits } : undefined;
 }
@@ -69,7 +83,8 @@ class Section {
 /** Tells a row with a typo in it from a heading, a comment or a shell prompt, so that no byte is silently dropped. */
 function isDamaged(line: string, current: Section | undefined): boolean {
   if (/[$#>%](\s|$)/.test(line)) return false;
-  if (current?.origin !== undefined) return /^[0-9a-f]{2,16}:\s|^[0-9a-f]{8,16}\s/i.test(line);
+  if (/^[0-9a-f]{2,16}:\s+[0-9a-f]{2}/i.test(line)) return true;
+  if (current?.origin !== undefined) return /^[0-9a-f]{2,16}:\s|^[0-9a-f]{4,16}\s/i.test(line);
   // With no offsets to vouch for it, nothing else may follow plain hex, and nothing that is mostly hex may precede it.
   const letters = line.replace(/\s/g, '');
   return (
@@ -95,19 +110,22 @@ function parseText(text: string): DumpSection[] {
       current.repeats = true;
       continue;
     }
+    if (WORD_ROW.test(line))
+      throw malformed(number, 'shows words, whose bytes may be swapped. Use hexdump -C, or plain xxd.');
     const row = toRow(line);
     if (!row) {
       // Indented lines are lspci's details, below the device's name.
       if (title === undefined || !/^\s/.test(raw)) title = line;
-      if (isDamaged(line, current)) stray ??= malformed(number, `is not hex: ${quote(line)}`);
+      if (isDamaged(line, current))
+        stray ??= malformed(number, `is not hex, with any text set off by two spaces: ${quote(line)}`);
       continue;
     }
     const room = MAX_DUMP_BYTES - closed - (current?.length ?? 0);
     if (current?.origin !== undefined && row.offset === undefined) {
-      // hexdump ends with the length on a line of its own.
-      if (!/^[0-9a-f]{8}$/i.test(line))
+      // hexdump and od end with the length on a line of its own.
+      if (!/^[0-9a-f]{6,8}$/i.test(line))
         throw malformed(number, `has no offset, unlike the lines above: ${quote(line)}`);
-      current.reach(Number.parseInt(line, 16), number, room);
+      current.reach(offsetOf(line), number, room);
       continue;
     }
     if (current && row.offset !== undefined && current.origin === undefined) {
@@ -122,8 +140,6 @@ function parseText(text: string): DumpSection[] {
       sections.push(current);
     } else if (row.offset !== undefined) current.reach(row.offset, number, room);
     if (row.digits.length % 2 !== 0) throw malformed(number, 'has an odd number of hex digits');
-    if (current.origin === undefined && /^[0-9a-f]{7}( [0-9a-f]{4})+$/i.test(line))
-      throw malformed(number, 'is from plain hexdump, which swaps bytes. Use hexdump -C.');
     current.add(row.digits);
     title = undefined;
   }

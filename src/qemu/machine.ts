@@ -5,6 +5,7 @@ import { type Blueprint, blueprintOf } from '../emulator/blueprint.js';
 import { SMALLEST_GRANULE } from '../emulator/machine.js';
 import type { PresetName, Topology } from '../emulator/topology.js';
 import type { HostBridgeAddress, HostMemory, PciAddress, Platform } from '../pci/platform.js';
+import { checkBigint, checkBytes } from '../wire/arguments.js';
 import { concat, pieces } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { hex } from '../wire/format.js';
@@ -61,6 +62,7 @@ export class QemuMachine implements Platform, HostMemory {
 
   /** The file that holds the media of the device with this serial. A DPA is an offset into it. */
   backingFile(serial: bigint): string {
+    checkBigint(serial, 'the serial');
     if (!this.#blueprint.devices.some(({ config }) => config.serial === serial)) {
       throw new CxlError('ENODEV', 'qemu.no-such-device', `the topology has no device with serial ${hex(serial)}`);
     }
@@ -85,6 +87,7 @@ export class QemuMachine implements Platform, HostMemory {
 
   /** Reads zeros where no decoder answers. */
   async read(hpa: bigint, length: number): Promise<Uint8Array> {
+    checkBigint(hpa, 'the HPA');
     return concat(
       await Promise.all(
         [...pieces(hpa, length, SMALLEST_GRANULE)].map(([address, , count]) =>
@@ -96,6 +99,8 @@ export class QemuMachine implements Platform, HostMemory {
 
   /** Goes granule by granule, because QEMU puts a write that crosses one wholly on the first device. */
   async write(hpa: bigint, bytes: Uint8Array): Promise<void> {
+    checkBigint(hpa, 'the HPA');
+    checkBytes(bytes, 'what is written');
     await Promise.all(
       [...pieces(hpa, bytes.length, SMALLEST_GRANULE)].map(([address, done, count]) =>
         this.#qtest.memory(address).writeBytes(0, bytes.subarray(done, done + count)),

@@ -58,7 +58,7 @@ function mismatch(
   return undefined;
 }
 
-/** The widest, then largest, region in one window. Failing that, the obstacle to the most modest one. */
+/** The widest, then largest, region in one window. Failing that, what stands in the way. */
 function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, wishes: Wishes): Choice | string {
   const ruledOut = mismatch(window, type, wishes);
   if (ruledOut) return ruledOut;
@@ -69,29 +69,40 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
     named?.map(({ endpoint }) => endpoint as Port) ??
     window.targets.flatMap((uid) => endpointsBelow(window.port.childAt(uid)));
   const fixedGranularity = window.ways > 1 ? window.granularity : wishes.granularity;
-  let obstacle = '';
-  for (const ways of fixedWays ? [fixedWays] : waysIn(window).reverse()) {
+  const tried = fixedWays
+    ? [fixedWays]
+    : waysIn(window).filter((ways) => ways <= Math.max(endpoints.length, window.ways));
+  const obstacles = new Map<number, string>();
+  for (const ways of tried.toReversed()) {
     const unit = CAPACITY_UNIT * BigInt(ways);
     if (size && size % unit !== 0n) {
-      obstacle = `${formatSize(size)} is not a multiple of ${formatSize(unit)}, which is 256 MiB for each of ${ways} ways`;
+      obstacles.set(
+        ways,
+        `${formatSize(size)} is not a multiple of ${formatSize(unit)}, which is 256 MiB for each of ${ways} ways`,
+      );
       continue;
     }
-    if (!fixedWays && ways > Math.max(endpoints.length, window.ways)) continue;
+
     for (const share of size ? [size / BigInt(ways)] : sharesWorthTrying(endpoints, type, gaps, ways)) {
       const start = gaps.find((gap) => gap.size >= share * BigInt(ways))?.start;
       if (start === undefined) {
-        obstacle = `its largest free stretch is ${formatSize(largest(gaps))}, not ${formatSize(share * BigInt(ways))}`;
+        obstacles.set(
+          ways,
+          `its largest free stretch is ${formatSize(largest(gaps))}, not ${formatSize(share * BigInt(ways))}`,
+        );
         continue;
       }
       for (const [attempt, granularity] of (fixedGranularity ? [fixedGranularity] : GRANULARITIES).entries()) {
         const shape = { window, type, ways, granularity, start, share, memdevs };
         const offers = place(shape);
         if (typeof offers !== 'string') return { ...shape, offers };
-        if (attempt === 0) obstacle = offers;
+        if (attempt === 0) obstacles.set(ways, offers);
       }
     }
   }
-  return obstacle;
+  // With no size asked for, the obstacle to the narrowest region says it all.
+  const shown = size ? tried : tried.slice(0, 1);
+  return shown.map((ways) => `${shown.length > 1 ? `${ways}-way, ` : ''}${obstacles.get(ways)}`).join('; ');
 }
 
 function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | string[] {
@@ -128,7 +139,9 @@ function suggestion(regions: RegionRegistry, windows: readonly RootDecoder[], wi
     const names = listOf(offers.map(({ decoder }) => decoder.memdev.name));
     return `This would work: ${formatSize(share * BigInt(ways))} of ${found.type} on ${names}, ${ways}-way at ${granularity} bytes, in ${window.name}.`;
   }
-  return 'No region of any kind fits now. Destroy one first, or run the diagnosis.';
+  return regions.all.length > 0
+    ? 'No region of any kind fits now. Destroy one first, or run the diagnosis.'
+    : 'No region of any kind fits. The windows or the devices must change.';
 }
 
 /** Chooses window, ways, granularity, size, devices and positions, or says for each window why it cannot. */

@@ -1,6 +1,7 @@
 import type { Change, EndpointDecoder } from '../core/topology.js';
 import type { MemoryType } from '../hdm/decoder.js';
-import { ALL_WAYS, encodeGranularity, encodeWays } from '../hdm/encoding.js';
+import { ALL_WAYS, encodeWays, parseGranularity } from '../hdm/encoding.js';
+import { checkImplements } from '../wire/arguments.js';
 import { CxlError } from '../wire/error.js';
 import { listOf, quote } from '../wire/format.js';
 import { isUuid, NIL_UUID } from '../wire/scalars.js';
@@ -87,9 +88,9 @@ export class Region extends RegionParams {
   }
 
   /** Sets how many bytes go to one device before the next. In an interleaved window it must be the window's. */
-  setGranularity(granularity: number): Promise<void> {
+  setGranularity(wanted: Size): Promise<void> {
     return this.#change(() => {
-      encodeGranularity(granularity);
+      const granularity = parseGranularity(wanted);
       const window = this.rootDecoder;
       if (window.ways > 1 && granularity !== window.granularity) {
         throw new CxlError(
@@ -118,6 +119,7 @@ export class Region extends RegionParams {
   /** Puts a decoder at a position. If the last one cannot be routed, this fails and it stays attached, as in Linux. */
   attach(position: number, decoder: EndpointDecoder): Promise<void> {
     return this.#change(() => {
+      checkImplements(decoder, 'the target', 'a decoder from bus.endpointDecoder(name)', 'checkPresent');
       checkTarget(this, decoder.checkPresent());
       if (this.fromFirmware) {
         throw new CxlError(

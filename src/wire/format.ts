@@ -38,6 +38,8 @@ export function printable(text: string): string {
 
 /** Someone else's text, safe and short enough to stand in a message. */
 export function quote(value: unknown): string {
+  if (typeof value === 'function') return 'a function';
+  if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'a list' : 'an object';
   if (typeof value !== 'string') return String(value);
   return `"${printable(value.length > 80 ? `${value.slice(0, 80)}…` : value)}"`;

@@ -110,18 +110,18 @@ it('exits with 1 when the doctor or the checker finds a fault', () => {
   });
   expect(run('doctor --emulate bad.json')).toMatchObject({
     status: 1,
-    stdout: expect.stringMatching(/^error probe.failed: the mailbox holds 128/),
+    stdout: expect.stringMatching(/^error probe.failed: 0000:\w\w:00.0: the mailbox holds 128/),
   });
   const { status, json } = run('check --emulate bad.json --json --junit out.xml');
   expect([
     status,
     json.results.filter((each) => each.status === 'fail').map(({ rule }) => rule),
     json.summary.linuxAccepts,
-  ]).toEqual([1, ['linux.probe', 'registers.status'], false]);
-  expect(read('out.xml')).toMatch(/<testsuites tests="68" failures="2"/);
+  ]).toEqual([1, ['linux.probe', 'registers.not-halted'], false]);
+  expect(read('out.xml')).toMatch(/<testsuites tests="69" failures="2"/);
   expect(run('check --emulate switched --write --destructive')).toMatchObject({
     status: 0,
-    stdout: expect.stringMatching(/268 pass, 0 fail, 0 skipped/),
+    stdout: expect.stringMatching(/272 pass, 0 fail, 0 skipped/),
   });
 });
 

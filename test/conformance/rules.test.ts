@@ -80,7 +80,8 @@ const FAULTS = {
   'registers.device-capabilities': (_, { registers: { memdev } }) =>
     Object.assign(memdev, { read64: async () => 2n << 32n }),
   'registers.hdm-capability': registers('no-hdm'),
-  'registers.status': registers('fatal'),
+  'registers.status': registers('media-not-ready'),
+  'registers.not-halted': registers('fatal'),
   'registers.error-length': registers('stale-length'),
   'hdm.commit': registers('commit-timeout'),
   'hdm.reset': registers('sticky-commit'),
@@ -105,7 +106,7 @@ const withStatus = ({ results }, wanted) => results.filter(({ status }) => statu
 it('passes the emulator on every rule', async () => {
   const { summary } = await checkDevice((await subject()).target, { allow: 'destructive' });
   expect(summary).toEqual({ pass: rules.length, fail: 0, skip: 0, linuxAccepts: true });
-  expect(new Set(rules.map(({ id }) => id)).size).toBe(67);
+  expect(new Set(rules.map(({ id }) => id)).size).toBe(68);
 });
 
 it.each(rules.map(({ id }) => id))('fails %s on one fault', async (id) => {

@@ -27,7 +27,7 @@ describe('sendCmd', () => {
     (reply) => refused(over(async () => reply).sendCmd({ opcode: 1 }), 'EPROTO', 'mbox.bad-transport'),
   );
   it.each([0, 1.5, undefined])('refuses a payload size of %s', (payloadSize) =>
-    refused(() => new Mailbox({ payloadSize }), 'EINVAL', 'mbox.payload-size'),
+    refused(() => new Mailbox({ payloadSize, send() {} }), 'EINVAL', 'mbox.payload-size'),
   );
 
   it('sends nothing with a bad opcode, or once it is cancelled', async () => {

@@ -201,3 +201,23 @@ describe('a dump', () => {
       'input.too-large',
     ));
 });
+
+describe('a dump from another tool', () => {
+  const row = '04 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00';
+  const expected = Uint8Array.of(4, ...new Uint8Array(15), 0xab, 0xcd);
+
+  it.each([
+    ['od -Ax -tx1', `000000 ${row}\n000010 ab cd\n000012\n`],
+    ['od -tx1', `0000000 ${row}\n0000020 ab cd\n0000022\n`],
+    ['Wireshark', `0000   ${row}   ................\n0010   ab cd                 ..\n`],
+  ])('is read from %s', (_, text) => expect(parseDump(Buffer.from(text))[0].bytes).toEqual(expected));
+
+  it.each([
+    ['xxd -e', '00000000: 00000004 00000000  ........\n', /may be swapped/],
+    ['hexdump', '0000000 0004 0000\n0000004\n', /hexdump -C/],
+    ['od -Ax -x', '000000 0004 0000\n000004\n', /hexdump -C/],
+    ['xxd, with its spaces squeezed', '00000000: 0400 0000 ....\n', /two spaces/],
+  ])('is refused from %s', (_, text, message) =>
+    refused(() => parseDump(Buffer.from(text)), 'EINVAL', 'dump.format', message),
+  );
+});

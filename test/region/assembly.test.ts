@@ -148,3 +148,11 @@ describe('when assembly fails, the reason is kept', () => {
     ]);
   });
 });
+
+it('assembles a region from a DVSEC range below a host bridge that has decoders', async () => {
+  const { bus } = await enumerated({
+    hostBridges: [{ ports: [{ ram: '512M' }] }],
+    regions: [{ devices: [0], size: '256M', dvsecRange: true }],
+  });
+  expect(bus.region('region0')).toMatchObject({ state: 'commit', granularity: 4096 });
+});

@@ -261,3 +261,19 @@ describe('planTeardown', () => {
     );
   });
 });
+
+it('gives plans that still apply after a trip through JSON', async () => {
+  const { bus } = await enumerated('switched');
+  const stored = JSON.parse(JSON.stringify(await planRegion(bus)));
+  await applyPlan(stored, bus.sysfs);
+  expect([stored.size, bus.region('region0').state]).toEqual(['0x80000000', 'commit']);
+  await applyPlan(JSON.parse(JSON.stringify(await planTeardown(bus, 'region0'))), bus.sysfs);
+  expect(bus.regions).toEqual([]);
+});
+
+it('says for each number of ways why a size does not fit', async () => {
+  const { bus } = await enumerated('switched');
+  const reasons =
+    /1-way, mem0 has 512 MiB of free ram, not 1.5 GiB; 2-way, .* not 768 MiB; 4-way, 1.5 GiB is not a multiple of 1 GiB/;
+  await refused(planRegion(bus, { type: 'ram', size: '1.5G' }), 'ENXIO', 'plan.impossible', reasons);
+});

@@ -101,7 +101,7 @@ describe.each(['allowed', 'forbidden'])('a struct that is read often, with compi
       return new Original(...args);
     });
     const Original = Function;
-    vi.stubGlobal('Function', made);
+    vi.stubGlobal('Function', new Proxy(Original, { construct: (_, args) => made(...args) }));
     const hot = struct({
       'odd"key': u8,
       _n: countOf('items', u8),

@@ -1,3 +1,4 @@
+import { checkImplements } from '../../wire/arguments.js';
 import type { Facts } from '../facts.js';
 
 /** One name in a folder. */
@@ -32,4 +33,8 @@ export const withoutNewline = (text: string): string => (text.endsWith('\n') ? t
 
 export function linkOf(value: TreeValue | undefined): string | undefined {
   return typeof value === 'object' && value !== null && 'link' in value ? value.link : undefined;
+}
+
+export function checkSysfs(sysfs: Sysfs): void {
+  checkImplements(sysfs, 'the sysfs', 'a Sysfs, such as bus.sysfs', 'read');
 }

@@ -1,5 +1,6 @@
 import { Port } from '../../core/topology.js';
 import { RootDecoder } from '../../region/root-decoder.js';
+import { checkArgument } from '../../wire/arguments.js';
 import { CxlError, errnoOf } from '../../wire/error.js';
 import { quote } from '../../wire/format.js';
 import type { Facts } from '../facts.js';
@@ -53,6 +54,7 @@ export class ModelSysfs implements Sysfs {
   }
 
   async write(path: string, text: string): Promise<void> {
+    checkArgument(typeof text === 'string', 'what is written', 'text', text);
     const { write } = this.#file(path);
     if (!write) throw new CxlError('EACCES', 'sysfs.read-only', `${quote(path)} is read-only`);
     // A write of no bytes never reaches the driver.

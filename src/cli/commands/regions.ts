@@ -7,7 +7,7 @@ import { hex } from '../../wire/format.js';
 import { formatSize } from '../../wire/size.js';
 import { named, oneOf, size, subcommand } from '../arguments.js';
 import { type Machine, saveSnapshot, withMachine } from '../machine.js';
-import { type CommonOptions, confirm, print, table } from '../terminal.js';
+import { type CommonOptions, confirm, print, table, UsageError } from '../terminal.js';
 
 interface PlanOptions extends CommonOptions {
   readonly dryRun?: boolean;
@@ -36,14 +36,14 @@ function describe(plan: Plan, { dryRun, output }: PlanOptions, isReal: boolean):
 }
 
 async function carryOut(machine: Machine, plan: Plan, options: PlanOptions): Promise<void> {
+  if (options.output === '-') throw new UsageError('--output needs a file, because the plan goes to standard output');
   if (!options.dryRun) {
     if (machine.isReal && plan.action === 'destroy')
       await confirm(options, `This destroys ${plan.region} on this host, and access to its data`);
     await applyPlan(plan, machine.sysfs);
     if (options.output) await saveSnapshot(machine, options.output);
   }
-  const { undo: _undo, expects: _expects, ...shown } = plan;
-  print(options, { ...shown, applied: !options.dryRun }, () => describe(plan, options, machine.isReal));
+  print(options, { ...plan, applied: !options.dryRun }, () => describe(plan, options, machine.isReal));
 }
 
 function withPlanOptions(command: Command): Command {
@@ -72,7 +72,17 @@ export function addCreateRegion(program: Command): void {
   withPlanOptions(create).action((memdevs: string[], _, command: Command) => {
     const options = command.optsWithGlobals<PlanOptions & RegionRequest & { decoder?: string }>();
     const names = memdevs.flatMap((each) => each.split(',')).map((name) => named('mem', name));
-    const request = { ...options, memdevs: names, rootDecoder: options.decoder && named('decoder', options.decoder) };
+    const { type, size, ways, granularity, uuid, bind, decoder } = options;
+    const request = {
+      type,
+      size,
+      ways,
+      granularity,
+      uuid,
+      bind,
+      memdevs: names.length > 0 ? names : undefined,
+      rootDecoder: decoder && named('decoder', decoder),
+    };
     return withMachine(options, async (machine) =>
       carryOut(machine, await planRegion(await machine.bus(), request), options),
     );

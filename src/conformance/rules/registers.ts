@@ -29,6 +29,15 @@ function reserved(field: string, control: number): Rule {
   );
 }
 
+async function expectStatus(probe: Probe, mask: number, wanted: number): Promise<void> {
+  const status = await readMemoryStatus(await deviceRegisters(probe));
+  expect(
+    (status & mask) === wanted,
+    `a memory device status with ${hex(wanted)} in the bits ${hex(mask)}`,
+    hex(status),
+  );
+}
+
 export const registerRules: readonly Rule[] = [
   rule(
     'registers.device-capabilities',
@@ -52,18 +61,19 @@ export const registerRules: readonly Rule[] = [
   ),
   rule(
     'registers.status',
-    'The media and mailbox are ready, and nothing is fatal',
+    'The media and mailbox are ready',
     { source: 'cxl_await_media_ready', severity: 'fatal' },
-    async (probe) => {
-      const { fatal, firmwareHalted, mediaMask, mediaReady, mailboxReady } = MemoryStatus;
-      const status =
-        (await readMemoryStatus(await deviceRegisters(probe))) & (fatal | firmwareHalted | mediaMask | mailboxReady);
-      expect(
-        status === (mediaReady | mailboxReady),
-        `a memory device status of ${hex(mediaReady | mailboxReady)}`,
-        hex(status),
-      );
+    (probe) => {
+      const { mediaMask, mediaReady, mailboxReady } = MemoryStatus;
+      return expectStatus(probe, mediaMask | mailboxReady, mediaReady | mailboxReady);
     },
+  ),
+  // Linux only logs these bits, when a command has failed.
+  rule(
+    'registers.not-halted',
+    'The status shows no fatal error, and no halted firmware',
+    { source: 'cxl_pci_mbox_send' },
+    (probe) => expectStatus(probe, MemoryStatus.fatal | MemoryStatus.firmwareHalted, 0),
   ),
   rule(
     'registers.error-length',

@@ -66,7 +66,8 @@ export class Board {
 
   plug(socket: Socket, blueprint: DeviceBlueprint, restricted = false): Card {
     const faults = blueprint.faults ?? [];
-    const device = new EmulatedDevice({ ...blueprint.config, clock: this.clock });
+    const { capacity: _derived, ...options } = blueprint.config;
+    const device = new EmulatedDevice({ ...options, clock: this.clock });
     const component = new ComponentRegisters(blueprint, blueprint.config.capacity);
     const registers = new DeviceRegisterBlock(device, faults);
     const bars = [

@@ -78,7 +78,8 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
     if ((usedInWindow[windowIndex] as bigint) > window.range.size)
       throw fault('size', 'does not fit what is left of its window');
     if (region.dvsecRange && (ways > 1 || type !== 'ram')) throw fault('dvsecRange', 'needs one device, and ram');
-    const granularity = Number(region.granularity ?? window.granularity);
+    // Linux gives a decoder that stands for a DVSEC range the granularity of a page, and expects the same above it.
+    const granularity = Number(region.granularity ?? (region.dvsecRange ? 4096 : window.granularity));
     const refused = (): CxlError =>
       fault(
         'devices',

@@ -1,0 +1,37 @@
+// Checks for callers that the compiler does not see, where a slip would otherwise pass in silence or fail far away.
+import { CxlError } from './error.js';
+import { listOf, quote } from './format.js';
+
+/** Refuses `value` unless it `fits`. `wanted` ends the sentence "`what` must be …". */
+export function checkArgument(fits: boolean, what: string, wanted: string, value: unknown): void {
+  if (!fits) throw new CxlError('EINVAL', 'input.argument', `${what} must be ${wanted}, not ${quote(value)}`);
+}
+
+export function checkBytes(value: unknown, what: string): void {
+  // Not `instanceof`, which fails for arrays from another realm, as under Jest.
+  const fits = ArrayBuffer.isView(value) && (value as Uint8Array).BYTES_PER_ELEMENT === 1;
+  checkArgument(fits, what, 'a Uint8Array', value);
+}
+
+export function checkBigint(value: unknown, what: string): void {
+  checkArgument(typeof value === 'bigint', what, 'a bigint, such as 0x1000n', value);
+}
+
+export function checkList(value: unknown, what: string): void {
+  checkArgument(value === undefined || Array.isArray(value), what, 'a list', value);
+}
+
+export function checkChoice(value: unknown, what: string, choices: readonly string[]): void {
+  checkArgument(choices.includes(value as string), what, listOf(choices.map(quote), 'or'), value);
+}
+
+/** Tells an implementation of an interface by one of its methods. */
+export function checkImplements(value: unknown, what: string, wanted: string, method: string): void {
+  checkArgument(typeof (value as Record<string, unknown> | undefined)?.[method] === 'function', what, wanted, value);
+}
+
+/** For options where a mistyped key would change the outcome. */
+export function checkKeys<T extends object>(options: T, what: string, known: readonly (keyof T & string)[]): void {
+  checkArgument(typeof options === 'object' && options !== null && !Array.isArray(options), what, 'an object', options);
+  for (const key of Object.keys(options)) checkChoice(key, `a key of ${what}`, known);
+}
