@@ -50,7 +50,10 @@ export class CxlBus extends EventEmitter<BusEvents> {
   /** @internal */
   enumerator: Enumerator | undefined;
 
-  /** Finds and probes everything on a platform, and assembles the regions that firmware left. What fails is in `problems`. */
+  /**
+   * Finds and probes everything on a platform, and assembles the regions that firmware left. What fails is in
+   * `problems`.
+   */
   static async enumerate(platform: Platform, options: ProbeOptions = {}): Promise<CxlBus> {
     checkImplements(platform, 'the platform', 'a Platform, such as an EmulatedMachine', 'cedt');
     const bus = new CxlBus();

@@ -14,7 +14,9 @@ function decodesBelow(port: Port, range: Range): boolean {
   );
 }
 
-/** sysfs does not say who made a region. One that is committed, or whose decoders are without it, counts as firmware's. */
+/**
+ * sysfs does not say who made a region. One that is committed, or whose decoders are without it, counts as firmware's.
+ */
 export function seemsFromFirmware(region: Region): boolean {
   return region.state === 'commit' || [...region.slots.values()].some(isTopCommitted);
 }

@@ -187,7 +187,10 @@ export class BusModel {
     port.bank.committedCount = 0;
   }
 
-  /** Removes a port that has nothing below it, and the switches above that this leaves empty. Linux: `cxl_detach_ep`. */
+  /**
+   * Removes a port that has nothing below it, and the switches above that this leaves empty.
+   * Linux: `cxl_detach_ep`.
+   */
   prune(port: Port | undefined): void {
     if (!port?.parent || port.kind === 'host-bridge' || port.gone || port.children.length > 0) return;
     this.dropDecoders(port);

@@ -106,7 +106,10 @@ function creationSteps(choice: Choice, tree: Tree, { uuid = randomUuid(), bind =
   return { action: 'create', region: region.name, ...steps };
 }
 
-/** Works out a region from any devices in any order, or from just a size and a type, and proves it on a copy of the bus. Changes nothing. */
+/**
+ * Works out a region from any devices in any order, or from just a size and a type, and proves it on a copy of the
+ * bus. Changes nothing.
+ */
 export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Promise<Plan> {
   checkBus(bus);
   checkKeys(request, 'the request', ['memdevs', 'type', 'size', 'ways', 'granularity', 'rootDecoder', 'uuid', 'bind']);

@@ -64,7 +64,10 @@ function teardownSteps(region: Region, tree: Tree, warnings: string[]): PlanStep
   return { action: 'destroy', region: name, ...steps };
 }
 
-/** Works out how to destroy a region and free its capacity, and proves that on a copy. Refuses locked decoders and memory in use. */
+/**
+ * Works out how to destroy a region and free its capacity, and proves that on a copy. Refuses locked decoders and
+ * memory in use.
+ */
 export async function planTeardown(
   bus: CxlBus,
   region: string | Region,

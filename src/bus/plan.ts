@@ -77,7 +77,10 @@ async function undoWrites({ undo, writes }: PlanSteps, sysfs: Sysfs, count: numb
     : 'The earlier writes were undone.';
 }
 
-/** Carries a plan out on any `Sysfs`. If a write fails, or the machine is not as planned, it undoes what it did and says so. */
+/**
+ * Carries a plan out on any `Sysfs`. If a write fails, or the machine is not as planned, it undoes what it did and
+ * says so.
+ */
 export async function applyPlan(plan: PlanSteps, sysfs: Sysfs): Promise<void> {
   checkArgument(
     [plan?.writes, plan?.undo, plan?.expects].every(Array.isArray),

@@ -178,7 +178,10 @@ function emulateDecoders(model: BusModel, port: Port, ranges: readonly Range[]):
   }
 }
 
-/** Decodes by HDM decoders, unless firmware already uses the DVSEC's ranges. Linux: `cxl_endpoint_port_probe` and `cxl_hdm_decode_init`. */
+/**
+ * Decodes by HDM decoders, unless firmware already uses the DVSEC's ranges.
+ * Linux: `cxl_endpoint_port_probe` and `cxl_hdm_decode_init`.
+ */
 export async function probeEndpoint(
   model: BusModel,
   port: Port,

@@ -1,7 +1,10 @@
 import type { Access, Command } from '../mbox/command.js';
 import type { Probe } from './probe.js';
 
-/** `fatal`: Linux refuses the device, or cannot use it. `error`: it departs from the specification. `warning`: it is doubtful. */
+/**
+ * `fatal`: Linux refuses the device, or cannot use it. `error`: it departs from the specification. `warning`: it is
+ * doubtful.
+ */
 export type Severity = 'fatal' | 'error' | 'warning';
 
 /** One thing that a device must do. */

@@ -25,7 +25,9 @@ export interface ProbeOptions extends MailboxOptions {
 /** A probed memory device. Linux: `struct cxl_dev_state` and `struct cxl_memdev_state`. */
 export class CxlDevState extends EventEmitter<DeviceEvents> {
   readonly mailbox: Mailbox;
-  /** The CXL 2.0 fields, which are all that Linux asks for. `mailbox.run(commands.identify)` gives the later ones too. */
+  /**
+   * The CXL 2.0 fields, which are all that Linux asks for. `mailbox.run(commands.identify)` gives the later ones too.
+   */
   readonly identity: Identity;
   /** Read only from a device whose split between ram and pmem can change. */
   readonly partition: PartitionInfo | undefined;

@@ -32,7 +32,8 @@ export class EventLogs {
 
   /**
    * Hands every record to `deliver`, and to `event` listeners, and only then clears it, so a failure loses none.
-   * A log that fails does not stop the others; the first failure is thrown at the end. Linux: `cxl_mem_get_event_records`.
+   * A log that fails does not stop the others; the first failure is thrown at the end. Linux:
+   * `cxl_mem_get_event_records`.
    */
   async drain(
     deliver: (event: DeviceEvent) => unknown,

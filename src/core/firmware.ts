@@ -25,7 +25,10 @@ export class Firmware {
     this.#mailbox = mailbox;
   }
 
-  /** Sends an image, whole or in parts, activates it, and returns its slot. Cancelling aborts the transfer. Linux: `cxl_memdev_fw_ops`. */
+  /**
+   * Sends an image, whole or in parts, activates it, and returns its slot. Cancelling aborts the transfer.
+   * Linux: `cxl_memdev_fw_ops`.
+   */
   async upload(
     image: Uint8Array,
     { slot: wanted, activate = 'on-reset', signal, onProgress }: UploadOptions = {},

@@ -58,7 +58,10 @@ export class Security {
     return this.#flags;
   }
 
-  /** Destroys all data and labels, and resolves when that is done. `signal` ends the wait, not the wipe. Linux: `cxl_mem_sanitize`. */
+  /**
+   * Destroys all data and labels, and resolves when that is done. `signal` ends the wait, not the wipe.
+   * Linux: `cxl_mem_sanitize`.
+   */
   sanitize(options: TaskOptions = {}): Promise<void> {
     return this.#wipe('sanitize', options);
   }

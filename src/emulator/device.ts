@@ -138,7 +138,10 @@ export class EmulatedDevice implements MailboxTransport {
     this.state.health = health;
   }
 
-  /** A power cycle: ram and events are lost, staged firmware and partitions take effect, and a passphrase locks the device. */
+  /**
+   * A power cycle: ram and events are lost, staged firmware and partitions take effect, and a passphrase locks the
+   * device.
+   */
   reset(): void {
     this.state.coldReset();
   }

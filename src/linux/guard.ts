@@ -5,7 +5,9 @@ import { CxlError, errnoOf, messageOf } from '../wire/error.js';
 
 /** What every way of opening a real device takes. */
 export interface GuardOptions {
-  /** The most that commands may do. Default: `'write'`, which refuses what cannot be taken back, and unknown opcodes. */
+  /**
+   * The most that commands may do. Default: `'write'`, which refuses what cannot be taken back, and unknown opcodes.
+   */
   readonly allow?: Access | undefined;
 }
 

@@ -79,7 +79,8 @@ export class Channel {
 
   /** A wipe can take hours, so it does not hold the lock: other commands are refused meanwhile. */
   #followWipe(opcode: number, { onProgress }: TaskOptions): void {
-    // Taking a wipe for over too soon would let a decoder commit, so neither a lost reading nor a callback's error ends the watch.
+    // Taking a wipe for over too soon would let a decoder commit, so neither a lost reading nor a callback's
+    // error ends the watch.
     let lost = 0;
     let callbackError: { readonly error: unknown } | undefined;
     const read = async (): Promise<BackgroundStatus | undefined> => {

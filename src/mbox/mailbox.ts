@@ -22,7 +22,10 @@ export interface MailboxOptions {
   readonly rawCommands?: RawCommands | undefined;
 }
 
-/** A command as bytes. Without `timeoutMs`, one that starts in the background returns at once. Linux: `struct cxl_mbox_cmd`. */
+/**
+ * A command as bytes. Without `timeoutMs`, one that starts in the background returns at once.
+ * Linux: `struct cxl_mbox_cmd`.
+ */
 export interface MailboxCommand extends Expectation, BackgroundOptions {
   readonly payloadIn?: Uint8Array | undefined;
 }
@@ -84,7 +87,9 @@ export class Mailbox {
     return clampReply(reply, sizeOut);
   }
 
-  /** Runs a declared command with typed input and output. Waits up to 30 s for a background command other than a wipe. */
+  /**
+   * Runs a declared command with typed input and output. Waits up to 30 s for a background command other than a wipe.
+   */
   run<Out>(command: Command<undefined, Out>, input?: undefined, options?: BackgroundOptions): Promise<Out>;
   run<In, Out>(command: Command<In, Out>, input: NoInfer<In>, options?: BackgroundOptions): Promise<Out>;
   async run<In, Out>(command: Command<In, Out>, input: In, options: BackgroundOptions = {}): Promise<Out> {

@@ -81,7 +81,10 @@ function divergence(asked: Entry['asked'], request: MailboxRequest): string | un
     : `byte ${at} of its input is ${toHex(request.payload, at, at + 1)}, and the capture has ${asked.in.slice(2 * at, 2 * at + 2)}`;
 }
 
-/** Plays a capture back as a device. A command other than the one recorded next rejects with `EPROTO`, saying how it differs. */
+/**
+ * Plays a capture back as a device. A command other than the one recorded next rejects with `EPROTO`, saying how it
+ * differs.
+ */
 export function replayTransport(capture: FileContents): ReplayTransport {
   let header: Record<string, unknown> | undefined;
   const entries: Entry[] = [];

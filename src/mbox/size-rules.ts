@@ -46,7 +46,10 @@ export function checkRequestSize(
   }
 }
 
-/** Refuses a reply shorter than the caller can use. A longer one counts as `sizeOut`. Linux: `cxl_internal_send_cmd`. */
+/**
+ * Refuses a reply shorter than the caller can use. A longer one counts as `sizeOut`.
+ * Linux: `cxl_internal_send_cmd`.
+ */
 export function checkReplySize({ opcode, sizeOut = 0, minOut = 0 }: Expectation, received: number): void {
   const needed = sizeOut === 0 || minOut === 'any' ? 0 : minOut || sizeOut;
   if (received < needed) {

@@ -70,7 +70,10 @@ export function queryCommands({ enabledCmds, rawCommands = 'off' }: UserPolicy):
   });
 }
 
-/** Makes the send ioctl's checks in Linux's order, and returns what the device would get. Linux: `cxl_validate_cmd_from_user`. */
+/**
+ * Makes the send ioctl's checks in Linux's order, and returns what the device would get.
+ * Linux: `cxl_validate_cmd_from_user`.
+ */
 export function checkUserCommand(command: UserCommand, policy: UserPolicy): MailboxRequest {
   const { id, payloadIn: payload = NO_BYTES, sizeOut = 0 } = command;
   if (!Number.isInteger(id) || id <= 0 || id >= COMMAND_ID_COUNT) {

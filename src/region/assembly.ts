@@ -62,7 +62,10 @@ function complete(region: Region): void {
   region.setBound(true);
 }
 
-/** Adds a decoder that firmware committed to its region, which is complete once the last one arrives. Linux: `cxl_add_to_region`. */
+/**
+ * Adds a decoder that firmware committed to its region, which is complete once the last one arrives.
+ * Linux: `cxl_add_to_region`.
+ */
 export function assemble(regions: RegionRegistry, windows: readonly RootDecoder[], decoder: EndpointDecoder): void {
   const window = windows.find(({ range }) => contains(range, decoder.range));
   if (!window) {

@@ -27,7 +27,10 @@ export function claimsOn(port: Port): Map<RegionParams, Claim> {
   return claims;
 }
 
-/** The decoder that a new region would get on a host bridge or switch, or why there is none. Linux: `match_free_decoder`. */
+/**
+ * The decoder that a new region would get on a host bridge or switch, or why there is none.
+ * Linux: `match_free_decoder`.
+ */
 export function freeDecoder(port: Port): SwitchDecoder | string {
   const next = port.decoders[port.decodersCommitted];
   if (!next) return `all ${port.decoders.length} decoders of ${port.name} are in use`;
@@ -125,7 +128,8 @@ export function releasePath(region: RegionParams, target: EndpointDecoder): void
     const claim = claimsOn(port).get(region);
     const next = claim?.members.get(target);
     if (!claim?.members.delete(target)) continue;
-    // Devices right below a port all have no next switch, so Linux takes them for one, and counts down only for the last.
+    // Devices right below a port all have no next switch, so Linux takes them for one, and counts down only for
+    // the last.
     if (![...claim.members.values()].includes(next)) claim.ways--;
     if (claim.members.size > 0) continue;
     (claim.decoder as Decoder).update({ region: undefined });

@@ -22,7 +22,10 @@ export async function resetDecoders(region: RegionParams, targets = region.targe
   }
 }
 
-/** Each target from the bottom up, so that nothing routes to a decoder that is not ready. Linux: `cxl_region_decode_commit`. */
+/**
+ * Each target from the bottom up, so that nothing routes to a decoder that is not ready.
+ * Linux: `cxl_region_decode_commit`.
+ */
 export async function commitDecoders(region: RegionParams): Promise<void> {
   const targets = region.targets as EndpointDecoder[];
   for (const [position, target] of targets.entries()) {

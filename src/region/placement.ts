@@ -15,7 +15,10 @@ export interface Offer {
   readonly size: bigint;
 }
 
-/** The decoder that must commit next, and the capacity that it could have once leftovers are freed. Or why there is none. */
+/**
+ * The decoder that must commit next, and the capacity that it could have once leftovers are freed. Or why there is
+ * none.
+ */
 export function offerOf(endpoint: Port, type: MemoryType): Offer | string {
   const memdev = endpoint.memdev as Memdev;
   const decoders = endpointDecodersOf(endpoint);

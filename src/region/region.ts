@@ -43,7 +43,10 @@ export interface RegionHome {
   settle(region: Region): void;
 }
 
-/** Host addresses, interleaved over devices. Each method is one sysfs write in Linux, with the same errnos. Linux: `struct cxl_region`. */
+/**
+ * Host addresses, interleaved over devices. Each method is one sysfs write in Linux, with the same errnos.
+ * Linux: `struct cxl_region`.
+ */
 export class Region extends RegionParams {
   readonly #home: RegionHome;
 
@@ -104,7 +107,10 @@ export class Region extends RegionParams {
     });
   }
 
-  /** Takes the lowest free host addresses of the window, or with 0 gives them back. Linux: `alloc_hpa` and `free_hpa`. */
+  /**
+   * Takes the lowest free host addresses of the window, or with 0 gives them back.
+   * Linux: `alloc_hpa` and `free_hpa`.
+   */
   setSize(wanted: Size): Promise<void> {
     return this.#change(() => {
       const size = parseSize(wanted, `the size of ${this.name}`);

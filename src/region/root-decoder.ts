@@ -6,7 +6,10 @@ import { CxlError } from '../wire/error.js';
 /** What a window may hold. */
 export type WindowCapability = MemoryType | 'type2' | 'type3';
 
-/** A window of host addresses that firmware set aside for CXL. Its targets are host bridge UIDs. Linux: `struct cxl_root_decoder`. */
+/**
+ * A window of host addresses that firmware set aside for CXL. Its targets are host bridge UIDs.
+ * Linux: `struct cxl_root_decoder`.
+ */
 export class RootDecoder extends RoutingDecoder {
   readonly kind = 'root';
   readonly port: Port;

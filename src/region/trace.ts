@@ -12,7 +12,9 @@ export interface RouteStep {
   readonly dport?: number | undefined;
 }
 
-/** Follows an address as the decoders would, whatever the region's positions say. Stops short where nothing takes it. */
+/**
+ * Follows an address as the decoders would, whatever the region's positions say. Stops short where nothing takes it.
+ */
 export function trace(region: RegionParams, hpa: bigint): RouteStep[] {
   const window = region.rootDecoder;
   const base = window.startKnown ? window.range.start : (region.range as Range).start;

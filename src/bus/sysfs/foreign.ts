@@ -12,7 +12,10 @@ function same(a: TreeValue | undefined, b: TreeValue | undefined): boolean {
   return a === b || (linkOf(a) !== undefined && linkOf(a) === linkOf(b));
 }
 
-/** What a snapshot from another kernel has, or lacks, compared with the model. It is kept as data, so that nothing is lost. */
+/**
+ * What a snapshot from another kernel has, or lacks, compared with the model. It is kept as data, so that nothing is
+ * lost.
+ */
 export class Foreign {
   /** The entries of devices that the model does not know, by path. */
   readonly entries = new Map<string, TreeValue>();

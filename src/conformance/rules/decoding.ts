@@ -32,7 +32,10 @@ async function withRoute(probe: Probe, device: Trial, work: () => Promise<void>,
   await program(0);
 }
 
-/** Marks the device's first line, checks that a differently programmed route does not lead there, and restores the line. */
+/**
+ * Marks the device's first line, checks that a differently programmed route does not lead there, and restores the
+ * line.
+ */
 async function expectOutOfReach(probe: Probe, expected: string, device: Trial, topRange?: Range): Promise<void> {
   const { memory, hpa } = pathOf(probe);
   const read = (): Promise<Uint8Array | undefined> => memory.read(hpa, LINE).catch(() => undefined);

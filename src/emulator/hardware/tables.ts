@@ -48,7 +48,9 @@ export function buildCedt(bridges: readonly CedtHostBridge[], windows: readonly 
   return table;
 }
 
-/** The header and the subtables: a range for each partition, with a made-up latency of 150 ns and bandwidth of 16 GB/s. */
+/**
+ * The header and the subtables: a range for each partition, with a made-up latency of 150 ns and bandwidth of 16 GB/s.
+ */
 export function buildCdat({ ramSize, config }: DeviceState, corrupt: boolean): Uint8Array[] {
   const ranges = [
     { flags: [], dpa: 0n, length: ramSize },
