@@ -125,6 +125,7 @@ function suggestion(regions: RegionRegistry, windows: readonly RootDecoder[], wi
   const { memdevs, type } = wishes;
   const looser: Wishes[] = [
     { ...wishes, granularity: undefined },
+    { ...wishes, ways: undefined },
     { ...wishes, size: undefined },
     { memdevs, type },
     { memdevs },
