@@ -1,8 +1,8 @@
 // The package as its users get it: installed outside the checkout.
-import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { fromRoot } from '../../support/paths.js';
@@ -20,8 +20,20 @@ const tool = (cwd, name, ...args) => run(cwd, fromRoot(`node_modules/.bin/${name
 
 beforeAll(() => {
   const name = run(fromRoot(), 'npm', 'pack', '--silent', '--pack-destination', scratch).trim();
-  execFileSync('mv', [join(scratch, name), tarball]);
+  renameSync(join(scratch, name), tarball);
 });
+
+/** A repository with what is in the checkout now, committed or not, and nothing built. */
+function repositoryOfWorkingTree() {
+  const folder = join(scratch, 'repository');
+  const filter = (path) => !['.git', '.cache', 'dist', 'node_modules'].includes(relative(fromRoot(), path));
+  cpSync(fromRoot(), folder, { recursive: true, filter });
+  const git = (...args) => run(folder, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args);
+  git('init', '--quiet');
+  git('add', '.');
+  git('commit', '--quiet', '--no-gpg-sign', '--message', 'Copy the working tree');
+  return folder;
+}
 
 const IMPORTS = {
   '': 'applyPlan, CxlBus, CxlError, planRegion',
@@ -52,8 +64,8 @@ main();`;
 describe.each([
   ['npm pack', () => [tarball], true],
   ['npm pack, without koffi', () => [tarball, '--omit=optional'], false],
-  // This one takes the last commit, not the working tree.
-  ['a git URL', () => [`git+${pathToFileURL(fromRoot('.git'))}`], true],
+
+  ['a git URL', () => [`git+${pathToFileURL(repositoryOfWorkingTree())}`], true],
 ])('installed from %s', (title, source, hasKoffi) => {
   const folder = join(scratch, title.replace(/\W+/g, '-'));
   const write = (file, text) => writeFileSync(join(folder, file), text);
