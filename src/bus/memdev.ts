@@ -2,6 +2,7 @@ import type { CxlDevState } from '../core/dev-state.js';
 import type { SecurityState } from '../core/operations.js';
 import type { Memdev, Port } from '../core/topology.js';
 import { commands } from '../mbox/catalogue.js';
+import { CxlError } from '../wire/error.js';
 import type { Range } from '../wire/size.js';
 
 /** What sysfs shows of a device, whether it is live or recorded. */
@@ -34,6 +35,14 @@ export function detailsOf(device: CxlDevState): MemdevDetails {
     canSanitize: mailbox.enabledCmds.lists(commands.sanitize),
     canErase: mailbox.enabledCmds.lists(commands.secureErase),
   };
+}
+
+export function noMailbox(name: string): CxlError {
+  return new CxlError(
+    'ENODEV',
+    'snapshot.no-mailbox',
+    `${name} comes from a snapshot, which has no mailbox to send a command to`,
+  );
 }
 
 /** The bus's own view of a `Memdev`. */

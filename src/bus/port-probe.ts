@@ -1,5 +1,6 @@
-import type { EndpointDecoder, Port, SwitchDecoder } from '../core/topology.js';
+import { type EndpointDecoder, endpointDecodersOf, type Port, type SwitchDecoder } from '../core/topology.js';
 import type { Decoder } from '../hdm/decoder.js';
+import { usedCapacity } from '../hdm/dpa.js';
 import { decodeGranularity, decodeWays } from '../hdm/encoding.js';
 import {
   capabilitiesOf,
@@ -20,17 +21,12 @@ import { MAX_SWITCH_WAYS } from '../region/routing.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { hex, listOf } from '../wire/format.js';
-import { contains, endOf, formatRange, type Range, U64_MAX } from '../wire/size.js';
+import { contains, formatRange, type Range, U64_MAX } from '../wire/size.js';
 import type { MemdevNode } from './memdev.js';
 import type { BusModel } from './model.js';
 
 function invalid({ name }: Decoder, problem: string): CxlError {
   return new CxlError('ENXIO', 'probe.decoder', `${name}: ${problem}`);
-}
-
-function usedCapacity({ port }: EndpointDecoder): bigint {
-  const last = (port.decoders as readonly EndpointDecoder[]).findLast(({ dpa }) => dpa)?.dpa;
-  return last ? endOf(last) : 0n;
 }
 
 function readTargets(decoder: SwitchDecoder, packed: bigint): void {
@@ -76,7 +72,7 @@ function adopt(decoder: SwitchDecoder | EndpointDecoder, { control, range, targe
       throw invalid(decoder, `its size, ${hex(range.size)}, does not divide by its ${ways} ways`);
     decoder.allocator.reserve(
       decoder,
-      { start: usedCapacity(decoder) + targetsOrSkip, size: range.size / BigInt(ways) },
+      { start: usedCapacity(endpointDecodersOf(decoder.port)) + targetsOrSkip, size: range.size / BigInt(ways) },
       targetsOrSkip,
     );
   }
@@ -174,7 +170,7 @@ function emulateDecoders(model: BusModel, port: Port, ranges: readonly Range[]):
       locked: true,
     });
     port.bank.committedCount++;
-    decoder.allocator.reserve(decoder, { start: usedCapacity(decoder), size }, 0n);
+    decoder.allocator.reserve(decoder, { start: usedCapacity(endpointDecodersOf(decoder.port)), size }, 0n);
   }
 }
 

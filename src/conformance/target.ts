@@ -1,4 +1,6 @@
 import type { CxlBus } from '../bus/bus.js';
+
+import { noMailbox } from '../bus/memdev.js';
 import { hostBridgeOf, lineage, type Memdev } from '../core/topology.js';
 import { HdmRegisters } from '../hdm/registers.js';
 import { dpaToHpa } from '../hdm/translate.js';
@@ -6,7 +8,6 @@ import type { MailboxTransport } from '../mbox/transport.js';
 import type { DeviceBlocks } from '../pci/memory-device.js';
 import type { HostMemory } from '../pci/platform.js';
 import { hopsTo } from '../region/routing.js';
-import { CxlError } from '../wire/error.js';
 import { CAPACITY_UNIT } from '../wire/size.js';
 
 /** An idle way from the CPU to a device, for rules that see where data really goes. */
@@ -58,11 +59,6 @@ function dataPathTo(bus: CxlBus, { endpoint }: Memdev): DataPath | undefined {
 export function targetOf(bus: CxlBus, memdev: string | Memdev): CheckTarget {
   const found = bus.memdev(typeof memdev === 'string' ? memdev : memdev.name);
   const attachment = bus.enumerator?.attachments.get(found);
-  if (!attachment)
-    throw new CxlError(
-      'ENODEV',
-      'snapshot.no-mailbox',
-      `${found.name} comes from a snapshot, which has no mailbox to send a command to`,
-    );
+  if (!attachment) throw noMailbox(found.name);
   return { transport: attachment.transport, registers: attachment.blocks, dataPath: dataPathTo(bus, found) };
 }

@@ -10,15 +10,19 @@ export interface Partitions {
   readonly pmem: Range;
 }
 
+/** Allocations only ever go upwards, so everything below the end of the last one is used or skipped. */
+export function usedCapacity(decoders: readonly MappingDecoder[]): bigint {
+  const last = decoders.findLast(({ dpa }) => dpa)?.dpa;
+  return last ? endOf(last) : 0n;
+}
+
 /** Where the next allocation would go, and how much it could have, given the decoders that hold capacity. */
 export function freeCapacity(
   device: Partitions,
   decoders: readonly MappingDecoder[],
   type: MemoryType,
 ): Range & { skip: bigint } {
-  // Allocations only ever go upwards, so everything below the last one is used or skipped.
-  const last = decoders.findLast(({ dpa }) => dpa)?.dpa;
-  const used = last ? endOf(last) : 0n;
+  const used = usedCapacity(decoders);
   const partition = device[type];
   const start = larger(used, partition.start);
   return { start, size: start < endOf(partition) ? endOf(partition) - start : 0n, skip: start - used };

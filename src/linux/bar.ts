@@ -5,11 +5,10 @@ import { parseConfigSpace } from '../pci/config-space.js';
 import { openMailbox } from '../pci/doorbell.js';
 import { findRegisterBlock } from '../pci/function.js';
 import type { DeviceBlocks } from '../pci/memory-device.js';
-import { resized, viewOf } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { quote } from '../wire/format.js';
 import { Lock } from '../wire/lock.js';
-import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
+import { boundedBlock, type RegisterBlock, readByWords, writeByWords } from '../wire/registers.js';
 import { checkAllowed, type GuardOptions, type HostTransport, hostError } from './guard.js';
 import { type Mapping, native } from './native.js';
 
@@ -53,23 +52,16 @@ export function mappedBlock(mapping: Mapping, size: number): MappedBar {
     return mapping;
   };
   const read32 = (offset: number): number => Number(live().read(offset, 'uint32_t'));
+  const write32 = (offset: number, value: number): void => live().write(offset, 'uint32_t', value);
   const block = boundedBlock(
     {
       read32,
-      write32: (offset, value) => live().write(offset, 'uint32_t', value),
+      write32,
       // koffi gives a number when the value is small, and a bigint when it is large.
       read64: (offset) => BigInt(live().read(offset, 'uint64_t')),
       write64: (offset, value) => live().write(offset, 'uint64_t', value),
-      readBytes(offset, length) {
-        const bytes = new Uint8Array(length + 3);
-        const view = viewOf(bytes);
-        for (let at = 0; at < length; at += 4) view.setUint32(at, read32(offset + at), true);
-        return bytes.subarray(0, length);
-      },
-      writeBytes(offset, bytes) {
-        const view = viewOf(resized(bytes, bytes.length + 3));
-        for (let at = 0; at < bytes.length; at += 4) live().write(offset + at, 'uint32_t', view.getUint32(at, true));
-      },
+      readBytes: (offset, length) => readByWords(read32, offset, length),
+      writeBytes: (offset, bytes) => writeByWords(write32, offset, bytes),
     },
     0,
     size,

@@ -1,7 +1,7 @@
 import { instantClock } from '../wire/clock.js';
 import { CxlError, type Errno, errnoOf } from '../wire/error.js';
 import { fromHex, quote, toHex } from '../wire/format.js';
-import { checkVersion, type FileContents, isRecord, parseJson, readText } from '../wire/text.js';
+import { checkVersion, type FileContents, isRecord, linesOf, parseJson, readText } from '../wire/text.js';
 import { FORMAT } from './capture.js';
 import { commands, nameOf } from './catalogue.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from './transport.js';
@@ -89,10 +89,8 @@ export function replayTransport(capture: FileContents): ReplayTransport {
   let header: Record<string, unknown> | undefined;
   const entries: Entry[] = [];
   const text = readText(capture, 'the capture', MAX_CAPTURE_BYTES);
-  for (let start = 0, line = 1; start < text.length; line++) {
-    const end = (text.indexOf('\n', start) + 1 || text.length + 1) - 1;
-    const row = text.slice(start, end).trim();
-    start = end + 1;
+  for (const [raw, line] of linesOf(text)) {
+    const row = raw.trim();
     if (row === '' || (!header && !row.startsWith('{'))) continue;
     const value = parseJson(row, `line ${line} of the capture`);
     if (header) entries.push(readEntry(value, line));

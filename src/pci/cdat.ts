@@ -1,3 +1,4 @@
+import { checkBytes } from '../wire/arguments.js';
 import type { ValueOf } from '../wire/layout.js';
 import { enumeration, flags } from '../wire/meanings.js';
 import { reserved, u8, u16, u32, u64 } from '../wire/scalars.js';
@@ -66,6 +67,7 @@ export interface Cdat {
 
 /** Reads a CDAT. Odd entries are reported in `problems`; only a table that is cut short is refused. */
 export function parseCdat(bytes: Uint8Array): Cdat {
+  checkBytes(bytes, 'the CDAT');
   const found = {
     memoryRanges: [] as ValueOf<typeof dsmas>[],
     performance: [] as ValueOf<typeof dslbis>[],

@@ -1,6 +1,6 @@
 import { CxlError } from '../wire/error.js';
 import { fromHex, hex, quote } from '../wire/format.js';
-import { checkLength, readText } from '../wire/text.js';
+import { checkLength, linesOf, readText } from '../wire/text.js';
 
 export const MAX_DUMP_BYTES = 32 << 20;
 const MAX_DUMP_LINES = 1 << 20;
@@ -98,11 +98,8 @@ function parseText(text: string): DumpSection[] {
   let closed = 0;
   let title: string | undefined;
   let stray: CxlError | undefined;
-  for (let start = 0, number = 1; start < text.length; number++) {
-    const end = (text.indexOf('\n', start) + 1 || text.length + 1) - 1;
-    const raw = text.slice(start, end);
+  for (const [raw, number] of linesOf(text)) {
     const line = raw.replaceAll('\u00a0', ' ').trim();
-    start = end + 1;
     if (number > MAX_DUMP_LINES)
       throw new CxlError('EFBIG', 'input.too-large', `the dump has more than ${MAX_DUMP_LINES} lines`);
     if (line === '') continue;

@@ -1,4 +1,3 @@
-import { checkBytes } from '../wire/arguments.js';
 import { byteSum, viewOf } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { hex } from '../wire/format.js';
@@ -30,7 +29,6 @@ export function walkSubtables(
   { name, headerSize, lengthOffset }: TableShape,
   readers: Readonly<Record<number, SubtableReader>>,
 ): { unknown: UnknownSubtable[]; problems: string[] } {
-  checkBytes(bytes, `the ${name}`);
   checkLength(bytes.length, MAX_TABLE_BYTES, `the ${name}`);
   const view = viewOf(bytes);
   const end = bytes.length < headerSize ? headerSize : view.getUint32(lengthOffset, true);

@@ -22,7 +22,8 @@ export function checkList(value: unknown, what: string): void {
 }
 
 export function checkChoice(value: unknown, what: string, choices: readonly string[]): void {
-  checkArgument(choices.includes(value as string), what, listOf(choices.map(quote), 'or'), value);
+  if (choices.includes(value as string)) return;
+  checkArgument(false, what, listOf(choices.map(quote), 'or'), value);
 }
 
 /** Tells an implementation of an interface by one of its methods. */

@@ -1,3 +1,4 @@
+import { resized, viewOf } from './bytes.js';
 import { CxlError } from './error.js';
 import { hex } from './format.js';
 
@@ -45,6 +46,24 @@ export function boundedBlock(access: RegisterAccess, base: number, size: number)
     readBytes: async (offset, length) => access.readBytes(at(offset, length, 4), length),
     writeBytes: async (offset, bytes) => access.writeBytes(at(offset, bytes.length, 4), bytes),
   };
+}
+
+/** `readBytes` for registers that take only whole words. */
+export function readByWords(read32: (offset: number) => number, offset: number, length: number): Uint8Array {
+  const bytes = new Uint8Array(length + 3);
+  const view = viewOf(bytes);
+  for (let at = 0; at < length; at += 4) view.setUint32(at, read32(offset + at), true);
+  return bytes.slice(0, length);
+}
+
+/** `writeBytes` for the same. The last word is padded with zeros. */
+export function writeByWords(
+  write32: (offset: number, value: number) => void,
+  offset: number,
+  bytes: Uint8Array,
+): void {
+  const view = viewOf(resized(bytes, bytes.length + 3));
+  for (let at = 0; at < bytes.length; at += 4) write32(offset + at, view.getUint32(at, true));
 }
 
 /** Bits `high` to `low` of a 32-bit register. */

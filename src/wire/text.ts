@@ -43,6 +43,15 @@ export function readText(contents: FileContents, what: string, limit: number): s
   return unfenced(text.replace(/^\ufeff+/, '').replace(/\r+\n?/g, '\n'));
 }
 
+/** Each line with its number, one at a time, since a list of millions would not fit in memory. */
+export function* linesOf(text: string): Generator<[line: string, number: number]> {
+  for (let start = 0, number = 1; start < text.length; number++) {
+    const end = (text.indexOf('\n', start) + 1 || text.length + 1) - 1;
+    yield [text.slice(start, end), number];
+    start = end + 1;
+  }
+}
+
 export const MAX_JSON_DEPTH = 64;
 export const MAX_JSON_VALUES = 1_000_000;
 

@@ -2,19 +2,13 @@ import type { CxlDevState } from '../../core/dev-state.js';
 import { checkWipeAllowed, type WipeKind } from '../../core/security.js';
 import type { MemoryType } from '../../hdm/decoder.js';
 import { commands } from '../../mbox/catalogue.js';
-import { CxlError } from '../../wire/error.js';
 import { hex } from '../../wire/format.js';
-import type { MemdevNode } from '../memdev.js';
+import { type MemdevNode, noMailbox } from '../memdev.js';
 import { type Attribute, type Attributes, driverLink } from './attribute.js';
 import { parseTrigger } from './parse.js';
 
 function live({ name, device }: MemdevNode): CxlDevState {
-  if (!device)
-    throw new CxlError(
-      'ENODEV',
-      'snapshot.no-mailbox',
-      `${name} comes from a snapshot, which has no mailbox to send a command to`,
-    );
+  if (!device) throw noMailbox(name);
   return device;
 }
 

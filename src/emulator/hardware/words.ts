@@ -1,5 +1,4 @@
-import { resized, viewOf } from '../../wire/bytes.js';
-import { highWord, joinWords, lowWord, type RegisterAccess } from '../../wire/registers.js';
+import { highWord, joinWords, lowWord, type RegisterAccess, readByWords, writeByWords } from '../../wire/registers.js';
 
 /** Registers that are emulated one 32-bit word at a time. */
 export interface Words {
@@ -27,17 +26,8 @@ export function accessTo(find: () => Words | undefined): RegisterAccess {
       await words().write(offset, lowWord(value));
       await words().write(offset + 4, highWord(value));
     },
-    readBytes(offset, length) {
-      const quick = words().slice?.(offset, length);
-      if (quick) return quick;
-      const bytes = new Uint8Array(length + 3);
-      const view = viewOf(bytes);
-      for (let at = 0; at < length; at += 4) view.setUint32(at, words().read(offset + at), true);
-      return bytes.slice(0, length);
-    },
-    async writeBytes(offset, bytes) {
-      const view = viewOf(resized(bytes, bytes.length + 3));
-      for (let at = 0; at < bytes.length; at += 4) void words().write(offset + at, view.getUint32(at, true));
-    },
+    readBytes: (offset, length) =>
+      words().slice?.(offset, length) ?? readByWords((at) => words().read(at), offset, length),
+    writeBytes: (offset, bytes) => writeByWords((at, value) => words().write(at, value), offset, bytes),
   };
 }
