@@ -1,4 +1,3 @@
-import { EventEmitter } from 'eventemitter3';
 import type { CxlDevState, ProbeOptions } from '../core/dev-state.js';
 import { EndpointDecoder, type Memdev, type Port } from '../core/topology.js';
 import type { MemoryType } from '../hdm/decoder.js';
@@ -6,6 +5,7 @@ import type { Platform } from '../pci/platform.js';
 import type { Region } from '../region/region.js';
 import { RootDecoder } from '../region/root-decoder.js';
 import { checkImplements } from '../wire/arguments.js';
+import { Emitter } from '../wire/emitter.js';
 import { CxlError } from '../wire/error.js';
 import { byName, listOf, quote } from '../wire/format.js';
 import { Enumerator } from './enumerator.js';
@@ -42,7 +42,7 @@ function notFound(kind: string, name: string, known: readonly { readonly name: s
 }
 
 /** The CXL bus of one machine: its ports, decoders, devices and regions. Changes run one at a time. */
-export class CxlBus extends EventEmitter<BusEvents> {
+export class CxlBus extends Emitter<BusEvents> {
   /** @internal */
   readonly model = new BusModel();
   /** @internal */

@@ -1,18 +1,18 @@
 import { CxlDevState, type ProbeOptions } from '../core/dev-state.js';
-import { type Dport, endpointDecodersOf, type Port } from '../core/topology.js';
+import type { Dport, Port } from '../core/topology.js';
 import { HdmDecoder, HdmRegisters } from '../hdm/registers.js';
 import { type CedtHostBridge, type CedtWindow, isUsable, parseCedt } from '../pci/cedt.js';
 import type { DoorbellMailbox } from '../pci/doorbell.js';
 import { findRegisterBlock, readConfig } from '../pci/function.js';
 import { type Fork, type Located, scanHostBridge } from '../pci/hierarchy.js';
-import { type DeviceBlocks, openDevice, openHdm } from '../pci/memory-device.js';
+import { countCommitted, type DeviceBlocks, openDevice, openHdm } from '../pci/memory-device.js';
 import { type HostBridgeAddress, hostBridgePath, type Platform } from '../pci/platform.js';
 import { Component, componentFromRcrb } from '../pci/register-maps.js';
-import { assemble } from '../region/assembly.js';
 import { systemClock } from '../wire/clock.js';
 import { CxlError, refusalOf } from '../wire/error.js';
 import { hex, listOf } from '../wire/format.js';
 import { contains, overlaps } from '../wire/size.js';
+import { discoverRegions } from './adoption.js';
 import { detailsOf, MemdevNode } from './memdev.js';
 import type { BusModel } from './model.js';
 import { loadCdat, probeEndpoint, probeSwitch } from './port-probe.js';
@@ -183,13 +183,9 @@ export class Enumerator {
     const component =
       located.component ??
       (restricted ? await componentFromRcrb(this.platform, bridge.entry.base + 0x1000n) : undefined);
+    transport.committedDecoders = async () => countCommitted(await readConfig(fn), await openHdm(component, fn.clock));
     const device = await CxlDevState.probe(transport, { ...this.options, mediaReady: !mediaProblem });
-    const memdev = new MemdevNode(model.memdevIds.take(), path, fn.header.serial ?? 0n, detailsOf(device), device);
-    this.attachments.set(memdev, { transport, blocks: { ...located, component } });
-    this.#byPath.set(path, memdev);
-    memdev.close = () => transport.close();
-    model.addMemdev(memdev);
-    memdev.connect = async () => {
+    const connect = async (): Promise<Port> => {
       if (mediaProblem)
         throw new CxlError('EBUSY', 'probe.media-not-ready', `${memdev.name} cannot be used: ${mediaProblem}`);
       if (way.length === 0 && !restricted)
@@ -200,10 +196,21 @@ export class Enumerator {
         );
       const endpoint = model.addPort({ uport: memdev.path, memdev, ...(await this.#portAbove(bridge, way)) }, []);
       await probeEndpoint(model, endpoint, fn, component !== undefined, await openHdm(component, fn.clock));
-      for (const decoder of endpointDecodersOf(endpoint).filter(({ committed }) => committed)) {
-        await model.attempt(decoder.name, () => assemble(model.regions, model.rootDecoders, decoder));
-      }
+      await discoverRegions(model, endpoint);
+      return endpoint;
     };
+    const memdev: MemdevNode = new MemdevNode(
+      model.memdevIds.take(),
+      path,
+      fn.header.serial ?? 0n,
+      detailsOf(device),
+      device,
+      connect,
+    );
+    this.attachments.set(memdev, { transport, blocks: { ...located, component } });
+    this.#byPath.set(path, memdev);
+    memdev.close = () => transport.close();
+    model.addMemdev(memdev);
     await refusalOf(() => model.bindMemdev(memdev));
   }
 

@@ -1,5 +1,6 @@
 import * as z from 'zod/mini';
 import { validate } from '../wire/validate.js';
+import { byName, type HiddenFacts, hexText, hiddenSchema, portFields } from './hidden-facts.js';
 
 /** What the decoders of a port can do. */
 export interface PortFacts {
@@ -29,35 +30,36 @@ export interface Facts extends Omit<PortFacts, 'passthrough'> {
   readonly fromFirmware?: Readonly<Record<string, boolean>> | undefined;
   /** What uses a region's memory, by region name. */
   readonly inUse?: Readonly<Record<string, string>> | undefined;
+  /** The dax devices and namespaces behind `inUse`, by region name. Default: that one, or for kmem the region's first. */
+  readonly usedThrough?: Readonly<Record<string, readonly string[]>> | undefined;
+  /** The driver's private state, where the tree would suggest otherwise. Only `takeSnapshot` writes this. */
+  readonly hidden?: object | undefined;
   /** The facts that could not be read: `xorMaps`, `inUse`. */
   readonly missing?: readonly string[] | undefined;
 }
 
 /** The facts of a `Sysfs` that offers none. */
-export const NO_FACTS: Facts = { missing: ['xorMaps', 'inUse'] };
+export const NO_FACTS: CheckedFacts = { missing: ['xorMaps', 'inUse'] };
 
-/** Returns the value itself, so that facts from a later release are kept. */
-export function checkFacts(facts: unknown): Facts {
-  const small = z.int().check(z.gte(0), z.lte(64));
+/** Facts that have been checked, with the form of `hidden`. */
+export type CheckedFacts = Facts & { readonly hidden?: HiddenFacts | undefined };
+
+/** Facts from a later release pass, and are kept. */
+export function checkFacts(facts: unknown): asserts facts is CheckedFacts {
   const names = z.optional(z.array(z.string()));
-  const maps = z.array(z.string().check(z.regex(/^0x[0-9a-f]{1,16}$/i, 'must be a hex string, such as "0x404100"')));
-  const byName = <T extends z.ZodMiniType>(value: T) => z.optional(z.record(z.string(), value));
-  const port = {
-    targetCount: z.optional(small),
-    interleaveWays: z.optional(z.array(small)),
-    interleaveAddressBits: z.optional(z.tuple([small, small])),
-  };
+  const maps = z.array(hexText());
   const schema = z.object({
-    ...port,
+    ...portFields(),
     xorMaps: z.optional(maps),
     xorDecoders: names,
     windowXorMaps: byName(maps),
-    ports: byName(z.object({ ...port, passthrough: z.optional(z.boolean()) })),
+    ports: byName(z.object({ ...portFields(), passthrough: z.optional(z.boolean()) })),
     committed: byName(z.boolean()),
     fromFirmware: byName(z.boolean()),
     inUse: byName(z.string()),
+    usedThrough: byName(z.array(z.string())),
+    hidden: z.optional(hiddenSchema()),
     missing: names,
   });
   validate(schema, facts, 'the snapshot', ['facts']);
-  return facts as Facts;
 }

@@ -56,8 +56,6 @@ export class MemdevNode implements Memdev {
   endpoint: Port | undefined;
   numaNode = -1;
   readonly qosClass: { ram?: number | undefined; pmem?: number | undefined } = {};
-  /** Makes its endpoint, and the switch ports above that. Undefined if the way there is not known. */
-  connect: (() => Promise<void>) | undefined;
   /** Undoes what `connect` did to the hardware. */
   disconnect: (() => Promise<void>) | undefined;
   /** Lets its mailbox go. */
@@ -69,6 +67,8 @@ export class MemdevNode implements Memdev {
     readonly serial: bigint,
     readonly details: MemdevDetails,
     readonly device: CxlDevState | undefined,
+    /** Makes its endpoint, and the switch ports above that. */
+    readonly connect: () => Promise<Port>,
   ) {
     this.name = `mem${id}`;
     this.path = `${parentPath}/${this.name}`;

@@ -3,42 +3,44 @@ import {
   type Dport,
   EndpointDecoder,
   endpointDecodersOf,
+  lineage,
   type Memdev,
   Port,
   type PortDescription,
   SwitchDecoder,
 } from '../core/topology.js';
+import type { DecoderSettings } from '../hdm/decoder.js';
+import type { DecoderCapabilities } from '../hdm/encoding.js';
 import { IdPool } from '../region/id-pool.js';
 import type { Region, RegionEvents } from '../region/region.js';
 import { RegionRegistry } from '../region/registry.js';
 import { RootDecoder } from '../region/root-decoder.js';
+import type { EmitterEvents } from '../wire/emitter.js';
 import { CxlError, refusalOf } from '../wire/error.js';
 import { Lock } from '../wire/lock.js';
 import type { Facts } from './facts.js';
 import type { MemdevNode } from './memdev.js';
 
 /** The events of a `CxlBus`. Each is emitted once the change that caused it is complete. */
-export interface BusEvents extends RegionEvents {
+export interface BusEvents extends RegionEvents, EmitterEvents {
   'memdev-added': [memdev: Memdev];
   'memdev-bound': [memdev: Memdev, bound: boolean];
   'memdev-removed': [memdev: Memdev];
 }
 
 export type Announce = <K extends keyof BusEvents>(name: K, ...args: BusEvents[K]) => void;
-export type BusDevice = Port | RootDecoder | SwitchDecoder | EndpointDecoder | MemdevNode | Region;
-
-/** A listener that throws does not keep the later events from being heard. */
-function emitAll(events: readonly (() => void)[]): void {
-  const errors: unknown[] = [];
-  for (const emit of events) {
-    try {
-      emit();
-    } catch (error) {
-      errors.push(error);
-    }
-  }
-  if (errors.length > 0) throw errors[0];
+/** What it takes to probe a port again without its hardware. */
+export interface DepartedPort {
+  /** The `uport` of the port above it, and the id of the downstream port there. */
+  readonly above: string;
+  readonly dport: number;
+  readonly dports: readonly Dport[];
+  readonly capabilities: DecoderCapabilities;
+  readonly passthrough: boolean;
+  readonly decoders: readonly DecoderSettings[];
 }
+
+export type BusDevice = Port | RootDecoder | SwitchDecoder | EndpointDecoder | MemdevNode | Region;
 
 /** Everything on a bus, and the lock that guards it. Its methods expect the caller to hold that lock. */
 export class BusModel {
@@ -50,6 +52,8 @@ export class BusModel {
   readonly memdevIds = new IdPool();
   /** Why a probe or an assembly failed, by the name of what it concerns. Linux only logs these. */
   readonly problems = new Map<string, CxlError>();
+  /** The ports that went with an unbound device, by `uport`. Their hardware is still there. */
+  readonly departed = new Map<string, DepartedPort>();
   /** The facts of the snapshot that this came from. */
   facts: Facts | undefined;
   emit: Announce = () => {};
@@ -73,7 +77,7 @@ export class BusModel {
         }
       });
     } finally {
-      emitAll(events);
+      for (const emit of events) emit();
     }
   };
 
@@ -145,19 +149,12 @@ export class BusModel {
   /** Linux: `cxl_mem_probe`. */
   async bindMemdev(memdev: MemdevNode): Promise<void> {
     if (memdev.endpoint) throw new CxlError('EBUSY', 'memdev.bound', `${memdev.name} is already bound`);
-    if (!memdev.connect) {
-      throw new CxlError(
-        'ENXIO',
-        'memdev.no-route',
-        `${memdev.name} was unbound when the snapshot was taken, so its ports are not known. Bind it, and take another.`,
-      );
-    }
-    const refusal = await refusalOf(memdev.connect);
-    if (refusal) {
+    const endpoint = await memdev.connect().catch(async (error: unknown) => {
       await this.#dropEndpoint(memdev);
-      this.problems.set(memdev.name, refusal);
-      throw refusal;
-    }
+      if (error instanceof CxlError) this.problems.set(memdev.name, error);
+      throw error;
+    });
+    for (const { uport } of lineage(endpoint)) this.departed.delete(uport);
     this.problems.delete(memdev.name);
     this.announce('memdev-bound', memdev, true);
   }
@@ -165,13 +162,27 @@ export class BusModel {
   /** Its regions lose a target, and are decommitted. Switch ports with nothing left below them go too. */
   async unbindMemdev(memdev: MemdevNode): Promise<void> {
     if (!memdev.endpoint) throw new CxlError('ENODEV', 'memdev.not-bound', `${memdev.name} is not bound`);
+    const way = lineage(memdev.endpoint).map((port) => ({ port, decoders: [...port.decoders] }));
     await this.#dropEndpoint(memdev);
+    for (const { port, decoders } of way) {
+      const { uport, parent, parentDport, dports, bank, gone } = port;
+      if (!gone || !parent || !parentDport) continue;
+      this.departed.set(uport, {
+        above: parent.uport,
+        dport: parentDport.id,
+        dports,
+        capabilities: bank.capabilities,
+        passthrough: !bank.hardware,
+        decoders: decoders.map(({ latched }) => latched),
+      });
+    }
     this.announce('memdev-bound', memdev, false);
   }
 
   async removeMemdev(memdev: MemdevNode): Promise<void> {
     if (memdev.endpoint) await this.unbindMemdev(memdev);
     await memdev.close?.();
+    this.departed.delete(memdev.path);
     this.memdevs.delete(memdev.name);
     this.#named.delete(memdev.name);
     this.problems.delete(memdev.name);
@@ -205,8 +216,10 @@ export class BusModel {
   /** Linux: `delete_endpoint`. */
   async #dropEndpoint(memdev: MemdevNode): Promise<void> {
     const { endpoint } = memdev;
-    for (const decoder of endpointDecodersOf(endpoint).toReversed())
+    for (const decoder of endpointDecodersOf(endpoint).toReversed()) {
       await (decoder.region as Region | undefined)?.evict(decoder);
+      for (const region of [...this.regions.all, ...this.regions.lingering]) region.forget(decoder);
+    }
     // The hardware may be gone already.
     await memdev.disconnect?.().catch(() => {});
     memdev.disconnect = undefined;

@@ -1,8 +1,10 @@
 import { type EndpointDecoder, endpointDecodersOf, lineage } from '../core/topology.js';
 import type { Region } from '../region/region.js';
 import { CxlError } from '../wire/error.js';
+import { listOf } from '../wire/format.js';
 import { CxlBus, checkBus, nameOf } from './bus.js';
-import { applyPlan, checkNotInUse, type Plan, type PlanSteps, storable } from './plan.js';
+import { checkUnused } from './memory-use.js';
+import { applyPlan, type Plan, type PlanSteps, storable } from './plan.js';
 import { expectUnchanged, file, layoutOf, StepList, writeOf } from './plan-steps.js';
 import type { Tree } from './sysfs/sysfs.js';
 
@@ -12,7 +14,7 @@ export interface TeardownOptions {
   readonly force?: boolean | undefined;
 }
 
-function checkRemovable(bus: CxlBus, region: Region, force: boolean): void {
+function checkUnlocked(region: Region): void {
   const decoders = [...region.slots.values()].flatMap(({ port }) => lineage(port).flatMap((each) => each.decoders));
   const locked = decoders.find(
     (decoder) => decoder.locked && (decoder.region === region || region.positionOf(decoder) !== undefined),
@@ -23,15 +25,22 @@ function checkRemovable(bus: CxlBus, region: Region, force: boolean): void {
       'plan.locked',
       `${region.name} cannot be destroyed: ${locked.name} is locked until the next reset. Change it in the firmware's setup.`,
     );
-  if (!region.bound) return;
-  checkNotInUse(region.name, bus.model.facts);
-  if (!force && bus.model.facts?.missing?.includes('inUse')) {
-    throw new CxlError(
-      'ENODATA',
-      'plan.use-unknown',
-      `${region.name} is bound, and it is not known whether its memory is in use. Look again as root, or use force.`,
-    );
-  }
+}
+
+/** A port commits its decoders in order, so one that is reset below a committed one blocks it for every new region. */
+function blockedPorts(region: Region): string[] {
+  if (region.state !== 'commit') return [];
+  const ports = new Set(region.targets.flatMap((target) => (target ? lineage(target.port) : [])));
+  const above = [...ports].flatMap(({ decoders }) => {
+    const own = decoders.findIndex((decoder) => decoder.region === region && decoder.committed);
+    return own < 0 ? [] : decoders.slice(own + 1).filter(({ committed }) => committed);
+  });
+  if (above.length === 0) return [];
+  const blocked = [...new Set(above.map(({ port }) => port.name))];
+  const owners = [...new Set(above.map(({ region: owner, name }) => owner?.name ?? name))].reverse();
+  return [
+    `no new region can use ${listOf(blocked)} until ${listOf(owners)} ${owners.length > 1 ? 'are' : 'is'} destroyed too, because decoders commit in order. Tear regions down in the reverse order of their making.`,
+  ];
 }
 
 function teardownSteps(region: Region, tree: Tree, warnings: string[]): PlanSteps {
@@ -76,10 +85,12 @@ export async function planTeardown(
   checkBus(bus);
   const { snapshot, plan } = await bus.model.change(() => {
     const found = bus.region(nameOf(region));
-    checkRemovable(bus, found, force);
     const snapshot = bus.view.captureNow();
-    const warnings: string[] = [];
-    return { snapshot, plan: { ...layoutOf(found), ...teardownSteps(found, snapshot.tree, warnings), warnings } };
+    checkUnlocked(found);
+    checkUnused(found.name, snapshot.facts, { bound: found.bound, force });
+    const warnings = blockedPorts(found);
+    const steps = teardownSteps(found, snapshot.tree, warnings);
+    return { snapshot, plan: { ...layoutOf(found), ...steps, ...(force && { force: true }), warnings } };
   });
   await applyPlan(plan, CxlBus.fromSnapshot({ version: 1, ...snapshot }).sysfs);
   return storable(plan);

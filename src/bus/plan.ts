@@ -2,7 +2,8 @@ import type { MemoryType } from '../hdm/decoder.js';
 import { checkArgument } from '../wire/arguments.js';
 import { CxlError, errnoOf, messageOf } from '../wire/error.js';
 import { quote, toJson } from '../wire/format.js';
-import type { Facts } from './facts.js';
+import { NO_FACTS } from './facts.js';
+import { checkUnused } from './memory-use.js';
 import { checkSysfs, type Sysfs } from './sysfs/sysfs.js';
 
 /** One write to a file under /sys/bus/cxl. */
@@ -25,6 +26,8 @@ export interface PlannedTarget {
 export interface PlanSteps {
   readonly action: 'create' | 'destroy';
   readonly region: string;
+  /** The teardown goes ahead even if it is not known whether the memory is in use. */
+  readonly force?: boolean | undefined;
   readonly writes: readonly SysfsWrite[];
   /** For each write, the writes that take it back. `null` marks one that cannot be taken back. */
   readonly undo: readonly (readonly SysfsWrite[] | null)[];
@@ -49,15 +52,14 @@ export function storable(plan: Plan): Plan {
   return Object.defineProperty(plan, 'toJSON', { value: (): unknown => JSON.parse(toJson({ ...plan })) });
 }
 
-export function checkNotInUse(region: string, facts: Facts | undefined): void {
-  const user = facts?.inUse?.[region];
-  if (user !== undefined) {
-    throw new CxlError(
-      'EBUSY',
-      'plan.in-use',
-      `${region} is in use as ${quote(user)}. Take it offline first (daxctl offline-memory, or ndctl disable-namespace).`,
-    );
-  }
+/** The machine may have changed since the plan was made. Only a missing driver link shows an unbound region. */
+async function checkStillUnused({ region, force }: PlanSteps, sysfs: Sysfs): Promise<void> {
+  const facts = (await sysfs.facts?.()) ?? NO_FACTS;
+  const bound = await sysfs.readlink(`devices/${region}/driver`).then(
+    () => true,
+    (error: unknown) => errnoOf(error) !== 'ENOENT',
+  );
+  checkUnused(region, facts, { bound, force: force === true });
 }
 
 const readOrGone = (sysfs: Sysfs, path: string): Promise<string | undefined> => sysfs.read(path).catch(() => undefined);
@@ -90,7 +92,7 @@ export async function applyPlan(plan: PlanSteps, sysfs: Sysfs): Promise<void> {
   );
   checkSysfs(sysfs);
   const { region, writes, expects } = plan;
-  if (plan.action === 'destroy') checkNotInUse(region, await sysfs.facts?.());
+  if (plan.action === 'destroy') await checkStillUnused(plan, sysfs);
   for (const [index, { path, text }] of writes.entries()) {
     for (const expected of expects.filter(({ before }) => before === index)) {
       const actual = await readOrGone(sysfs, expected.path);

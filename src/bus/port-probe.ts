@@ -1,6 +1,6 @@
-import { type EndpointDecoder, endpointDecodersOf, type Port, type SwitchDecoder } from '../core/topology.js';
+import type { Port } from '../core/topology.js';
 import type { Decoder } from '../hdm/decoder.js';
-import { usedCapacity } from '../hdm/dpa.js';
+import { BLANK, type DecoderSettings } from '../hdm/decoder.js';
 import { decodeGranularity, decodeWays } from '../hdm/encoding.js';
 import {
   capabilitiesOf,
@@ -22,34 +22,14 @@ import { NO_BYTES } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { hex, listOf } from '../wire/format.js';
 import { contains, formatRange, type Range, U64_MAX } from '../wire/size.js';
+import { adopt, invalidDecoder } from './adoption.js';
 import type { MemdevNode } from './memdev.js';
 import type { BusModel } from './model.js';
 
-function invalid({ name }: Decoder, problem: string): CxlError {
-  return new CxlError('ENXIO', 'probe.decoder', `${name}: ${problem}`);
-}
-
-function readTargets(decoder: SwitchDecoder, packed: bigint): void {
-  const { ways, port, committed } = decoder;
-  if (ways > port.bank.capabilities.targetCount)
-    throw invalid(decoder, `it interleaves ${ways} ways, but holds only ${port.bank.capabilities.targetCount} targets`);
-  const ids = Array.from({ length: ways }, (_, way) => targetAt(packed, way));
-  const known = new Set(port.dports.map(({ id }) => id));
-  const unknown = ids.findIndex((id) => !known.has(id));
-  if (committed && unknown >= 0)
-    throw invalid(decoder, `firmware routed it to downstream port ${ids[unknown]}, which ${port.name} does not have`);
-  decoder.update({ targets: unknown < 0 ? ids : ids.slice(0, unknown) });
-}
-
-/** Takes over what firmware left in one decoder. Linux: `init_hdm_decoder`. */
-function adopt(decoder: SwitchDecoder | EndpointDecoder, { control, range, targetsOrSkip }: DecoderRegisters): void {
-  const { bank } = decoder.port;
+function decodeSettings(decoder: Decoder, { control, range, targetsOrSkip }: DecoderRegisters): DecoderSettings {
   const committed = (control & HdmDecoder.committed) !== 0;
   if (range.start === U64_MAX || (committed && range.size === U64_MAX))
-    throw invalid(decoder, 'its registers read as all ones');
-  if (committed && decoder.index !== bank.committedCount)
-    throw invalid(decoder, 'it is committed, but the decoder before it is not');
-  if (committed && range.size === 0n) throw invalid(decoder, 'it is committed with a size of 0');
+    throw invalidDecoder(decoder, 'its registers read as all ones');
   const [ways, granularity] = [decodeWays(waysCodeOf(control)), decodeGranularity(granularityCodeOf(control))];
   if (!ways || !granularity)
     throw new CxlError(
@@ -57,25 +37,16 @@ function adopt(decoder: SwitchDecoder | EndpointDecoder, { control, range, targe
       'probe.interleave',
       `${decoder.name}: its control register, ${hex(control)}, has reserved ways or granularity`,
     );
-  (decoder as Decoder).update({
+  return {
     range: committed ? range : { start: range.start, size: 0n },
     ways,
     granularity,
     committed,
     locked: committed && (control & HdmDecoder.lockOnCommit) !== 0,
     targetType: committed && !(control & HdmDecoder.hostOnly) ? 'accelerator' : 'expander',
-  });
-  if (committed) bank.committedCount++;
-  if (decoder.kind === 'switch') readTargets(decoder, targetsOrSkip);
-  else if (committed) {
-    if (range.size % BigInt(ways) !== 0n)
-      throw invalid(decoder, `its size, ${hex(range.size)}, does not divide by its ${ways} ways`);
-    decoder.allocator.reserve(
-      decoder,
-      { start: usedCapacity(endpointDecodersOf(decoder.port)) + targetsOrSkip, size: range.size / BigInt(ways) },
-      targetsOrSkip,
-    );
-  }
+    targets: Array.from({ length: ways }, (_, way) => targetAt(targetsOrSkip, way)),
+    skip: targetsOrSkip,
+  };
 }
 
 /** Linux: `devm_cxl_enumerate_decoders`. */
@@ -97,7 +68,8 @@ async function readDecoders(model: BusModel, port: Port, hdm: HdmRegisters): Pro
     const registers = await hdm.read(index);
     if (!(registers.control & (HdmDecoder.committed | HdmDecoder.hostOnly)))
       await hdm.writeControl(index, registers.control | HdmDecoder.hostOnly);
-    adopt(model.addDecoder(port), registers);
+    const decoder = model.addDecoder(port);
+    adopt(decoder, decodeSettings(decoder, registers));
   }
 }
 
@@ -135,7 +107,7 @@ export async function probeSwitch(
     );
   }
   Object.assign(port.bank, { capabilities: { targetCount: 1 }, hardware: undefined });
-  (model.addDecoder(port) as SwitchDecoder).update({ targets: ids, granularity: 4096 });
+  adopt(model.addDecoder(port), { ...BLANK, targets: ids, granularity: 4096 });
 }
 
 /** Linux: `cxl_dvsec_rr_decode`. */
@@ -162,16 +134,14 @@ async function readDvsec(fn: PciFunction): Promise<CxlDeviceDvsec> {
 /** Each range stands in for a decoder that is locked for good. Linux: `cxl_setup_hdm_decoder_from_dvsec`. */
 function emulateDecoders(model: BusModel, port: Port, ranges: readonly Range[]): void {
   port.bank.hardware = undefined;
-  for (const { start, size } of ranges) {
-    const decoder = (model.addDecoder(port) as EndpointDecoder).update({
+  for (const { start, size } of ranges)
+    adopt(model.addDecoder(port), {
+      ...BLANK,
       range: { start, size },
       granularity: 4096,
       committed: true,
       locked: true,
     });
-    port.bank.committedCount++;
-    decoder.allocator.reserve(decoder, { start: usedCapacity(endpointDecodersOf(decoder.port)), size }, 0n);
-  }
 }
 
 /**

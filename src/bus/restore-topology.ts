@@ -1,5 +1,5 @@
 import type { CxlDevState } from '../core/dev-state.js';
-import { type Dport, type EndpointDecoder, lineage, Port } from '../core/topology.js';
+import { type Dport, type EndpointDecoder, Port } from '../core/topology.js';
 import type { Decoder } from '../hdm/decoder.js';
 import { xorMapCount } from '../pci/cedt.js';
 import { quote } from '../wire/format.js';
@@ -7,6 +7,7 @@ import { endOf } from '../wire/size.js';
 import type { Facts } from './facts.js';
 import { detailsOf, type MemdevDetails, MemdevNode } from './memdev.js';
 import type { BusModel } from './model.js';
+import { reconnect } from './reconnect.js';
 import { lastSegment, type RecordedDevice } from './recorded-device.js';
 
 function recordedDetails(recorded: RecordedDevice): MemdevDetails {
@@ -27,34 +28,18 @@ function recordedDetails(recorded: RecordedDevice): MemdevDetails {
 
 export function restoreMemdev(model: BusModel, recorded: RecordedDevice, device: CxlDevState | undefined): void {
   const details = device ? detailsOf(device) : recordedDetails(recorded);
-  const memdev = new MemdevNode(recorded.id, recorded.parentPath, recorded.bigint('serial') ?? 0n, details, device);
+  const memdev: MemdevNode = new MemdevNode(
+    recorded.id,
+    recorded.parentPath,
+    recorded.bigint('serial') ?? 0n,
+    details,
+    device,
+    () => reconnect(model, memdev),
+  );
   memdev.numaNode = recorded.number('numa_node') ?? -1;
   memdev.qosClass.ram = recorded.number('ram/qos_class');
   memdev.qosClass.pmem = recorded.number('pmem/qos_class');
   model.addMemdev(memdev);
-}
-
-/** Binding again makes ports like the recorded ones, with nothing programmed. */
-function reconnect(model: BusModel, endpoint: Port): () => Promise<void> {
-  const ports = lineage(endpoint).map((port) => ({ port, decoderCount: port.decoders.length }));
-  return async () => {
-    let parent = ports[0]?.port.parent as Port;
-    for (const { port, decoderCount } of ports) {
-      const { uport, parentDport, memdev, dports, bank } = port;
-      const existing = parent.childAt(parentDport?.id);
-      parent = existing ?? model.addPort({ uport, parent, parentDport, memdev }, dports);
-      if (existing) continue;
-      Object.assign(parent.bank, { capabilities: bank.capabilities, hardware: bank.hardware });
-      for (let count = 0; count < decoderCount; count++) {
-        const decoder = model.addDecoder(parent);
-        if (decoder.kind === 'switch') decoder.update({ targets: dports.slice(0, 1).map(({ id }) => id) });
-      }
-    }
-  };
-}
-
-export function rememberRoutes(model: BusModel): void {
-  for (const memdev of model.memdevs.values()) memdev.connect = memdev.endpoint && reconnect(model, memdev.endpoint);
 }
 
 function parentPort(model: BusModel, recorded: RecordedDevice): Port {

@@ -1,47 +1,57 @@
 import type { CxlDevState } from '../core/dev-state.js';
-import { EndpointDecoder, type Port, type SwitchDecoder } from '../core/topology.js';
+import { EndpointDecoder, lineage } from '../core/topology.js';
 import type { Decoder } from '../hdm/decoder.js';
-import { claimPath, claimsOn } from '../region/claims.js';
+import { claimsOn } from '../region/claims.js';
 import type { Region } from '../region/region.js';
 import { RootDecoder } from '../region/root-decoder.js';
 import { CxlError } from '../wire/error.js';
 import { quote } from '../wire/format.js';
 import { isUuid, NIL_UUID } from '../wire/scalars.js';
-import { sameRange } from '../wire/size.js';
 import { type Facts, NO_FACTS } from './facts.js';
-import { seemsCommitted, seemsFromFirmware, seemsPassthrough } from './hidden-state.js';
+import { seemsPassthrough } from './guesses.js';
+import { restoreHiddenState } from './hidden-state.js';
+import { useIn } from './memory-use.js';
 import type { BusDevice, BusModel } from './model.js';
 import { type RecordedDevice, splitTree } from './recorded-device.js';
-import { rememberRoutes, restoreDecoder, restoreMemdev, restorePort } from './restore-topology.js';
-import type { Snapshot } from './snapshot.js';
+import { restoreDecoder, restoreMemdev, restorePort } from './restore-topology.js';
+import type { CheckedSnapshot } from './snapshot.js';
 import type { Foreign } from './sysfs/foreign.js';
 
 type Recordings = ReadonlyMap<string, RecordedDevice>;
 
-function restoreTargets(model: BusModel, region: Region, recordings: Recordings): void {
-  const recorded = recordings.get(region.name) as RecordedDevice;
-  const belongs = ({ name }: Decoder): boolean => recordings.get(name)?.text('region') === region.name;
-  const choose = (port: Port): SwitchDecoder => {
-    const decoder = port.decoders.find(belongs);
-    if (!decoder) throw recorded.fault(`has a target below ${port.name}, but no decoder there`);
-    return decoder as SwitchDecoder;
-  };
+function restoreTargets(model: BusModel, region: Region, recorded: RecordedDevice): void {
   for (let position = 0; position < region.ways; position++) {
     const name = recorded.text(`target${position}`);
-    if (!name) continue;
-    const target = model.named(name);
-    if (!(target instanceof EndpointDecoder) || region.targets.some((other) => other?.port === target.port)) {
-      throw recorded.fault(
-        `has ${quote(name)} as target ${position}, which is no endpoint decoder, or is of a device that it already has`,
-      );
-    }
+    const target = name ? model.named(name) : undefined;
+    // Linux goes on listing a target of an unfinished region after its device has left.
+    if (!target) continue;
+    if (!(target instanceof EndpointDecoder))
+      throw recorded.fault(`has ${quote(name)} as target ${position}, which is no endpoint decoder`);
     region.slots.set(position, target);
-    if (!belongs(target)) continue;
-    claimPath(region, target, choose);
   }
 }
 
-function restoreRegion(model: BusModel, recorded: RecordedDevice, recordings: Recordings): void {
+/** Each decoder says which region holds it. That may be one that has been deleted. */
+function restoreHolders(model: BusModel, recordings: Recordings): void {
+  const deleted = new Map<string, Region>();
+  for (const decoder of [...model.ports].flatMap((port) => port.decoders)) {
+    const [name, id] = /^region(0|[1-9]\d{0,8})$/.exec(recordings.get(decoder.name)?.text('region') ?? '') ?? [];
+    const [window] = model.rootDecoders;
+    if (name === undefined || !window) continue;
+    const region = model.regions.named(name) ?? deleted.get(name) ?? model.regions.restoreDeleted(window, Number(id));
+    if (!model.regions.holds(region)) deleted.set(name, region);
+    (decoder as Decoder).update({ region });
+    if (!claimsOn(decoder.port).has(region))
+      claimsOn(decoder.port).set(region, { decoder, members: new Map(), ways: 0, routed: 0 });
+  }
+  for (const region of model.regions.all) {
+    const attached = [...region.slots.values()].filter((target) => target.region === region);
+    const gap = attached.flatMap(({ port }) => lineage(port)).find((port) => !claimsOn(port).has(region));
+    if (gap) throw recordings.get(region.name)?.fault(`has a target below ${gap.name}, but no decoder there`);
+  }
+}
+
+function restoreRegion(model: BusModel, recorded: RecordedDevice, facts: Facts): void {
   const window = model.named(recorded.parentName);
   if (!(window instanceof RootDecoder))
     throw recorded.fault(`lies under ${quote(recorded.parentName)}, which is no root decoder of the snapshot`);
@@ -56,16 +66,13 @@ function restoreRegion(model: BusModel, recorded: RecordedDevice, recordings: Re
     granularity: recorded.number('interleave_granularity', 0) ?? 0,
     range,
     bound: recorded.files.has('driver'),
-    state: range ? 'interleave-active' : 'idle',
+    state: recorded.text('commit') === '1' ? 'commit' : 'idle',
+    use: useIn(facts, region.name),
   });
-  restoreTargets(model, region, recordings);
-  if (recorded.text('commit') !== '1') return;
-  if (!range || region.ways === 0 || region.targets.some((target) => target?.region !== region))
-    throw recorded.fault('is committed, but lacks a size or a target');
-  region.update({ state: 'commit' });
+  if (region.state === 'commit' && !range) throw recorded.fault('is committed, but lacks a size');
+  restoreTargets(model, region, recorded);
 }
 
-/** A window that shows no next name still holds an id: the lowest that nothing else has. */
 function restoreRegionIds(model: BusModel, recordings: Recordings): void {
   for (const window of model.rootDecoders) {
     const recorded = recordings.get(window.name);
@@ -74,10 +81,9 @@ function restoreRegionIds(model: BusModel, recordings: Recordings): void {
     )?.[1];
     if (digits !== undefined) window.nextRegionId = model.regions.ids.reserve(Number(digits));
   }
-  for (const window of model.rootDecoders) if (window.nextRegionId < 0) window.nextRegionId = model.regions.ids.take();
 }
 
-function restoreHiddenState(model: BusModel, recordings: Recordings, facts: Facts): void {
+function restoreCommitCounts(model: BusModel, recordings: Recordings): void {
   for (const port of model.ports) {
     // Older kernels have no count; then a decoder with a range and no unfinished region is committed.
     const inferred = (): number =>
@@ -96,29 +102,13 @@ function restoreHiddenState(model: BusModel, recordings: Recordings, facts: Fact
         (decoder as Decoder).update({ range });
     }
   }
-  for (const region of model.regions.all)
-    region.update({ fromFirmware: facts.fromFirmware?.[region.name] ?? seemsFromFirmware(region) });
-  for (const port of model.ports) {
-    for (const decoder of port.decoders)
-      (decoder as Decoder).update({ committed: facts.committed?.[decoder.name] ?? seemsCommitted(decoder) });
-  }
-  for (const region of model.regions.all) {
-    // A last target that could not be routed never gets the region's range.
-    const isRouted = (target: EndpointDecoder | undefined): boolean =>
-      target?.region === region && !target.committed && !!region.range && sameRange(target.range, region.range);
-    if (region.state === 'interleave-active' && region.ways > 0 && region.targets.every(isRouted))
-      region.update({ state: 'active' });
-  }
-  for (const port of model.ports) {
-    for (const [region, claim] of claimsOn(port)) if (region.reached('active')) claim.routed = claim.ways;
-  }
 }
 
 /** Fills an empty model from a snapshot. What the model cannot hold goes to `foreign`. */
 export function restore(
   model: BusModel,
   foreign: Foreign,
-  { tree, facts = NO_FACTS }: Snapshot,
+  { tree, facts = NO_FACTS }: CheckedSnapshot,
   devices: Readonly<Record<string, CxlDevState>> = {},
 ): void {
   const all = splitTree(tree, foreign.entries);
@@ -138,10 +128,11 @@ export function restore(
   for (const recorded of named(/^(root|port|endpoint)/).sort((a, b) => depthOf(a) - depthOf(b)))
     restorePort(model, recorded, facts);
   for (const recorded of named(/^decoder/)) restoreDecoder(model, recorded, facts);
-  for (const recorded of named(/^region/)) restoreRegion(model, recorded, recordings);
+  for (const recorded of named(/^region/)) restoreRegion(model, recorded, facts);
+  restoreHolders(model, recordings);
   restoreRegionIds(model, recordings);
-  restoreHiddenState(model, recordings, facts);
-  rememberRoutes(model);
+  restoreCommitCounts(model, recordings);
+  restoreHiddenState(model, facts);
   for (const { name, files } of all)
     foreign.compare(model.named(name) as BusDevice, files, !Object.hasOwn(devices, name));
   model.discardEvents();

@@ -1,7 +1,7 @@
 import { CxlError, errnoOf } from '../wire/error.js';
 import { byName, quote } from '../wire/format.js';
 import { checkVersion, type FileContents, isRecord, MAX_JSON_VALUES, readJson } from '../wire/text.js';
-import { checkFacts, type Facts, NO_FACTS } from './facts.js';
+import { type CheckedFacts, checkFacts, type Facts, NO_FACTS } from './facts.js';
 import { checkSysfs, type Sysfs, type Tree, type TreeValue, withoutNewline } from './sysfs/sysfs.js';
 import { ModelSysfs } from './sysfs/view.js';
 
@@ -58,7 +58,9 @@ function isTreeValue(value: unknown): boolean {
     : typeof value.errno === 'string';
 }
 
-export function checkSnapshot(snapshot: unknown): Snapshot {
+export type CheckedSnapshot = Snapshot & { readonly facts?: CheckedFacts | undefined };
+
+export function checkSnapshot(snapshot: unknown): CheckedSnapshot {
   if (!isRecord(snapshot) || !isRecord(snapshot.tree)) {
     throw new CxlError(
       'EINVAL',
@@ -85,7 +87,7 @@ export function checkSnapshot(snapshot: unknown): Snapshot {
     }
   }
   if (snapshot.facts !== undefined) checkFacts(snapshot.facts);
-  return snapshot as unknown as Snapshot;
+  return snapshot as unknown as CheckedSnapshot;
 }
 
 /** Reads a snapshot file, in UTF-8 or UTF-16. */

@@ -1,14 +1,25 @@
 import { InvalidArgumentError, type Command as Program } from 'commander';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
-import { listOf, quote } from '../wire/format.js';
+import { hex, listOf, quote } from '../wire/format.js';
 import { trySize } from '../wire/size.js';
-import { UsageError } from './terminal.js';
+import { UsageError, writeLines } from './terminal.js';
 
 export function size(text: string): bigint {
   const value = trySize(text);
-  if (value === undefined) throw new InvalidArgumentError('Write a number, such as 4096, 0x1000 or 256M.');
+  if (value === undefined)
+    throw new InvalidArgumentError('Write a number, such as 4096, 0x1000 or 256M. Hex needs its 0x.');
   return value;
+}
+
+/** The kernel's traces print addresses in hex with no prefix, so bare digits may be a slip. */
+export function noteIfDecimal(address: string): void {
+  const text = address.trim();
+  const value = /^\d+b?$/i.test(text) ? trySize(text) : undefined;
+  if (value === undefined || value === BigInt(`0x${text}`)) return;
+  writeLines(process.stderr, [
+    `note: ${text} is read as decimal, which is ${hex(value)}. If it is hex, as in the kernel's traces, write 0x${text}.`,
+  ]);
 }
 
 export function oneOf<T extends string | number>(choices: readonly T[]): (text: string) => T {

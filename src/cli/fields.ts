@@ -1,3 +1,4 @@
+import { isBytes } from '../wire/bytes.js';
 import { hex, toHex } from '../wire/format.js';
 import { formatSize } from '../wire/size.js';
 
@@ -18,7 +19,7 @@ export function fieldLines(value: object, indent = ''): string[] {
     const label = `${indent}${Array.isArray(value) ? `[${name}]` : name}:`;
     if (field === undefined) return [];
     if (isScalar(field)) return [`${label} ${scalar(name, field)}`];
-    if (field instanceof Uint8Array) {
+    if (isBytes(field)) {
       const rows = toHex(field).match(/.{1,64}/g) ?? ['none'];
       return rows.length === 1 ? [`${label} ${rows[0]}`] : [label, ...rows.map((row) => `${indent}  ${row}`)];
     }

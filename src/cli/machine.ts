@@ -13,6 +13,7 @@ import { QemuMachine } from '../qemu/machine.js';
 import { CxlError } from '../wire/error.js';
 import { listOf, toJson } from '../wire/format.js';
 import { readInput, writeAtomically } from './files.js';
+import { checkOutputs, type FileOptions } from './outputs.js';
 import { type CommonOptions, UsageError, withProgress } from './terminal.js';
 
 /** Whatever a command acts on: this host, an emulated machine, QEMU or a snapshot. */
@@ -59,9 +60,11 @@ async function onHost(work: (machine: Machine) => Promise<void>): Promise<void> 
 }
 
 export async function withMachine(
-  { emulate, qemu, snapshot }: CommonOptions,
+  options: CommonOptions & FileOptions,
   work: (machine: Machine) => Promise<void>,
 ): Promise<void> {
+  const { emulate, qemu, snapshot } = options;
+  await checkOutputs(options);
   if ([emulate, qemu, snapshot].filter((each) => each !== undefined).length > 1)
     throw new UsageError('give only one of --emulate, --qemu and --snapshot');
   if (snapshot !== undefined)

@@ -8,7 +8,7 @@ import { addDoctor, addSnapshot, addTranslate } from './commands/inspect.js';
 import { addList } from './commands/list.js';
 import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
 import { addSend } from './commands/send.js';
-import { type CommonOptions, print, UsageError, writeLines } from './terminal.js';
+import { print, UsageError, writeLines } from './terminal.js';
 
 const program = new Command('cxl-core')
   .description('Does what the Linux CXL driver does, and says why. Acts on this host unless told otherwise.')
@@ -36,18 +36,29 @@ for (const add of [
 ])
   add(program);
 
+/** The command line may be too broken to parse, so `--json` is looked for by hand. */
+function printAsJson({ code, rule, message, returnCode }: CxlError): void {
+  const end = process.argv.indexOf('--');
+  const json = process.argv.slice(2, end < 0 ? undefined : end).includes('--json');
+  print({ json }, { error: { code, rule, message, returnCode } }, () => []);
+}
+
 function report(error: unknown): number {
-  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  if (error instanceof CommanderError && error.exitCode === 0) return 0;
   const [first, ...rest] = messageOf(error).split('\n');
-  const refusal = error instanceof CxlError ? error : undefined;
-  writeLines(process.stderr, [`error${refusal ? ` ${refusal.code} (${refusal.rule})` : ''}: ${first}`, ...rest]);
-  if (refusal)
-    print(
-      program.opts<CommonOptions>(),
-      { error: { code: refusal.code, rule: refusal.rule, message: refusal.message, returnCode: refusal.returnCode } },
-      () => [],
-    );
-  return error instanceof UsageError ? 2 : 1;
+  const label = error instanceof CxlError ? ` ${error.code} (${error.rule})` : '';
+  // Commander has printed its own.
+  if (!(error instanceof CommanderError)) writeLines(process.stderr, [`error${label}: ${first}`, ...rest]);
+  if (error instanceof CommanderError || error instanceof UsageError) {
+    const message =
+      error.message === '(outputHelp)' ? 'name a command; see cxl-core --help' : error.message.replace(/^error: /, '');
+    printAsJson(new CxlError('EINVAL', 'cli.usage', message));
+    return 2;
+  }
+  printAsJson(
+    error instanceof CxlError ? error : new CxlError(errnoOf(error) ?? 'EIO', 'cli.failed', messageOf(error)),
+  );
+  return 1;
 }
 
 // A reader such as `head` may go away before the output ends.

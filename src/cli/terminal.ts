@@ -50,10 +50,12 @@ export async function withProgress<T>(
   }
 }
 
+export const canAsk = (): boolean => Boolean(process.stdin.isTTY && process.stderr.isTTY);
+
 /** Asks before something irreversible. With no terminal to ask on, only --yes will do. */
 export async function confirm({ yes }: CommonOptions, what: string): Promise<void> {
   if (yes) return;
-  if (process.stdin.isTTY && process.stderr.isTTY) {
+  if (canAsk()) {
     const prompt = createInterface({ input: process.stdin, output: process.stderr });
     const answer = await prompt.question(`${printable(what)}. Go on? [y/N] `).catch(() => '');
     prompt.close();

@@ -1,9 +1,10 @@
 import { commands } from '../mbox/catalogue.js';
 import { ACCESSES, type Access, exceeds } from '../mbox/command.js';
 import type { MailboxTransport } from '../mbox/transport.js';
+import { throwIfAborted } from '../wire/abort.js';
 import { checkChoice, checkImplements, checkKeys, checkList } from '../wire/arguments.js';
 import type { TaskOptions } from '../wire/clock.js';
-import { CxlError, refusalOf, throwIfAborted } from '../wire/error.js';
+import { CxlError, refusalOf } from '../wire/error.js';
 import { quote } from '../wire/format.js';
 import { type Exchange, isHostRefusal, Probe } from './probe.js';
 import type { Rule, Severity } from './rule.js';

@@ -1,12 +1,12 @@
 import { maskedInput } from '../mbox/capture.js';
 import { commands, nameOf } from '../mbox/catalogue.js';
-import { checkReplyShape, transportError } from '../mbox/channel.js';
 import type { Command } from '../mbox/command.js';
 import type { Identity } from '../mbox/commands/capacity.js';
 import type { EnabledCommands } from '../mbox/enabled-commands.js';
 import { Mailbox } from '../mbox/mailbox.js';
 import { describeReturnCode, ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
+import { checkReplyShape, transportError } from '../mbox/transport-errors.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import { type Clock, systemClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';

@@ -1,10 +1,10 @@
-import { EventEmitter } from 'eventemitter3';
 import { commands } from '../mbox/catalogue.js';
 import type { Identity, PartitionInfo } from '../mbox/commands/capacity.js';
 import { Mailbox, type MailboxOptions } from '../mbox/mailbox.js';
 import { ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxTransport } from '../mbox/transport.js';
 import { nanoseconds } from '../wire/clock.js';
+import { Emitter } from '../wire/emitter.js';
 import { CxlError, refusalOf } from '../wire/error.js';
 import { formatSize, type Range } from '../wire/size.js';
 import { EventLogs } from './event-logs.js';
@@ -23,7 +23,7 @@ export interface ProbeOptions extends MailboxOptions {
 }
 
 /** A probed memory device. Linux: `struct cxl_dev_state` and `struct cxl_memdev_state`. */
-export class CxlDevState extends EventEmitter<DeviceEvents> {
+export class CxlDevState extends Emitter<DeviceEvents> {
   readonly mailbox: Mailbox;
   /**
    * The CXL 2.0 fields, which are all that Linux asks for. `mailbox.run(commands.identify)` gives the later ones too.
@@ -68,7 +68,7 @@ export class CxlDevState extends EventEmitter<DeviceEvents> {
   }
 
   private constructor(mailbox: Mailbox, identity: Identity, partition: PartitionInfo | undefined) {
-    super();
+    super(['event']);
     this.mailbox = mailbox;
     this.identity = identity;
     this.partition = partition;

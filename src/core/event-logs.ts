@@ -1,8 +1,9 @@
 import { commands } from '../mbox/catalogue.js';
 import { type EventRecord, SEVERITIES } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
+import { throwIfAborted, untilAborted } from '../wire/abort.js';
 import { checkArgument, checkList } from '../wire/arguments.js';
-import { CxlError, throwIfAborted } from '../wire/error.js';
+import { CxlError } from '../wire/error.js';
 import { listOf, quote } from '../wire/format.js';
 import { Lock } from '../wire/lock.js';
 import { type DeviceContext, type DeviceEvent, locate } from './operations.js';
@@ -48,7 +49,7 @@ export class EventLogs {
         'events.log',
         `the event logs are ${listOf(SEVERITIES)}; there is no ${quote(unknown)}`,
       );
-    await this.#lock.run(async () => {
+    const drained = this.#lock.run(async () => {
       const failures: CxlError[] = [];
       for (const log of SEVERITIES.toReversed().filter((each) => logs.includes(each))) {
         throwIfAborted(signal, 'draining the event logs');
@@ -59,6 +60,7 @@ export class EventLogs {
       }
       if (failures[0]) throw failures[0];
     });
+    await untilAborted(drained, signal, 'draining the event logs');
   }
 
   async #drainOne(log: EventLogName, deliver: (event: DeviceEvent) => unknown, signal?: AbortSignal): Promise<void> {
@@ -93,6 +95,8 @@ export class EventLogs {
         });
       }
       for (const event of events) {
+        // The caller has stopped listening. What is not cleared comes again.
+        throwIfAborted(signal, 'draining the event logs');
         await deliver(event);
         this.#device.emit('event', event);
       }

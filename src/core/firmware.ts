@@ -1,10 +1,11 @@
 import { commands } from '../mbox/catalogue.js';
 import { FIRMWARE_ALIGNMENT } from '../mbox/commands/firmware.js';
 import type { Mailbox } from '../mbox/mailbox.js';
+import { throwIfAborted } from '../wire/abort.js';
 import { checkBytes, checkChoice } from '../wire/arguments.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import type { TaskOptions } from '../wire/clock.js';
-import { CxlError, refusalOf, throwIfAborted } from '../wire/error.js';
+import { CxlError, refusalOf } from '../wire/error.js';
 import { quote } from '../wire/format.js';
 
 /** Options of `firmware.upload`. */
@@ -46,12 +47,15 @@ export class Firmware {
     if (this.#busy) throw new CxlError('EBUSY', 'firmware.busy', 'another firmware upload to this device is under way');
     this.#busy = true;
     try {
-      const slot = await this.#chooseSlot(wanted);
+      const slot = await this.#chooseSlot(wanted, signal);
       throwIfAborted(signal, 'the firmware upload');
       onProgress?.(0);
       await this.#transfer(image, slot, { signal, onProgress });
       if (activate === 'never') return slot;
-      const cause = await refusalOf(() => this.#mailbox.run(commands.activateFirmware, { action: activate, slot }));
+      const cause = await refusalOf(() =>
+        this.#mailbox.run(commands.activateFirmware, { action: activate, slot }, { signal }),
+      );
+      if (cause?.rule === 'task.cancelled') throw cause;
       if (cause)
         throw new CxlError(
           cause.code,
@@ -65,13 +69,16 @@ export class Firmware {
     }
   }
 
-  async #chooseSlot(wanted: number | undefined): Promise<number> {
-    const { slotCount, slots } = await this.#mailbox.run(commands.getFirmwareInfo).catch((cause: CxlError) => {
-      throw new CxlError(cause.code, 'firmware.info', `the firmware slots are unknown: ${cause.message}`, {
-        cause,
-        returnCode: cause.returnCode,
+  async #chooseSlot(wanted: number | undefined, signal?: AbortSignal): Promise<number> {
+    const { slotCount, slots } = await this.#mailbox
+      .run(commands.getFirmwareInfo, undefined, { signal })
+      .catch((cause: CxlError) => {
+        throwIfAborted(signal, 'the firmware upload');
+        throw new CxlError(cause.code, 'firmware.info', `the firmware slots are unknown: ${cause.message}`, {
+          cause,
+          returnCode: cause.returnCode,
+        });
       });
-    });
     const slot = wanted ?? (slotCount && (slots.active % slotCount) + 1);
     if (!Number.isInteger(slot) || slot < 1 || slot > slotCount) {
       throw new CxlError(
@@ -89,19 +96,26 @@ export class Firmware {
     const whole = image.length <= room;
     const step = whole ? image.length : Math.max(room - (room % FIRMWARE_ALIGNMENT), FIRMWARE_ALIGNMENT);
     for (let offset = 0; offset < image.length; offset += step) {
-      if (signal?.aborted) {
-        // The caller asked to stop, and hears that whether or not the device takes the abort.
-        await refusalOf(() =>
-          this.#mailbox.run(transferFirmware, { action: 'abort', slot: 0, offset: 0n, data: NO_BYTES }),
-        );
-        throwIfAborted(signal, 'the firmware upload');
-      }
+      const betweenParts = signal?.aborted;
       const data = image.subarray(offset, offset + step);
       const last = offset + data.length === image.length;
       const action = whole ? 'full' : last ? 'end' : offset === 0 ? 'initiate' : 'continue';
       const cause = await refusalOf(() =>
-        this.#mailbox.run(transferFirmware, { action, slot: last ? slot : 0, offset: BigInt(offset), data }),
+        this.#mailbox.run(
+          transferFirmware,
+          { action, slot: last ? slot : 0, offset: BigInt(offset), data },
+          { signal },
+        ),
       );
+      if (cause && signal?.aborted) {
+        // The caller hears that it was cancelled whether or not the device takes the abort.
+        const told = refusalOf(() =>
+          this.#mailbox.run(transferFirmware, { action: 'abort', slot: 0, offset: 0n, data: NO_BYTES }),
+        );
+        // A part in flight may never be answered. The abort then waits its turn alone.
+        if (betweenParts) await told;
+        throwIfAborted(signal, 'the firmware upload');
+      }
       if (cause)
         throw new CxlError(
           cause.code,

@@ -4,6 +4,7 @@ import type { EventRecord } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import type { MediaError } from '../mbox/commands/poison.js';
 import type { Mailbox } from '../mbox/mailbox.js';
+import type { EmitterEvents } from '../wire/emitter.js';
 import { holds } from '../wire/size.js';
 
 /** Where a device address shows up on the host. Both are absent for an address in no region. */
@@ -36,7 +37,7 @@ export type DeviceEvent =
 export type SecurityState = 'disabled' | 'unlocked' | 'locked' | 'frozen' | 'sanitize';
 
 /** The events of a `CxlDevState`. */
-export interface DeviceEvents {
+export interface DeviceEvents extends EmitterEvents {
   poison: [record: PoisonRecord];
   event: [event: DeviceEvent];
   'security-state': [state: SecurityState];
@@ -50,7 +51,7 @@ export interface DeviceHost {
   endpoint(): { readonly decoders: readonly MappingDecoder[]; readonly committedCount: number } | undefined;
 }
 
-/** A device on no bus has no decoders to consider. */
+/** A device on no bus has no regions to name. Only its transport can tell of its decoders. */
 export const NO_HOST: DeviceHost = { steady: (work) => work(), endpoint: () => ({ decoders: [], committedCount: 0 }) };
 
 /** The part of `CxlDevState` that its operations see. */

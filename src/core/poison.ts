@@ -2,6 +2,7 @@ import type { MappingDecoder } from '../hdm/decoder.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { POISON_LINE } from '../mbox/commands/poison.js';
+import { untilAborted } from '../wire/abort.js';
 import type { TaskOptions } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { hex, quote, toJson } from '../wire/format.js';
@@ -57,7 +58,11 @@ export class Poison {
         onProgress?.((index + 1) / queries.length);
       }
     };
-    await this.#device.host.steady(() => this.#lock.run(readAll));
+    await untilAborted(
+      this.#device.host.steady(() => this.#lock.run(readAll)),
+      signal,
+      'reading the poison list',
+    );
     return result;
   }
 

@@ -1,10 +1,14 @@
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { PASSPHRASE_SIZE, type SecurityFlags } from '../mbox/commands/security.js';
-import { resized } from '../wire/bytes.js';
+import { ReturnCode } from '../mbox/return-codes.js';
+import { untilAborted } from '../wire/abort.js';
+import { isBytes, resized } from '../wire/bytes.js';
 import type { TaskOptions } from '../wire/clock.js';
-import { CxlError, refusalOf, throwIfAborted } from '../wire/error.js';
+import { CxlError, refusalOf } from '../wire/error.js';
 import type { DeviceContext, SecurityState } from './operations.js';
+import { NO_HOST } from './operations.js';
+import { checkNotMapped, checkWipeAllowed, wipeNotFollowed } from './wipe-rules.js';
 
 /** Up to 32 bytes. Text counts as UTF-8, and both are padded with zeros. */
 export type Passphrase = string | Uint8Array;
@@ -14,15 +18,21 @@ export interface PassphraseOptions {
   readonly type?: 'user' | 'master' | undefined;
 }
 
+/** Options of everything that erases a device. */
+export interface WipeOptions extends TaskOptions {
+  /** Go ahead on a `managed` transport even though it is not known whether a decoder is committed. */
+  readonly force?: boolean | undefined;
+}
+
 export type WipeKind = 'sanitize' | 'secureErase';
 
 function padded(passphrase: Passphrase): Uint8Array {
   const bytes = typeof passphrase === 'string' ? new TextEncoder().encode(passphrase) : passphrase;
-  if (!(bytes instanceof Uint8Array) || bytes.length > PASSPHRASE_SIZE) {
+  if (!isBytes(bytes) || bytes.length > PASSPHRASE_SIZE) {
     throw new CxlError(
       'EINVAL',
       'security.passphrase-size',
-      `a passphrase is text or bytes, of at most ${PASSPHRASE_SIZE} bytes`,
+      `a passphrase is text or a Uint8Array, of at most ${PASSPHRASE_SIZE} bytes`,
     );
   }
   return resized(bytes, PASSPHRASE_SIZE);
@@ -52,8 +62,8 @@ export class Security {
   }
 
   /** Asks the device for its security flags. */
-  async refresh(): Promise<SecurityFlags> {
-    this.#flags = (await this.#device.mailbox.run(commands.getSecurityState)).state;
+  async refresh({ signal }: TaskOptions = {}): Promise<SecurityFlags> {
+    this.#flags = (await this.#device.mailbox.run(commands.getSecurityState, undefined, { signal })).state;
     this.#announce();
     return this.#flags;
   }
@@ -62,12 +72,12 @@ export class Security {
    * Destroys all data and labels, and resolves when that is done. `signal` ends the wait, not the wipe.
    * Linux: `cxl_mem_sanitize`.
    */
-  sanitize(options: TaskOptions = {}): Promise<void> {
+  sanitize(options: WipeOptions = {}): Promise<void> {
     return this.#wipe('sanitize', options);
   }
 
   /** Like `sanitize`, but by changing the media's encryption keys. */
-  secureErase(options: TaskOptions = {}): Promise<void> {
+  secureErase(options: WipeOptions = {}): Promise<void> {
     return this.#wipe('secureErase', options);
   }
 
@@ -95,14 +105,29 @@ export class Security {
   }
 
   /** Erases a device that has a passphrase, and removes the user's. */
-  async eraseWithPassphrase(passphrase: Passphrase, { type = 'user' }: PassphraseOptions = {}): Promise<void> {
-    await this.#change(commands.passphraseSecureErase, { type, passphrase: padded(passphrase) });
+  async eraseWithPassphrase(
+    passphrase: Passphrase,
+    { type = 'user', force }: PassphraseOptions & Pick<WipeOptions, 'force'> = {},
+  ): Promise<void> {
+    const { mailbox, host } = this.#device;
+    const command = commands.passphraseSecureErase;
+    const input = { type, passphrase: padded(passphrase) };
+    await host.steady(async () => {
+      // Linux's nvdimm layer sends this one, and needs no endpoint for it.
+      if (host.endpoint()) await this.#checkUnused(command.name, force);
+      else await checkNotMapped(command.name, mailbox.transport, force);
+      await this.#change(command, input);
+    });
   }
 
-  /** @internal Returns once the device has taken the command, as the sysfs write does. */
-  async startWipe(kind: WipeKind, options: TaskOptions = {}): Promise<{ done: Promise<void> | undefined }> {
+  /**
+   * @internal Returns once the device has taken the command, as the sysfs write does. `done` is undefined if the wipe
+   * goes on and cannot be followed.
+   */
+  async startWipe(kind: WipeKind, options: WipeOptions = {}): Promise<{ done: Promise<void> | undefined }> {
     const { mailbox, host } = this.#device;
     const { name, opcode } = commands[kind];
+    const { signal, onProgress, force } = options;
     if (!mailbox.enabledCmds.lists(opcode)) {
       throw new CxlError(
         'ENOENT',
@@ -111,8 +136,8 @@ export class Security {
       );
     }
     return host.steady(async () => {
-      checkWipeAllowed(name, host.endpoint()?.committedCount);
-      const flags = await this.refresh();
+      await this.#checkUnused(name, force);
+      const flags = await this.refresh({ signal });
       if (flags.includes('user-passphrase-set') || (kind === 'secureErase' && flags.includes('locked'))) {
         throw new CxlError(
           'EINVAL',
@@ -120,24 +145,30 @@ export class Security {
           `${name} is refused while the device has a user passphrase or is locked. Disable the passphrase, or erase with it.`,
         );
       }
-      await mailbox.sendCmd({ ...options, opcode });
-      this.#announce();
-      const done = mailbox.wipe?.finally(() => this.#announce());
-      done?.catch(() => {});
-      return { done };
+      let done: Promise<void> | undefined;
+      const { returnCode } = await mailbox.sendCmd({ opcode, signal, onProgress }).finally(async () => {
+        // No decoder may commit while the device could still take the command.
+        if (signal?.aborted) await mailbox.idle();
+        this.#announce();
+        done = mailbox.wipe?.finally(() => this.#announce());
+        done?.catch(() => {});
+      });
+      return { done: returnCode === ReturnCode.BackgroundStarted ? done : Promise.resolve() };
     });
   }
 
-  async #wipe(kind: WipeKind, options: TaskOptions): Promise<void> {
-    const { done } = await this.startWipe(kind, options);
-    const { signal } = options;
-    let stop = (): void => {};
-    const aborted = new Promise<void>((resolve) => {
-      stop = resolve;
-    });
-    signal?.addEventListener('abort', stop);
-    if (!signal?.aborted) await Promise.race([done, aborted]).finally(() => signal?.removeEventListener('abort', stop));
-    throwIfAborted(signal, `waiting for ${commands[kind].name}, which goes on,`);
+  async #checkUnused(name: string, force: boolean | undefined): Promise<void> {
+    const { mailbox, host } = this.#device;
+    checkWipeAllowed(name, host.endpoint()?.committedCount);
+    // A bus knows the decoders of a device that it drives. Of a host's device it has only a snapshot.
+    if (host === NO_HOST || mailbox.transport.managed)
+      await checkNotMapped(name, mailbox.transport, force || host !== NO_HOST);
+  }
+
+  #wipe(kind: WipeKind, options: WipeOptions): Promise<void> {
+    const { name } = commands[kind];
+    const ended = this.startWipe(kind, options).then(({ done }) => done ?? Promise.reject(wipeNotFollowed(name)));
+    return untilAborted(ended, options.signal, `waiting for ${name}`, () => 'a wipe that has begun goes on');
   }
 
   async #change<In>(command: Command<In, undefined>, input: In): Promise<void> {
@@ -154,23 +185,5 @@ export class Security {
     if (state === this.#announced) return;
     this.#announced = state;
     this.#device.emit('security-state', state);
-  }
-}
-
-/** `committedCount` is undefined for a device with no endpoint, whose decoders nobody can vouch for. */
-export function checkWipeAllowed(name: string, committedCount: number | undefined): void {
-  if (committedCount === undefined) {
-    throw new CxlError(
-      'EBUSY',
-      'security.no-endpoint',
-      `${name} needs the device's endpoint, to be sure that no decoder is committed. Bind it to cxl_mem first.`,
-    );
-  }
-  if (committedCount > 0) {
-    throw new CxlError(
-      'EBUSY',
-      'security.decoders-committed',
-      `${name} is refused while ${committedCount} of the device's decoders are committed. Destroy its regions first.`,
-    );
   }
 }

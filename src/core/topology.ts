@@ -82,7 +82,8 @@ export class Port {
 
   /** @internal */
   adopt(child: Port): void {
-    (this.children as Port[]).push(child);
+    // In the order of their ids, so that a plan does not depend on the order in which they came.
+    (this.children as Port[]).splice(this.children.findLastIndex(({ id }) => id < child.id) + 1, 0, child);
     this.#childrenByDport.set(child.parentDport?.id, child);
   }
 

@@ -1,5 +1,7 @@
 import { CxlError } from '../wire/error.js';
+import { EMPTY_RANGE } from '../wire/size.js';
 import type { Decoder } from './decoder.js';
+import { settingsOf } from './decoder.js';
 import type { DecoderCapabilities } from './encoding.js';
 
 /** Makes a decoder's settings take effect. Registers stand behind it on a live machine, and nothing on a snapshot. */
@@ -38,12 +40,14 @@ export class DecoderBank<D extends Decoder = Decoder> {
     await this.hardware.commit(decoder);
     this.committedCount++;
     (decoder as Decoder).update({ committed: true });
+    if (!decoder.locked) decoder.latched = settingsOf(decoder);
   }
 
   /** Linux: `cxl_decoder_reset`. Any order is allowed, but the count falls only from the top. */
   async reset(decoder: D): Promise<void> {
     if (!decoder.committed || !this.hardware) return;
     (decoder as Decoder).update({ committed: false });
+    if (!decoder.locked) decoder.latched = { ...decoder.latched, range: EMPTY_RANGE, committed: false, skip: 0n };
     while (this.committedCount > 0 && !this.decoders[this.committedCount - 1]?.committed) this.committedCount--;
     await this.hardware.reset(decoder);
   }

@@ -11,6 +11,32 @@ export interface RegionRef {
   hpaOf(decoder: object, dpa: bigint): bigint | undefined;
 }
 
+/** What a decoder's registers say. */
+export interface DecoderSettings
+  extends Pick<Decoder, 'range' | 'ways' | 'granularity' | 'committed' | 'locked' | 'targetType'> {
+  readonly targets: readonly number[];
+  readonly skip: bigint;
+}
+
+/** A decoder that was never programmed. */
+export const BLANK: DecoderSettings = {
+  range: EMPTY_RANGE,
+  ways: 1,
+  granularity: 256,
+  committed: false,
+  locked: false,
+  targetType: 'expander',
+  targets: [],
+  skip: 0n,
+};
+
+export function settingsOf(decoder: Decoder): DecoderSettings {
+  const { range, ways, granularity, committed, locked, targetType } = decoder;
+  const targets = decoder instanceof RoutingDecoder ? decoder.targets.slice(0, ways) : [];
+  const skip = decoder instanceof MappingDecoder ? decoder.skip : 0n;
+  return { range, ways, granularity, committed, locked, targetType, targets, skip };
+}
+
 /** What every HDM decoder has. Linux: `struct cxl_decoder`. */
 export abstract class Decoder {
   readonly name: string;
@@ -24,6 +50,8 @@ export abstract class Decoder {
   readonly locked: boolean = false;
   readonly targetType: 'expander' | 'accelerator' = 'expander';
   readonly region: RegionRef | undefined;
+  /** @internal What its registers hold, and the next probe of its port would find. */
+  latched: DecoderSettings = BLANK;
 
   /** @internal */
   constructor(portId: number, index: number) {

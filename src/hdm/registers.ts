@@ -87,6 +87,15 @@ export class HdmRegisters implements DecoderHardware {
     await this.block.write32(Hdm.globalControl, enabled ? control | Hdm.enable : control & ~Hdm.enable);
   }
 
+  async countCommitted(): Promise<number> {
+    let count = 0;
+    for (let index = decoderCountOf(await this.block.read32(Hdm.capability)); index-- > 0; ) {
+      const { control, range } = await this.read(index);
+      if (control & HdmDecoder.committed && range.size > 0n) count++;
+    }
+    return count;
+  }
+
   readControl(index: number): Promise<number> {
     return this.block.read32(this.#offset(index, HdmDecoder.control));
   }

@@ -1,10 +1,12 @@
 import { constants } from 'node:fs';
 import { access, open, readFile, readlink, writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { parseConfigSpace } from '../pci/config-space.js';
+import { type ConfigSpace, parseConfigSpace } from '../pci/config-space.js';
 import { openMailbox } from '../pci/doorbell.js';
 import { findRegisterBlock } from '../pci/function.js';
 import type { DeviceBlocks } from '../pci/memory-device.js';
+import { countCommitted, openHdm } from '../pci/memory-device.js';
+import { systemClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { quote } from '../wire/format.js';
 import { Lock } from '../wire/lock.js';
@@ -39,7 +41,7 @@ async function unboundFolder(address: string): Promise<string> {
     throw new CxlError(
       'EBUSY',
       'host.driver-bound',
-      `${basename(driver)} is bound to ${full}, and two drivers must not share its registers. Use openMemdev, or write ${full} to ${folder}/driver/unbind.`,
+      `${basename(driver)} is bound to ${full}, and two drivers must not share its registers. Use openMemdev, or write ${full} to ${folder}/driver/unbind. Unbinding takes the device's memory and regions away, and can crash a host that uses them: release the memory and destroy the regions first.`,
     );
   }
   return folder;
@@ -99,7 +101,8 @@ export async function mapBar(address: string, index: number): Promise<MappedBar>
 /** The mailbox of a memory device that has no driver bound, through its mapped registers. */
 export async function openPciDevice(address: string, { allow }: GuardOptions = {}): Promise<BarTransport> {
   const folder = await unboundFolder(address);
-  const config = parseConfigSpace(await readFile(`${folder}/config`));
+  const readConfig = async (): Promise<ConfigSpace> => parseConfigSpace(await readFile(`${folder}/config`));
+  const config = await readConfig();
   const bars = new Map<number, MappedBar>();
   const unmap = async (): Promise<void> => void (await Promise.all([...bars.values()].map((bar) => bar.close())));
   const bar = async (index: number): Promise<MappedBar | undefined> =>
@@ -113,10 +116,12 @@ export async function openPciDevice(address: string, { allow }: GuardOptions = {
         `${address}: its Register Locator names no memory device block that lies within a BAR. ${config.problems.join('; ')}`.trim(),
       );
     const mailbox = await openMailbox(memdev);
+    const component = await findRegisterBlock({ bar }, config, 'component');
     const lock = new Lock();
     return {
       payloadSize: mailbox.payloadSize,
-      registers: { memdev, component: await findRegisterBlock({ bar }, config, 'component') },
+      registers: { memdev, component },
+      committedDecoders: async () => countCommitted(await readConfig(), await openHdm(component, systemClock)),
       backgroundStatus: mailbox.backgroundStatus?.bind(mailbox),
       send: (request) =>
         lock.run(() => {

@@ -1,10 +1,12 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Facts } from '../bus/facts.js';
+import { findUse, parseIomem, useFacts } from '../bus/memory-use.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 import { parseCedt } from '../pci/cedt.js';
+import type { MemoryUse } from '../region/state.js';
 import { hex } from '../wire/format.js';
-import { overlaps, type Range } from '../wire/size.js';
+import { parseSize, type Range } from '../wire/size.js';
 
 const orNothing = <T>(promise: Promise<T>): Promise<T | undefined> => promise.catch(() => undefined);
 
@@ -12,28 +14,31 @@ async function rangeOf(sysfs: Sysfs, name: string, startFile: string): Promise<R
   const [start = '', size = ''] = await Promise.all(
     [startFile, 'size'].map((file) => sysfs.read(`devices/${name}/${file}`)),
   );
-  return { start: BigInt(start), size: BigInt(size) };
+  return { start: parseSize(start, startFile), size: parseSize(size, 'size') };
 }
 
-/** What holds memory, by /proc/iomem. Undefined if its addresses are hidden, as they are from all but root. */
-function usersOf(iomem: string): (Range & { name: string })[] | undefined {
-  const entries = [...iomem.matchAll(/^\s*([0-9a-f]+)-([0-9a-f]+) : (.*)$/gm)].map(([, first, last, name = '']) => {
-    const start = BigInt(`0x${first}`);
-    return { start, size: BigInt(`0x${last}`) - start + 1n, name };
-  });
-  return entries.some(({ start }) => start > 0n)
-    ? entries.filter(({ name }) => /^(System RAM|namespace)/.test(name))
-    : undefined;
+/** Undefined if the memdev has no endpoint, or the kernel does not say. */
+export async function readCommittedCount(sysfs: Sysfs, memdev: string): Promise<number | undefined> {
+  for (const { name } of (await orNothing(sysfs.list('devices'))) ?? []) {
+    if (
+      !name.startsWith('endpoint') ||
+      !(await orNothing(sysfs.readlink(`devices/${name}/uport`)))?.endsWith(`/${memdev}`)
+    )
+      continue;
+    const text = await orNothing(sysfs.read(`devices/${name}/decoders_committed`));
+    return text !== undefined && /^\d+\s*$/.test(text) ? Number(text) : undefined;
+  }
+  return undefined;
 }
 
 /** Reads what sysfs does not show, as far as this user may. `root` is the top of the file system. */
 export async function readFacts(sysfs: Sysfs, root: string): Promise<Facts> {
   const names = (await sysfs.list('devices')).map(({ name }) => name);
   const cedt = await orNothing(readFile(join(root, 'sys/firmware/acpi/tables/CEDT')).then(parseCedt));
-  const users = await orNothing(readFile(join(root, 'proc/iomem'), 'latin1').then(usersOf));
-  const missing = new Set(users ? [] : ['inUse']);
+  const iomem = await orNothing(readFile(join(root, 'proc/iomem'), 'latin1').then(parseIomem));
+  const missing = new Set(iomem ? [] : ['inUse']);
   const windowXorMaps: Record<string, string[]> = {};
-  const inUse: Record<string, string> = {};
+  const uses: [string, MemoryUse][] = [];
 
   for (const name of names.filter(
     (each) => /^decoder\d+\.\d+$/.test(each) && names.includes(each.replace(/^decoder(\d+).*/, 'root$1')),
@@ -45,8 +50,9 @@ export async function readFacts(sysfs: Sysfs, root: string): Promise<Facts> {
   }
   for (const name of names.filter((each) => /^region\d+$/.test(each))) {
     const range = await orNothing(rangeOf(sysfs, name, 'resource'));
-    const user = range && users?.find((each) => overlaps(each, range));
-    if (user) inUse[name] = user.name;
+    if (!range) missing.add('inUse');
+    const use = range && iomem && findUse(iomem, range);
+    if (use) uses.push([name, use]);
   }
-  return { windowXorMaps, inUse, ...(missing.size > 0 && { missing: [...missing] }) };
+  return { windowXorMaps, inUse: {}, ...useFacts(uses), ...(missing.size > 0 && { missing: [...missing] }) };
 }

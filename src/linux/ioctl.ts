@@ -12,6 +12,7 @@ import { quote } from '../wire/format.js';
 import { Lock } from '../wire/lock.js';
 import { reserved, u16, u32, u64 } from '../wire/scalars.js';
 import { countOf, list, struct } from '../wire/struct.js';
+import { readCommittedCount } from './facts.js';
 import { checkAllowed, type GuardOptions, type HostTransport, hostError } from './guard.js';
 import { type Native, native } from './native.js';
 import { HostSysfs } from './sysfs.js';
@@ -92,6 +93,10 @@ class IoctlTransport implements HostTransport {
     });
   }
 
+  committedDecoders(): Promise<number | undefined> {
+    return readCommittedCount(new HostSysfs(), this.name);
+  }
+
   close(): Promise<void> {
     return this.#lock.run(() => this.handle.close());
   }
@@ -120,7 +125,7 @@ class IoctlTransport implements HostTransport {
       return new CxlError(
         'EPERM',
         'ioctl.raw-refused',
-        `${what} was refused as a raw command. The kernel needs CONFIG_CXL_MEM_RAW_COMMANDS, no lockdown, and for its deny list raw_allow_all. Or unbind cxl_pci and use the mapped BAR.`,
+        `${what} was refused as a raw command. The kernel needs CONFIG_CXL_MEM_RAW_COMMANDS, no lockdown, and for its deny list raw_allow_all. Or unbind cxl_pci and use the mapped BAR. Unbinding takes the device's memory and regions away, and can crash a host that uses them: release the memory and destroy the regions first.`,
       );
     if (errno === 'ENOMEM' || errno === 'EINVAL')
       return new CxlError(

@@ -60,6 +60,7 @@ export function recordTransport(
     payloadSize,
     clock,
     managed,
+    ...(transport.committedDecoders && { committedDecoders: transport.committedDecoders.bind(transport) }),
     send: (request) =>
       record(
         { opcode: request.opcode, in: maskedInput(request, vendorCommands), sizeOut: request.sizeOut },

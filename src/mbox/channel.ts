@@ -1,61 +1,40 @@
-import { type Clock, poll, type TaskOptions } from '../wire/clock.js';
-import { CxlError, errnoOf, messageOf, throwIfAborted } from '../wire/error.js';
+import { throwIfAborted, untilAborted } from '../wire/abort.js';
+import { NO_BYTES } from '../wire/bytes.js';
+import type { Clock } from '../wire/clock.js';
+import { CxlError } from '../wire/error.js';
 import { Lock } from '../wire/lock.js';
+import { awaitEnd, awaitWipe, type BackgroundOptions } from './background.js';
 import { commands, nameOf } from './catalogue.js';
+import type { EnabledCommands } from './enabled-commands.js';
 import { ReturnCode } from './return-codes.js';
 import { checkReturnCode } from './size-rules.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from './transport.js';
+import { checkReplyShape, transportError } from './transport-errors.js';
 
-/** How to treat a command that goes on in the background. */
-export interface BackgroundOptions extends TaskOptions {
-  /** How long to wait for it to end. Linux: `poll_count` times `poll_interval_ms`. */
-  readonly timeoutMs?: number | undefined;
-}
-
-/** Linux waits for a sanitize for ever. A week is longer than any device needs. */
-const WIPE_TIMEOUT_MS = 7 * 24 * 3_600_000;
-const MAX_LOST_READINGS = 10;
 const WIPES = [commands.sanitize.opcode, commands.secureErase.opcode];
-
-export function transportError(opcode: number, cause: unknown): CxlError {
-  if (cause instanceof CxlError) return cause;
-  return new CxlError(
-    errnoOf(cause) ?? 'ENXIO',
-    'mbox.transport',
-    `${nameOf(opcode)} got no answer: ${messageOf(cause)}`,
-    { cause },
-  );
-}
-
-/** A transport is the user's code, and may resolve to anything. */
-export function checkReplyShape(opcode: number, reply: MailboxReply | undefined): MailboxReply {
-  if (!Number.isInteger(reply?.returnCode) || !(reply?.payload instanceof Uint8Array)) {
-    throw new CxlError(
-      'EPROTO',
-      'mbox.bad-transport',
-      `the transport answered ${nameOf(opcode)} without a numeric returnCode and a Uint8Array payload`,
-    );
-  }
-  return reply;
-}
 
 /** Takes commands to a transport one at a time, and follows those that go on in the background. */
 export class Channel {
   readonly #lock = new Lock();
   readonly #transport: MailboxTransport;
   readonly #clock: Clock;
+  readonly #enabled: EnabledCommands;
   /** Settles when the sanitize or secure erase now running ends. */
   wipe: Promise<void> | undefined;
 
-  constructor(transport: MailboxTransport, clock: Clock) {
+  constructor(transport: MailboxTransport, clock: Clock, enabled: EnabledCommands) {
     this.#transport = transport;
     this.#clock = clock;
+    this.#enabled = enabled;
   }
 
+  /** An abort ends the caller's wait at once. The next command still waits until the device has answered. */
   exchange(request: MailboxRequest, options: BackgroundOptions): Promise<MailboxReply> {
     const { opcode } = request;
-    return this.#lock.run(async () => {
-      if (options.signal) throwIfAborted(options.signal, nameOf(opcode));
+    const { signal } = options;
+    let sent = false;
+    const reply = this.#lock.run(async () => {
+      if (signal) throwIfAborted(signal, nameOf(opcode));
       if (this.wipe && opcode !== commands.getHealthInfo.opcode) {
         throw new CxlError(
           'EBUSY',
@@ -63,85 +42,55 @@ export class Channel {
           `${nameOf(opcode)} must wait: the device is being wiped, and takes only Get Health Info until that ends`,
         );
       }
-      let reply: MailboxReply;
-      try {
-        reply = checkReplyShape(opcode, await this.#transport.send(request));
-      } catch (error) {
-        throw transportError(opcode, error);
-      }
-      if (reply.returnCode !== ReturnCode.BackgroundStarted || !this.#transport.backgroundStatus) return reply;
-      if (WIPES.includes(opcode)) this.#followWipe(opcode, options);
-      else if (options.timeoutMs !== undefined)
-        return { ...reply, returnCode: await this.#wait(opcode, () => this.#status(opcode), options) };
-      return reply;
+      sent = true;
+      const answer = await this.#send(request);
+      return answer.returnCode === ReturnCode.BackgroundStarted ? this.#follow(opcode, answer, options) : answer;
     });
+    if (!signal) return reply;
+    return untilAborted(reply, signal, nameOf(opcode), () =>
+      sent ? 'it was sent, and the device may still carry it out' : 'it was not sent',
+    );
   }
 
-  /** A wipe can take hours, so it does not hold the lock: other commands are refused meanwhile. */
-  #followWipe(opcode: number, { onProgress }: TaskOptions): void {
-    // Taking a wipe for over too soon would let a decoder commit, so neither a lost reading nor a callback's
-    // error ends the watch.
-    let lost = 0;
-    let callbackError: { readonly error: unknown } | undefined;
-    const read = async (): Promise<BackgroundStatus | undefined> => {
-      try {
-        const status = await this.#status(opcode);
-        lost = 0;
-        return status;
-      } catch (error) {
-        if (++lost === MAX_LOST_READINGS) throw error;
-        return undefined;
-      }
-    };
-    const report = (fraction: number): void => {
-      try {
-        onProgress?.(fraction);
-      } catch (error) {
-        callbackError ??= { error };
-      }
-    };
-    this.wipe = this.#wait(opcode, read, { timeoutMs: WIPE_TIMEOUT_MS, onProgress: report })
-      .finally(() => {
-        this.wipe = undefined;
-      })
-      .then((returnCode) => {
-        checkReturnCode(opcode, returnCode);
-        if (callbackError) throw callbackError.error;
-      });
-    // Whoever started it need not wait for it.
-    this.wipe.catch(() => {});
+  /** Resolves once every command asked for so far is over. */
+  idle(): Promise<void> {
+    return this.#lock.run(() => {});
   }
 
-  async #status(opcode: number): Promise<BackgroundStatus | undefined> {
+  async #send(request: MailboxRequest): Promise<MailboxReply> {
     try {
-      return await this.#transport.backgroundStatus?.();
+      return checkReplyShape(request.opcode, await this.#transport.send(request));
     } catch (error) {
-      throw transportError(opcode, error);
+      throw transportError(request.opcode, error);
     }
   }
 
-  async #wait(
-    opcode: number,
-    read: () => Promise<BackgroundStatus | undefined>,
-    { timeoutMs = 0, signal, onProgress }: BackgroundOptions,
-  ): Promise<number> {
-    let percent = 0;
-    const hasEnded = async (): Promise<BackgroundStatus | false | undefined> => {
-      const status = await read();
-      if (status && status.percent !== percent) {
-        percent = status.percent;
-        onProgress?.(percent / 100);
-      }
-      return percent === 100 && status;
-    };
-    const ended = await poll(this.#clock, timeoutMs, hasEnded, signal);
-    if (!ended) {
-      throw new CxlError(
-        'ETIMEDOUT',
-        'mbox.background-timeout',
-        `${nameOf(opcode)} was ${percent}% done after ${timeoutMs} ms. It may still be running; allow more with timeoutMs.`,
-      );
+  async #follow(opcode: number, reply: MailboxReply, options: BackgroundOptions): Promise<MailboxReply> {
+    if (!this.#transport.backgroundStatus && !this.#enabled.lists(commands.backgroundOperationStatus)) return reply;
+    const read = (): Promise<BackgroundStatus> => this.#status(opcode);
+    if (WIPES.includes(opcode)) {
+      // A wipe can take hours, so it does not hold the lock: other commands are refused meanwhile.
+      this.wipe = awaitWipe(this.#clock, opcode, () => this.#lock.run(read), options).finally(() => {
+        this.wipe = undefined;
+      });
+      // Whoever started it need not wait for it.
+      this.wipe.catch(() => {});
+      return reply;
     }
-    return ended.returnCode;
+    if (options.timeoutMs === undefined) return reply;
+    return { ...reply, returnCode: await awaitEnd(this.#clock, opcode, read, options) };
+  }
+
+  async #status(followed: number): Promise<BackgroundStatus> {
+    try {
+      if (this.#transport.backgroundStatus) return await this.#transport.backgroundStatus();
+    } catch (error) {
+      throw transportError(followed, error);
+    }
+    const { opcode, output } = commands.backgroundOperationStatus;
+    const { returnCode, payload } = await this.#send({ opcode, payload: NO_BYTES, sizeOut: output.size });
+    checkReturnCode(opcode, returnCode);
+    const { status, ...latest } = output.decode(payload);
+    return { ...latest, percent: status.percent, running: status.running === 1 };
   }
 }

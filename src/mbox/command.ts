@@ -18,6 +18,8 @@ export interface Command<In = unknown, Out = unknown> {
   readonly input: Layout<In>;
   readonly output: Layout<Out>;
   readonly access: Access;
+  /** What a `write` can lose all the same, such as "the record of a dirty shutdown". */
+  readonly canLose?: string;
   /** The input holds a passphrase. */
   readonly secret?: boolean;
   /** The room to offer for the reply, where the input decides it. */

@@ -3,8 +3,9 @@ import { NO_BYTES, resized } from '../wire/bytes.js';
 import { type Clock, systemClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { quote } from '../wire/format.js';
+import type { BackgroundOptions } from './background.js';
 import { commands } from './catalogue.js';
-import { type BackgroundOptions, Channel } from './channel.js';
+import { Channel } from './channel.js';
 import { type Command, checkOpcode } from './command.js';
 import { LogId } from './commands/logs.js';
 import { EnabledCommands } from './enabled-commands.js';
@@ -43,6 +44,8 @@ export class Mailbox {
   readonly rawCommands: RawCommands;
   /** @internal */
   readonly clock: Clock;
+  /** @internal */
+  readonly transport: MailboxTransport;
   readonly #channel: Channel;
 
   constructor(transport: MailboxTransport, { clock, rawCommands = 'off' }: MailboxOptions = {}) {
@@ -58,12 +61,18 @@ export class Mailbox {
     this.payloadSize = transport.payloadSize;
     this.rawCommands = rawCommands;
     this.clock = clock ?? transport.clock ?? systemClock;
-    this.#channel = new Channel(transport, this.clock);
+    this.#channel = new Channel(transport, this.clock, this.enabledCmds);
+    this.transport = transport;
   }
 
   /** @internal Settles when the sanitize or secure erase now running ends. */
   get wipe(): Promise<void> | undefined {
     return this.#channel.wipe;
+  }
+
+  /** @internal Resolves once every command asked for so far is over, even those whose callers gave up. */
+  idle(): Promise<void> {
+    return this.#channel.idle();
   }
 
   /** Sends bytes under the size rules, and cuts the reply to `sizeOut`. Linux: `cxl_internal_send_cmd`. */

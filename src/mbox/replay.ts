@@ -58,7 +58,12 @@ function readEntry(value: unknown, line: number): Entry {
   const payload = typeof value.out === 'string' ? fromHex(value.out) : undefined;
   if (asked && payload && isCount(returnCode)) return { line, asked, answer: { returnCode, payload } };
   if (!asked && isRecord(status) && isCount(status.opcode) && isCount(status.percent) && isCount(status.returnCode)) {
-    return { line, asked, answer: { opcode: status.opcode, percent: status.percent, returnCode: status.returnCode } };
+    const running = typeof status.running === 'boolean' && { running: status.running };
+    return {
+      line,
+      asked,
+      answer: { opcode: status.opcode, percent: status.percent, returnCode: status.returnCode, ...running },
+    };
   }
   throw malformed(line, 'needs an errno, a returnCode with its output in hex, or a background status');
 }
@@ -122,6 +127,8 @@ export function replayTransport(capture: FileContents): ReplayTransport {
     payloadSize,
     managed: header.managed === true,
     clock: instantClock(),
+    // A replay has no memory to lose.
+    committedDecoders: async () => 0,
     get remaining() {
       return entries.slice(next).filter(({ asked }) => asked).length;
     },

@@ -14,11 +14,13 @@ export interface MailboxReply {
   readonly payload: Uint8Array;
 }
 
-/** The state of the latest background command. `returnCode` counts once `percent` is 100. */
+/** The state of the latest background command. `returnCode` counts once it has ended. */
 export interface BackgroundStatus {
   readonly opcode: number;
   readonly percent: number;
   readonly returnCode: number;
+  /** False once it has ended, which after an abort is below 100%. Without this, only 100% marks the end. */
+  readonly running?: boolean | undefined;
 }
 
 /** Carries commands to one device. Linux: `cxl_mailbox.mbox_send`. */
@@ -32,6 +34,8 @@ export interface MailboxTransport {
   send(request: MailboxRequest): Promise<MailboxReply>;
   /** Lets the mailbox follow a command that answered `BackgroundStarted`. */
   backgroundStatus?(): Promise<BackgroundStatus>;
+  /** How many of the device's decoders map memory now, or `undefined` if that is unknown. Any at all forbid a wipe. */
+  committedDecoders?(): Promise<number | undefined>;
   /** The time that this device lives in. Default: the system's. */
   readonly clock?: Clock | undefined;
   /** An operating system already drives this device, so probing must not set its timestamp. */

@@ -1,3 +1,4 @@
+import { checkBytes } from '../wire/arguments.js';
 import { NO_BYTES } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { hex, quote } from '../wire/format.js';
@@ -83,6 +84,7 @@ export function checkUserCommand(command: UserCommand, policy: UserPolicy): Mail
       `there is no command id ${quote(id)}; ids run from 1 to ${COMMAND_ID_COUNT - 1}`,
     );
   }
+  checkBytes(payload, 'payloadIn');
   checkByteCount('sizeOut', sizeOut);
   if (payload.length > policy.payloadSize) {
     throw new CxlError(

@@ -19,6 +19,7 @@ export const MailboxRegister = {
   background: 0x18,
   payload: 0x20,
   doorbell: 1,
+  backgroundRunning: 1n,
 } as const;
 
 /** The memory device status register, CXL 2.0 §8.2.8.5.1.1. */
@@ -36,10 +37,12 @@ export async function readMemoryStatus({ memoryStatus }: DeviceRegisters): Promi
   return Number((await memoryStatus.read64(0)) & 0xffffffffn);
 }
 
+const GONE = 'The device is gone: its registers read as all ones. Rescan the bus.';
+
 /** What the status register adds to the story of a mailbox that does not answer. */
 async function condition(registers: DeviceRegisters): Promise<string> {
   const status = await readMemoryStatus(registers);
-  if (status === 0xffffffff) return 'Its registers read as all ones, so it is probably gone.';
+  if (status === 0xffffffff) return GONE;
   const troubles = [
     status & MemoryStatus.fatal && 'a fatal error',
     status & MemoryStatus.firmwareHalted && 'halted firmware',
@@ -55,6 +58,8 @@ async function isIdle({ mailbox }: DeviceRegisters): Promise<boolean> {
 export class DoorbellMailbox implements MailboxTransport {
   readonly #lock = new Lock();
   #closed = false;
+  /** Set by whoever can reach the device's other registers. */
+  committedDecoders: (() => Promise<number | undefined>) | undefined;
 
   private constructor(
     readonly registers: DeviceRegisters,
@@ -111,7 +116,9 @@ export class DoorbellMailbox implements MailboxTransport {
         throw new CxlError(
           'EBUSY',
           'doorbell.busy',
-          `${nameOf(opcode)} was not sent, because an earlier command still holds the mailbox. ${await condition(registers)}`,
+          (await this.isPresent())
+            ? `${nameOf(opcode)} was not sent, because an earlier command still holds the mailbox. ${await condition(registers)}`
+            : `the device is gone, so ${nameOf(opcode)} was not sent: its registers read as all ones. Rescan the bus.`,
         );
       }
       if (payload.length > 0) await mailbox.writeBytes(MailboxRegister.payload, payload);
@@ -148,7 +155,10 @@ export class DoorbellMailbox implements MailboxTransport {
   }
 
   async backgroundStatus(): Promise<BackgroundStatus> {
-    const status = await this.registers.mailbox.read64(MailboxRegister.background);
+    const { mailbox } = this.registers;
+    // In this order, a command that has stopped running has its final status.
+    const running = ((await mailbox.read64(MailboxRegister.status)) & MailboxRegister.backgroundRunning) !== 0n;
+    const status = await mailbox.read64(MailboxRegister.background);
     const percent = Number((status >> 16n) & 0x7fn);
     if (percent > 100) {
       throw new CxlError(
@@ -157,7 +167,7 @@ export class DoorbellMailbox implements MailboxTransport {
         `the background command claims to be ${percent}% done. ${await condition(this.registers)}`,
       );
     }
-    return { opcode: Number(status & 0xffffn), percent, returnCode: returnCodeOf(status) };
+    return { opcode: Number(status & 0xffffn), percent, returnCode: returnCodeOf(status), running };
   }
 }
 

@@ -1,6 +1,8 @@
+import { NO_BYTES } from '../wire/bytes.js';
 import { CxlError } from '../wire/error.js';
 import { fromHex, hex, quote } from '../wire/format.js';
 import { checkLength, linesOf, readText } from '../wire/text.js';
+import { malformed, offsetOf, showsWords, toRow, WORD_ROW, WordWatch } from './dump-rows.js';
 
 export const MAX_DUMP_BYTES = 32 << 20;
 const MAX_DUMP_LINES = 1 << 20;
@@ -9,48 +11,15 @@ const MAX_DUMP_LINES = 1 << 20;
 export interface DumpSection {
   readonly title: string;
   readonly bytes: Uint8Array;
-}
-
-interface Row {
-  readonly offset: number | undefined;
-  readonly digits: string;
-}
-
-/** `xxd`, `lspci -xxxx` and `acpidump`: an offset, a colon, hex, and perhaps two spaces and the same as text. */
-const COLON_ROW = /^([0-9a-f]{2,16}):[ \t]+((?:[0-9a-f]{2})+(?: (?:[0-9a-f]{2})+)*)(?:\s{2,}.*|\t.*)?$/i;
-/** `hexdump -C`: the text stands between bars. */
-const BAR_ROW = /^([0-9a-f]{8,16})\s+((?:[0-9a-f]{2}\s+){1,16})\|.*\|$/i;
-
-/** `od -tx1` and Wireshark: an offset with no colon, then single bytes. */
-const BARE_ROW = /^([0-9a-f]{4,16})\s+((?:[0-9a-f]{2} {1,2}){0,31}[0-9a-f]{2})(?:\s{2,}.*)?$/i;
-/** The first line from `hexdump`, `od -x` or `xxd -e`, which show words with their bytes swapped. */
-const WORD_ROW = /^0{6,7}\s+[0-9a-f]{4}|^0{8}: (?:[0-9a-f]{8}){1,2}(?:\s|$)/i;
-
-/** Seven digits are `od` counting in octal. */
-const offsetOf = (digits: string): number => Number.parseInt(digits, digits.length === 7 ? 8 : 16);
-
-function toRow(line: string): Row | undefined {
-  const match = line.length < 1024 ? (COLON_ROW.exec(line) ?? BAR_ROW.exec(line) ?? BARE_ROW.exec(line)) : null;
-  if (match) {
-    const [, offset = '', bytes = ''] = match;
-    // Older versions of xxd also give seven digits, in hex.
-    return {
-      offset: line[offset.length] === ':' ? Number.parseInt(offset, 16) : offsetOf(offset),
-      digits: bytes.replace(/\s/g, ''),
-    };
-  }
-  const digits = line.replace(/\b0x|\\x|[\s,:]/gi, '');
-  return digits !== '' && !/[^0-9a-f]/i.test(digits) ? { offset: undefined, digits } : undefined;
-}
-
-function malformed(line: number, problem: string): CxlError {
-  return new CxlError('EINVAL', 'dump.format', `line ${line} of the dump ${problem}`);
+  /** How else the text could have been meant. */
+  readonly warning?: string | undefined;
 }
 
 class Section {
   readonly parts: string[] = [];
   length = 0;
   repeats = false;
+  readonly words = new WordWatch();
 
   constructor(
     readonly title: string,
@@ -107,8 +76,7 @@ function parseText(text: string): DumpSection[] {
       current.repeats = true;
       continue;
     }
-    if (WORD_ROW.test(line))
-      throw malformed(number, 'shows words, whose bytes may be swapped. Use hexdump -C, or plain xxd.');
+    if (WORD_ROW.test(line)) throw showsWords(number);
     const row = toRow(line);
     if (!row) {
       // Indented lines are lspci's details, below the device's name.
@@ -136,8 +104,12 @@ function parseText(text: string): DumpSection[] {
       current = new Section(title ?? '', row.offset);
       sections.push(current);
     } else if (row.offset !== undefined) current.reach(row.offset, number, room);
-    if (row.digits.length % 2 !== 0) throw malformed(number, 'has an odd number of hex digits');
-    current.add(row.digits);
+    // C source writes a small byte as 0x4.
+    const groups = row.groups.map((group) => group.replace(/^0x(?=.$)/i, '0').replace(/^0x/i, ''));
+    if (groups.some((group) => group.length % 2 !== 0))
+      throw malformed(number, 'has an odd number of hex digits in a group');
+    current.words.see(row, number);
+    current.add(groups.join(''));
     title = undefined;
   }
   if (stray) throw stray;
@@ -150,7 +122,10 @@ function parseText(text: string): DumpSection[] {
       'there is no hex here. Give binary, plain hex, or the output of xxd, hexdump -C, lspci -xxxx or acpidump.',
     );
   }
-  return sections.map(({ title, parts }) => ({ title, bytes: fromHex(parts.join('')) as Uint8Array }));
+  return sections.map(({ title, parts, words }) => {
+    const warning = words.verdict();
+    return { title, bytes: fromHex(parts.join('')) ?? NO_BYTES, ...(warning && { warning }) };
+  });
 }
 
 /** Undefined for binary. Apart from white space and a terminal's colours, text has no control characters. */

@@ -2,6 +2,7 @@ import { HdmRegisters } from '../hdm/registers.js';
 import { poll } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import type { RegisterBlock } from '../wire/registers.js';
+import type { ConfigSpace } from './config-space.js';
 import { DoorbellMailbox, MemoryStatus, readMemoryStatus } from './doorbell.js';
 import { type CxlDeviceDvsec, DeviceDvsec } from './dvsec.js';
 import { findRegisterBlock, type PciFunction, readConfig } from './function.js';
@@ -64,6 +65,13 @@ export async function openDevice(fn: PciFunction): Promise<OpenedDevice> {
   const component = await findRegisterBlock(fn, config, 'component');
   const mediaProblem = await findMediaProblem(fn, config.cxlDevice, registers);
   return { blocks: { memdev, component }, mediaProblem, transport: await DoorbellMailbox.open(registers, fn.clock) };
+}
+
+/** How many decoders map a device's memory, by its registers. With HDM decoding off, DVSEC ranges stand for them. */
+export async function countCommitted({ cxlDevice }: ConfigSpace, hdm: HdmRegisters | undefined): Promise<number> {
+  const ranges =
+    cxlDevice?.memEnabled && !(await hdm?.isEnabled()) ? cxlDevice.ranges.slice(0, cxlDevice.hdmCount) : [];
+  return ranges.filter(({ size }) => size > 0n).length + ((await hdm?.countCommitted()) ?? 0);
 }
 
 export async function openHdm(

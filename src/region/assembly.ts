@@ -76,8 +76,6 @@ export function assemble(regions: RegionRegistry, windows: readonly RootDecoder[
     );
   }
   const region = regionFor(regions, window, decoder);
-  // A device that left before its region was complete may come back.
-  for (const [slot, each] of region.slots) if (each.port.gone) region.slots.delete(slot);
   checkTarget(region, decoder);
   if (!region.fromFirmware) {
     throw new CxlError(

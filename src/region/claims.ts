@@ -16,9 +16,6 @@ export interface Claim {
   routed: number;
 }
 
-/** Picks the decoder that a region is to use on a port where it has none yet. */
-export type DecoderChoice = (port: Port) => SwitchDecoder;
-
 const claimsByPort = new WeakMap<Port, Map<RegionParams, Claim>>();
 
 export function claimsOn(port: Port): Map<RegionParams, Claim> {
@@ -80,24 +77,18 @@ function chooseDecoder(port: Port, region: RegionParams, target: EndpointDecoder
 }
 
 /** Linux: `cxl_port_attach_region`. */
-function claimPort(
-  port: Port,
-  next: Port | undefined,
-  region: RegionParams,
-  target: EndpointDecoder,
-  choose?: DecoderChoice,
-): void {
+function claimPort(port: Port, next: Port | undefined, region: RegionParams, target: EndpointDecoder): void {
   const claims = claimsOn(port);
   let claim = claims.get(region);
   if (!claim) {
-    const decoder = choose && port !== target.port ? choose(port) : chooseDecoder(port, region, target);
+    const decoder = chooseDecoder(port, region, target);
     (decoder as Decoder).update({ region, targetType: 'expander' });
     claim = { decoder, members: new Map(), ways: 0, routed: 0 };
     claims.set(region, claim);
   }
   const ways = next && [...claim.members.values()].includes(next) ? claim.ways : claim.ways + 1;
   const { targetCount } = port.bank.capabilities;
-  if (!choose && port !== target.port && ways > Math.max(targetCount, 1)) {
+  if (port !== target.port && ways > Math.max(targetCount, 1)) {
     throw new CxlError(
       'ENXIO',
       'region.too-many-targets',
@@ -108,12 +99,12 @@ function claimPort(
   claim.members.set(target, next);
 }
 
-/** Claims a decoder on every port above `target`, or none. With `choose`, restores a snapshot's claims unchecked. */
-export function claimPath(region: RegionParams, target: EndpointDecoder, choose?: DecoderChoice): void {
+/** Claims a decoder on every port above `target`, or none. */
+export function claimPath(region: RegionParams, target: EndpointDecoder): void {
   let below: Port | undefined;
   try {
     for (const port of lineage(target.port).reverse()) {
-      claimPort(port, below, region, target, choose);
+      claimPort(port, below, region, target);
       below = port === target.port ? undefined : port;
     }
   } catch (error) {
@@ -135,4 +126,9 @@ export function releasePath(region: RegionParams, target: EndpointDecoder): void
     (claim.decoder as Decoder).update({ region: undefined });
     claimsOn(port).delete(region);
   }
+}
+
+/** The switch below `port` on the way to `target`, if there is one. */
+export function nextSwitch(port: Port, target: EndpointDecoder): Port | undefined {
+  return lineage(target.port).find(({ parent, memdev }) => parent === port && !memdev);
 }

@@ -118,7 +118,19 @@ class Search {
       if (!own) return dealOut(branches.slice(0, fan));
       obstacle = own;
     }
-    return obstacle;
+    return obstacle || this.#tooWide(port, count, granularity);
+  }
+
+  /** The devices may all be there, on more downstream ports than one decoder can reach. */
+  #tooWide(port: Port, count: number, granularity: number): string {
+    for (let fan = count; fan > MAX_SWITCH_WAYS; fan /= 2) {
+      if (
+        port.children.filter((child) => typeof this.below(child, count / fan, granularity) !== 'string').length >= fan
+      ) {
+        return `${port.name} would have to interleave ${fan} of its downstream ports, and a decoder has at most ${MAX_SWITCH_WAYS} targets. Two switches of ${MAX_SWITCH_WAYS} would work`;
+      }
+    }
+    return '';
   }
 }
 

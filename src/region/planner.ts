@@ -1,6 +1,7 @@
 import { hostBridgeOf, type Memdev, type Port } from '../core/topology.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { GRANULARITIES } from '../hdm/encoding.js';
+import { groupBy } from '../wire/collections.js';
 import { CxlError } from '../wire/error.js';
 import { listOf } from '../wire/format.js';
 import { CAPACITY_UNIT, compare, formatSize } from '../wire/size.js';
@@ -22,6 +23,9 @@ export interface Wishes {
 export interface Choice extends Shape {
   readonly offers: readonly Offer[];
 }
+
+/** Windows with the same obstacles share a line of the message, and a machine can have thousands. */
+const MAX_LINES = 6;
 
 const endpointsBelow = (port: Port | undefined): Port[] =>
   port?.memdev ? [port] : (port?.children.flatMap(endpointsBelow) ?? []);
@@ -59,9 +63,9 @@ function mismatch(
 }
 
 /** The widest, then largest, region in one window. Failing that, what stands in the way. */
-function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, wishes: Wishes): Choice | string {
+function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, wishes: Wishes): Choice | string[] {
   const ruledOut = mismatch(window, type, wishes);
-  if (ruledOut) return ruledOut;
+  if (ruledOut) return [ruledOut];
   const { size, memdevs: named, ways: fixedWays = named?.length } = wishes;
   const memdevs = named && new Set(named);
   const gaps = regions.gaps(window);
@@ -102,7 +106,8 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
   }
   // With no size asked for, the obstacle to the narrowest region says it all.
   const shown = size ? tried : tried.slice(0, 1);
-  return shown.map((ways) => `${shown.length > 1 ? `${ways}-way, ` : ''}${obstacles.get(ways)}`).join('; ');
+  const grouped = [...groupBy(shown, (ways) => obstacles.get(ways) ?? '')];
+  return grouped.map(([obstacle, each]) => (grouped.length > 1 ? `${listOf(each, 'or')}-way, ${obstacle}` : obstacle));
 }
 
 function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | string[] {
@@ -112,12 +117,17 @@ function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes
     let best: Choice | undefined;
     for (const window of windows) {
       const found = bestIn(regions, window, type, wishes);
-      if (typeof found === 'string') obstacles.get(window)?.add(found);
+      if (Array.isArray(found)) for (const reason of found) obstacles.get(window)?.add(reason);
       else if (!best || (found.ways - best.ways || compare(found.share, best.share)) > 0) best = found;
     }
     if (best) return best;
   }
-  return [...obstacles].map(([window, reasons]) => `${window.name}: ${[...reasons].join('; ')}`);
+  const grouped = [...groupBy(windows, (window) => [...(obstacles.get(window) ?? [])].join('; '))];
+  const lines = grouped
+    .slice(0, MAX_LINES)
+    .map(([reasons, each]) => `${listOf(each.map(({ name }) => name))}: ${reasons}`);
+  const others = grouped.slice(MAX_LINES).flatMap(([, each]) => each).length;
+  return others > 0 ? [...lines, `and ${others} more windows, for other reasons`] : lines;
 }
 
 /** Gives up one wish after another, until something fits. */

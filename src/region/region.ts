@@ -224,6 +224,12 @@ export class Region extends RegionParams {
     this.#home.settle(this);
   }
 
+  /** @internal Drops a decoder that has left the bus, but was only listed. Linux keeps a pointer to freed memory. */
+  forget(decoder: EndpointDecoder): void {
+    for (const [position, each] of this.slots) if (each === decoder) this.slots.delete(position);
+    releasePath(this, decoder);
+  }
+
   /** @internal */
   enter(state: RegionState): void {
     const previous = this.state;
@@ -235,6 +241,8 @@ export class Region extends RegionParams {
   setBound(bound: boolean): void {
     if (bound === this.bound) return;
     this.update({ bound });
+    // Dax devices and namespaces go with the driver. Memory that is online stays.
+    if (!bound && !this.use?.user.startsWith('System RAM')) this.update({ use: undefined });
     this.#home.announce('region-bound', this, bound);
   }
 

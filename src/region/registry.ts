@@ -15,7 +15,7 @@ export class RegionRegistry implements RegionHome {
   readonly #regions = new Map<string, Region>();
   readonly #byWindow = new Map<RootDecoder, Set<Region>>();
   /** Deleted, but still named by a decoder beyond their ways. */
-  readonly #lingering = new Set<Region>();
+  readonly lingering = new Set<Region>();
   #index: ReturnType<typeof indexOf> | undefined;
 
   constructor(
@@ -56,6 +56,13 @@ export class RegionRegistry implements RegionHome {
     this.#regions.set(region.name, region);
     this.#byWindow.set(window, (this.#byWindow.get(window) ?? new Set<Region>()).add(region));
     this.#index = undefined;
+    return region;
+  }
+
+  /** Adds a region that is deleted, and still holds its id. */
+  restoreDeleted(window: RootDecoder, id: number): Region {
+    const region = new Region(this, window, this.ids.reserve(id), 'ram');
+    this.lingering.add(region);
     return region;
   }
 
@@ -110,14 +117,14 @@ export class RegionRegistry implements RegionHome {
     this.free(region);
     this.#regions.delete(region.name);
     this.#byWindow.get(region.rootDecoder)?.delete(region);
-    this.#lingering.add(region);
+    this.lingering.add(region);
     this.announce('region-deleted', region);
     this.settle(region);
   }
 
   /** The window keeps the lower of the two ids for its next region. Linux: `cxl_region_release`. */
   settle(region: Region): void {
-    if ([...region.slots.values()].some((decoder) => decoder.region === region) || !this.#lingering.delete(region))
+    if ([...region.slots.values()].some((decoder) => decoder.region === region) || !this.lingering.delete(region))
       return;
     const window = region.rootDecoder;
     this.ids.free(Math.max(region.id, window.nextRegionId));

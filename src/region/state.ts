@@ -10,6 +10,12 @@ export const STATES = ['idle', 'interleave-active', 'active', 'reset-pending', '
 /** How far a region is set up. Linux: `enum cxl_config_state`. */
 export type RegionState = (typeof STATES)[number];
 
+/** What holds a region's memory, by its name in /proc/iomem, and the namespaces and dax devices that it goes through. */
+export interface MemoryUse {
+  readonly user: string;
+  readonly devices: readonly string[];
+}
+
 /** What a region is made of. Linux: `struct cxl_region_params`. */
 export abstract class RegionParams implements RegionRef {
   readonly name: string;
@@ -28,6 +34,8 @@ export abstract class RegionParams implements RegionRef {
   readonly bound: boolean = false;
   /** Assembled from decoders that firmware committed. Linux: `CXL_REGION_F_AUTO`. */
   readonly fromFirmware: boolean = false;
+  /** @internal Known only from a snapshot. */
+  readonly use: MemoryUse | undefined;
   /** @internal */
   readonly id: number;
   /** @internal By position. Lowering `ways` can leave some beyond it, as in Linux. */

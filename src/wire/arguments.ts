@@ -1,4 +1,6 @@
 // Checks for callers that the compiler does not see, where a slip would otherwise pass in silence or fail far away.
+
+import { isBytes } from './bytes.js';
 import { CxlError } from './error.js';
 import { listOf, quote } from './format.js';
 
@@ -7,10 +9,10 @@ export function checkArgument(fits: boolean, what: string, wanted: string, value
   if (!fits) throw new CxlError('EINVAL', 'input.argument', `${what} must be ${wanted}, not ${quote(value)}`);
 }
 
-export function checkBytes(value: unknown, what: string): void {
-  // Not `instanceof`, which fails for arrays from another realm, as under Jest.
-  const fits = ArrayBuffer.isView(value) && (value as Uint8Array).BYTES_PER_ELEMENT === 1;
-  checkArgument(fits, what, 'a Uint8Array', value);
+export function checkBytes(value: unknown, what: string, wanted = 'a Uint8Array'): asserts value is Uint8Array {
+  if (isBytes(value)) return;
+  if (!/ArrayBuffer|DataView/.test(Object.prototype.toString.call(value))) checkArgument(false, what, wanted, value);
+  throw new CxlError('EINVAL', 'input.argument', `${what} must be ${wanted}. Wrap its buffer: new Uint8Array(buffer).`);
 }
 
 export function checkBigint(value: unknown, what: string): void {

@@ -1,5 +1,10 @@
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
+/** Unlike `instanceof`, this also knows an array from another realm, as under Jest. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && 'BYTES_PER_ELEMENT' in value && value.BYTES_PER_ELEMENT === 1;
+}
+
 /** A view of exactly these bytes, even when they sit in a pooled buffer. */
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);

@@ -1,4 +1,4 @@
-import { throwIfAborted } from './error.js';
+import { throwIfAborted } from './abort.js';
 
 /** The library's only source of time, so that tests can replace it. */
 export interface Clock {

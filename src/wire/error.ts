@@ -1,3 +1,5 @@
+import type { ErrorRule } from './error-rules.js';
+
 /** An errno name, such as `'ENXIO'`. */
 export type Errno = `E${string}`;
 
@@ -12,12 +14,12 @@ export class CxlError extends Error {
   override readonly name = 'CxlError';
   /** What Linux returns here. */
   readonly code: Errno;
-  /** Stable, and listed in docs/errors.md. */
-  readonly rule: string;
+  /** Stable, and listed in docs/errors.md. Your own errors may have any other. */
+  readonly rule: ErrorRule | (string & {});
   /** The device's return code, if it gave one. */
   declare readonly returnCode?: number;
 
-  constructor(code: Errno, rule: string, message: string, { returnCode, cause }: CxlErrorOptions = {}) {
+  constructor(code: Errno, rule: CxlError['rule'], message: string, { returnCode, cause }: CxlErrorOptions = {}) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
     this.rule = rule;
@@ -44,9 +46,4 @@ export async function refusalOf(work: () => unknown): Promise<CxlError | undefin
     if (error instanceof CxlError) return error;
     throw error;
   }
-}
-
-export function throwIfAborted(signal: AbortSignal | undefined, what: string): void {
-  if (signal?.aborted)
-    throw new CxlError('ECANCELED', 'task.cancelled', `${what} was cancelled`, { cause: signal.reason });
 }

@@ -1,3 +1,5 @@
+import { isBytes } from './bytes.js';
+
 const HEX_BYTE = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
 export function hex(value: number | bigint, digits = 0): string {
@@ -46,7 +48,7 @@ export function toJson(value: unknown, indent?: number): string {
   function replace(this: Record<string, unknown>, key: string, converted: unknown): unknown {
     const original = this[key];
     if (typeof original === 'bigint') return hex(original);
-    return original instanceof Uint8Array ? toHex(original) : converted;
+    return isBytes(original) ? toHex(original) : converted;
   }
   // JSON leaves C1 controls as they are, and terminals obey them.
   return JSON.stringify(value, replace, indent).replace(

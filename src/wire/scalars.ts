@@ -1,4 +1,4 @@
-import { fromLatin1, resized } from './bytes.js';
+import { fromLatin1, isBytes, resized } from './bytes.js';
 import { fromHex, quote, toHex } from './format.js';
 import type { Layout } from './layout.js';
 import { type Input, layoutOf, Misfit, type Output } from './schema.js';
@@ -94,7 +94,7 @@ export function bytes(size: number): Layout<Uint8Array> {
     size,
     read: (input) => input.bytes.slice(input.take(size), input.byteOffset),
     write(output, value) {
-      if (!(value instanceof Uint8Array) || value.length !== size) throw new Misfit(`must be exactly ${size} bytes`);
+      if (!isBytes(value) || value.length !== size) throw new Misfit(`must be exactly ${size} bytes, in a Uint8Array`);
       output.put(value);
     },
     coerce: coerceBytes,
@@ -107,10 +107,10 @@ export const rest: Layout<Uint8Array> = layoutOf<Uint8Array>({
   maxSize: Infinity,
   read: (input) => input.bytes.slice(input.take(input.remaining)),
   write(output, value) {
-    if (!(value instanceof Uint8Array)) throw new Misfit('must be bytes');
+    if (!isBytes(value)) throw new Misfit('must be bytes, in a Uint8Array');
     output.put(value);
   },
-  sizeOf: (value) => (value instanceof Uint8Array ? value.length : 0),
+  sizeOf: (value) => (isBytes(value) ? value.length : 0),
   coerce: coerceBytes,
 });
 

@@ -1,4 +1,5 @@
 import { BufferReader, BufferWriter, type IMeasurer, Measurer, Schema } from 'typed-binary';
+import { checkBytes } from './arguments.js';
 import { NO_BYTES, viewOf } from './bytes.js';
 import { CxlError } from './error.js';
 import type { Layout } from './layout.js';
@@ -105,6 +106,7 @@ export class LayoutSchema<T> extends Schema<unknown> implements Layout<T> {
   }
 
   decode(bytes: Uint8Array): T {
+    if (bytes?.constructor !== Uint8Array) checkBytes(bytes, 'what is decoded');
     if (bytes.length < this.size) throw tooShort(bytes.length, this.size);
     const input = spareInput ?? new Input();
     spareInput = undefined;

@@ -1,4 +1,4 @@
-import { checkArgument } from './arguments.js';
+import { checkBytes } from './arguments.js';
 import { CxlError, messageOf } from './error.js';
 import { printable } from './format.js';
 import { formatSize } from './size.js';
@@ -31,7 +31,7 @@ function unfenced(text: string): string {
 
 /** The one place where files become text: UTF-8 or UTF-16, with or without a byte-order mark, and any line ends. */
 export function readText(contents: FileContents, what: string, limit: number): string {
-  checkArgument(typeof contents === 'string' || ArrayBuffer.isView(contents), what, "a file's text or bytes", contents);
+  if (typeof contents !== 'string') checkBytes(contents, what, "a file's text or bytes");
   checkLength(contents.length, limit, what);
   let text: string;
   try {

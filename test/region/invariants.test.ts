@@ -2,32 +2,9 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { CxlBus, hpaToDpa } from '../../src/index.js';
 import { endOf, overlaps } from '../../src/wire/size.js';
-import { enumerated, M256, makeRegion, onlyCxlError, pattern } from '../support/helpers.js';
+import { enumerated, makeRegion, onlyCxlError, pattern } from '../support/helpers.js';
+import { decodersOf, OPERATIONS } from '../support/operations.js';
 import { evenTopology } from '../support/topologies.js';
-
-const pick = (items, n) => items[n % items.length];
-const decodersOf = (bus) => bus.memdevs.flatMap(({ endpoint }) => endpoint?.decoders ?? []);
-
-const OPERATIONS = [
-  ...Array(4).fill((bus, a, b) =>
-    makeRegion(bus, {
-      type: pick(['ram', 'pmem'], a),
-      ways: pick([1, 2, 4], b),
-      size: BigInt(pick([1, 2, 4], b)) * M256,
-    }),
-  ),
-  (bus, a) => pick(bus.regions, a)?.commit(),
-  (bus, a) => pick(bus.regions, a)?.decommit(),
-  (bus, a) => pick(bus.regions, a)?.bind(),
-  (bus, a) => pick(bus.regions, a)?.delete(),
-  (bus, a, b) => pick(bus.regions, a)?.detach(b % 4),
-  (bus, a, b) => pick(bus.regions, a)?.attach(b % 4, pick(decodersOf(bus), a + b)),
-  (bus, a, b) => pick(bus.regions, a)?.setSize(BigInt(b % 3) * 4n * M256),
-  (bus, a, b) => pick(decodersOf(bus), a).setMode(pick(['ram', 'pmem'], b)),
-  (bus, a, b) => pick(decodersOf(bus), a).setDpaSize(BigInt(b % 3) * M256),
-  (bus, a) => bus.unbindMemdev(pick(bus.memdevs.slice(1), a)),
-  (bus, a) => bus.bindMemdev(pick(bus.memdevs, a)),
-];
 
 function expectInvariants(bus) {
   const ranges = bus.regions.flatMap(({ range }) => range ?? []);

@@ -23,17 +23,22 @@ async function differInTranslation(bus, step) {
   );
 }
 
+/** Takes one step, and brings `expected` up to what Linux showed after it. Gives the difference in its result. */
+export async function applyStep(bus, step, expected) {
+  for (const [path, value] of Object.entries(step.set ?? {})) expected.set(path, value);
+  for (const path of step.gone ?? []) expected.delete(path);
+  return step.write
+    ? differInErrno(step, await attempt(() => bus.sysfs.write(step.write, step.value)))
+    : differInTranslation(bus, step);
+}
+
 /** Replays writes to /sys/bus/cxl, comparing the errno and the whole tree after each. */
-export async function replayBus({ tree, facts }, steps, afterStep = undefined) {
+export async function replayBus({ tree, facts }, steps) {
   const tally = new Tally();
   const bus = CxlBus.fromSnapshot({ version: 1, tree, facts });
   const expected = new Map(Object.entries(tree));
   for (const [index, step] of steps.entries()) {
-    for (const [path, value] of Object.entries(step.set ?? {})) expected.set(path, value);
-    for (const path of step.gone ?? []) expected.delete(path);
-    const difference = step.write
-      ? differInErrno(step, await attempt(() => bus.sysfs.write(step.write, step.value)))
-      : await differInTranslation(bus, step);
+    const difference = await applyStep(bus, step, expected);
     const what = step.write
       ? `${JSON.stringify(step.value)} to ${step.write}`
       : `translate ${step.translate} ${step.dpa}`;
@@ -41,7 +46,6 @@ export async function replayBus({ tree, facts }, steps, afterStep = undefined) {
       `line ${index + 2}, ${what}`,
       difference ?? differInTree(expected, (await takeSnapshot(bus.sysfs)).tree),
     );
-    await afterStep?.(bus, index);
   }
   return tally;
 }

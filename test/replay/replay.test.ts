@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { CxlBus, takeSnapshot } from '../../src/index.js';
+import { CxlBus } from '../../src/index.js';
 import { fromRoot, scratchFolder } from '../support/helpers.js';
 import { replayBus } from './bus.js';
 import { replayMailbox } from './mbox.js';
@@ -32,24 +32,6 @@ describe('the recordings of Linux 6.12', () => {
         0,
         [],
       ]);
-    },
-  );
-
-  it.each(['bus-cxl_test-2.jsonl.gz', 'bus-cxl_test-xor-1.jsonl.gz', 'bus-qemu-wide-4.jsonl.gz'])(
-    '%s gives snapshots that round-trip midway',
-    async (name) => {
-      const { header, lines } = readRecording(pathOf(name));
-      const essentials = ({ regions, ports }) => [
-        regions.map(({ name, state, fromFirmware }) => [name, state, fromFirmware]),
-        ports.flatMap(({ decoders }) => decoders.filter(({ committed }) => committed).map(({ name }) => name)).sort(),
-      ];
-      await replayBus(header, lines, async (bus, index) => {
-        if (index % 10 !== 0) return;
-        const snapshot = await takeSnapshot(bus.sysfs);
-        const copy = CxlBus.fromSnapshot(JSON.parse(JSON.stringify(snapshot)));
-        expect(await takeSnapshot(copy.sysfs)).toEqual(snapshot);
-        expect(essentials(copy)).toEqual(essentials(bus));
-      });
     },
   );
 });

@@ -1,5 +1,6 @@
 import type { CxlDevState } from '../../core/dev-state.js';
-import { checkWipeAllowed, type WipeKind } from '../../core/security.js';
+import type { WipeKind } from '../../core/security.js';
+import { checkWipeAllowed } from '../../core/wipe-rules.js';
 import type { MemoryType } from '../../hdm/decoder.js';
 import { commands } from '../../mbox/catalogue.js';
 import { hex } from '../../wire/format.js';

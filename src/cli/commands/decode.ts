@@ -12,7 +12,7 @@ import { checkLength } from '../../wire/text.js';
 import { commandList, commandNamed, subcommand } from '../arguments.js';
 import { fieldLines } from '../fields.js';
 import { readInput } from '../files.js';
-import { type CommonOptions, print, UsageError } from '../terminal.js';
+import { type CommonOptions, print, UsageError, writeLines } from '../terminal.js';
 
 type Decoder = (sections: readonly DumpSection[]) => object;
 
@@ -95,7 +95,10 @@ export function addDecode(program: Command): void {
       const options = command.optsWithGlobals<CommonOptions & { input?: boolean; binary?: boolean }>();
       const decode = DECODERS.get(what.toLowerCase()) ?? payloadDecoder(what, options.input ? 'input' : 'output');
       const contents = await readInput(file, MAX_DUMP_BYTES);
-      const value = decode(options.binary ? [{ title: '', bytes: contents }] : parseDump(contents));
+      const sections: DumpSection[] = options.binary ? [{ title: '', bytes: contents }] : parseDump(contents);
+      const warning = sections.find((section) => section.warning)?.warning;
+      if (warning) writeLines(process.stderr, [`warning: ${warning}`]);
+      const value = decode(sections);
       print(options, value, () => fieldLines(value));
     });
 }

@@ -5,7 +5,7 @@ import type { RouteStep } from '../../region/trace.js';
 import { CxlError } from '../../wire/error.js';
 import { hex, quote } from '../../wire/format.js';
 import { trySize } from '../../wire/size.js';
-import { named, size, subcommand } from '../arguments.js';
+import { named, noteIfDecimal, size, subcommand } from '../arguments.js';
 import { saveSnapshot, withMachine } from '../machine.js';
 import { type CommonOptions, print, table, UsageError } from '../terminal.js';
 
@@ -16,7 +16,7 @@ export function addSnapshot(program: Command): void {
     .action((argument: string | undefined, _, command: Command) => {
       const options = command.optsWithGlobals<CommonOptions & { output?: string }>();
       const file = options.output ?? argument ?? '-';
-      return withMachine(options, async (machine) => {
+      return withMachine({ ...options, output: file === '-' ? undefined : file }, async (machine) => {
         if (file === '-') return print({ json: true }, await takeSnapshot(machine.sysfs), () => []);
         await saveSnapshot(machine, file);
         print(options, { file }, () => [`Saved ${file}.`]);
@@ -62,6 +62,7 @@ export function addTranslate(program: Command): void {
   )
     .argument('<hpa|memdev>', 'a host physical address, or a device')
     .argument('[dpa]', 'an address on that device', size)
+    .addHelpText('after', "\nAn address is hex with 0x, and decimal without. The kernel's traces leave the 0x out.")
     .action((first: string, dpa: bigint | undefined, _, command: Command) => {
       const options = command.optsWithGlobals<CommonOptions>();
       const address = dpa ?? trySize(first);
@@ -69,6 +70,7 @@ export function addTranslate(program: Command): void {
         throw new UsageError(
           `${quote(first)} is not an address. Give one such as 0x1000000400, or a device and an address on it.`,
         );
+      noteIfDecimal(command.args[dpa === undefined ? 0 : 1] ?? '');
       return withMachine(options, async (machine) => {
         const bus = await machine.bus();
         const found = dpa === undefined ? bus.hpaToDpa(address) : bus.dpaToHpa(named('mem', first), dpa);

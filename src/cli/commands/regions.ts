@@ -7,7 +7,7 @@ import { hex } from '../../wire/format.js';
 import { formatSize } from '../../wire/size.js';
 import { named, oneOf, size, subcommand } from '../arguments.js';
 import { type Machine, saveSnapshot, withMachine } from '../machine.js';
-import { type CommonOptions, confirm, print, table, UsageError } from '../terminal.js';
+import { type CommonOptions, confirm, print, table } from '../terminal.js';
 
 interface PlanOptions extends CommonOptions {
   readonly dryRun?: boolean;
@@ -36,7 +36,6 @@ function describe(plan: Plan, { dryRun, output }: PlanOptions, isReal: boolean):
 }
 
 async function carryOut(machine: Machine, plan: Plan, options: PlanOptions): Promise<void> {
-  if (options.output === '-') throw new UsageError('--output needs a file, because the plan goes to standard output');
   if (!options.dryRun) {
     if (machine.isReal && plan.action === 'destroy')
       await confirm(options, `This destroys ${plan.region} on this host, and access to its data`);

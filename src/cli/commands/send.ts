@@ -1,18 +1,21 @@
 import type { Command as Program } from 'commander';
+import { checkNotMapped, wipeNotFollowed } from '../../core/wipe-rules.js';
 import { recordTransport } from '../../mbox/capture.js';
+import { commands } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
 import { Mailbox } from '../../mbox/mailbox.js';
+import { ReturnCode } from '../../mbox/return-codes.js';
 import type { MailboxTransport } from '../../mbox/transport.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
 import { CxlError } from '../../wire/error.js';
 import { toJson } from '../../wire/format.js';
 import { coerce } from '../../wire/schema.js';
 import { isRecord, readJson } from '../../wire/text.js';
-import { commandList, commandNamed, named, subcommand } from '../arguments.js';
+import { commandList, commandNamed, kebab, named, noteIfDecimal, subcommand } from '../arguments.js';
 import { fieldLines } from '../fields.js';
 import { readInput, writeAtomically } from '../files.js';
 import { withMachine } from '../machine.js';
-import { type CommonOptions, confirm, print, UsageError, withProgress } from '../terminal.js';
+import { type CommonOptions, canAsk, confirm, print, table, UsageError, withProgress } from '../terminal.js';
 
 const MAX_INPUT_FILE = 4 * MAX_PAYLOAD_SIZE;
 
@@ -22,6 +25,7 @@ async function inputOf(command: Command, assignments: readonly string[], file: s
   const fields = assignments.map((assignment, index) => {
     const [, key, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
     if (key === undefined) throw new UsageError(`field ${index + 1} is not of the form name=value`);
+    if (/^(dpa|offset)$/i.test(key)) noteIfDecimal(value ?? '');
     return [key, value];
   });
   if (!isRecord(fromFile)) throw new UsageError(`${file} must hold a JSON object`);
@@ -57,6 +61,29 @@ export async function withCapture<T>(
   }
 }
 
+const ERASURES: readonly Command[] = [commands.sanitize, commands.secureErase, commands.passphraseSecureErase];
+
+function lossList(): string {
+  const rows = Object.entries<Command>(commands).flatMap(([key, { canLose }]) =>
+    canLose ? [[kebab(key), canLose]] : [],
+  );
+  return `\nWrites that can lose something, and ask first at a terminal:\n${table(rows).join('\n')}`;
+}
+
+async function send(
+  transport: MailboxTransport,
+  command: Command,
+  input: unknown,
+  onProgress: (fraction: number) => void,
+): Promise<unknown> {
+  const mailbox = new Mailbox(transport);
+  if (command !== commands.sanitize && command !== commands.secureErase)
+    return mailbox.run(command, input, { onProgress });
+  const { returnCode } = await mailbox.sendCmd({ opcode: command.opcode, onProgress });
+  if (returnCode === ReturnCode.BackgroundStarted && !transport.backgroundStatus) throw wipeNotFollowed(command.name);
+  return mailbox.wipe;
+}
+
 export function addSend(program: Program): void {
   subcommand(
     program,
@@ -71,22 +98,24 @@ export function addSend(program: Program): void {
     .option('-i, --input <file>', 'its input as JSON; keeps a passphrase off the command line')
     .option('--raw', 'on a real host, send it as a raw command if Linux has no id for it')
     .option('--record <file>', 'save the exchange as a capture')
+    .option('-f, --force', 'erase a device even if it is not known whether a region uses it')
     .addHelpText('after', commandList())
+    .addHelpText('after', lossList())
     .action(async (device: string, name: string, fields: string[], _, self: Program) => {
-      const options = self.optsWithGlobals<CommonOptions & { input?: string; raw?: boolean; record?: string }>();
+      const options = self.optsWithGlobals<
+        CommonOptions & { input?: string; raw?: boolean; force?: boolean; record?: string }
+      >();
       const command = commandNamed(name, 'send');
       const input = await inputOf(command, fields, options.input);
       await withMachine(options, async (machine) => {
         const { transport } = await machine.open(named('mem', device), { raw: options.raw, allow: command.access });
+        if (ERASURES.includes(command)) await checkNotMapped(command.name, transport, options.force);
         if (machine.isReal && command.access === 'destructive')
           await confirm(options, `${command.name} changes ${device} for good`);
+        else if (machine.isReal && command.canLose && canAsk())
+          await confirm(options, `${command.name} on ${device} can lose ${command.canLose}`);
         const output = await withCapture(transport, options.record, (each) =>
-          withProgress(command.name, async (onProgress) => {
-            const mailbox = new Mailbox(each);
-            const reply = await mailbox.run(command, input, { onProgress });
-            await mailbox.wipe;
-            return reply as object | undefined;
-          }),
+          withProgress(command.name, (onProgress) => send(each, command, input, onProgress)),
         );
         print(options, output ?? {}, () => (output ? fieldLines(output) : [`${command.name} succeeded.`]));
       });

@@ -1,0 +1,2 @@
+/** x */
+export type ErrorRule = 'a';
