@@ -38,7 +38,10 @@ export const cxims = struct({
   _count: countOf('maps', u8),
   maps: list(u64),
 });
-const rdpas = struct({ segment: u16, bdf: u16, protocol: enumeration(u8, ['io', 'cache-mem']), base: u64 });
+const protocol = enumeration(u8, ['io', 'cache-mem']);
+const rdpas = struct({ segment: u16, bdf: u16, base: u64, protocol, _reserved: reserved(3) });
+/** An error in CXL 3.0 put this order into the headers of ACPICA and EDK II. Its length gives it away. */
+const oldRdpas = struct({ segment: u16, bdf: u16, protocol, base: u64 });
 
 /** A host bridge's entry (CHBS). `base` is its component registers, or for CXL 1.1 its RCRB. */
 export interface CedtHostBridge {
@@ -145,7 +148,12 @@ export function parseCedt(bytes: Uint8Array): Cedt {
       if (!granularity) report(`granularity encoding ${granularityCode} is reserved`);
       xorMaps.push({ granularity, maps });
     },
-    3: (body) => errorCollectors.push(rdpas.decode(body)),
+    3(body, report) {
+      const isOld = body.length === oldRdpas.size;
+      if (isOld)
+        report('it has 17 bytes instead of 20, so it is read as in CXL 3.0, with the protocol before the base');
+      errorCollectors.push((isOld ? oldRdpas : rdpas).decode(body));
+    },
   });
   const mapsByGranularity = new Map(xorMaps.map(({ granularity, maps }) => [granularity, maps]));
   const windows = entries.map((entry) => toWindow(entry, mapsByGranularity));

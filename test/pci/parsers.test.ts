@@ -47,6 +47,17 @@ describe('a CEDT', () => {
   });
 
   it.each([
+    ['03001400 0100 0001 0000d0fe00000000 01 000000', 'cache-mem', []],
+    ['03001400 0100 0001 0000d0fe00000000 00 000000', 'io', []],
+    ['03001100 0100 0001 01 0000d0fe00000000', 'cache-mem', [expect.stringMatching(/17 bytes/)]],
+  ])('gives the error collector of %s', (entry, protocol, problems) =>
+    expect(parseCedt(cedt(entry))).toMatchObject({
+      errorCollectors: [{ segment: 1, bdf: 0x100, base: 0xfed00000n, protocol }],
+      problems,
+    }),
+  );
+
+  it.each([
     [[window('05', '00')], /ways encoding, 5/],
     [[window('02', '00')], /2 targets for 4 ways/],
     [[window('01', '02')], /arithmetic/],
