@@ -1,7 +1,19 @@
 export { parseTopology } from './blueprint.js';
 export { EmulatedDevice } from './device.js';
+export type { EventDraft } from './event-log.js';
 export type { Fault } from './faults.js';
 export { EmulatedMachine } from './machine.js';
 export type { DeviceOptions } from './options.js';
-export { type HardwareFault, type PresetName, presets, type Topology } from './topology.js';
+export type { Health } from './state.js';
+export {
+  type DeviceDescription,
+  type FirmwareRegionDescription,
+  type HardwareFault,
+  type HostBridgeDescription,
+  type PresetName,
+  presets,
+  type SwitchDescription,
+  type Topology,
+  type WindowDescription,
+} from './topology.js';
 export { VirtualClock } from './virtual-clock.js';
