@@ -197,7 +197,7 @@ const CASES = {
     {
       input: ['38000000 0100 0000', { length: 56, startIndex: 1 }],
       output: [
-        `0100 0400 00000000 ${CEL} 0100 0200 0300 71000000 04 05 ff00 ${zeros(18)}`,
+        `0100 0400 00000000 ${CEL} 0100 0200 0300 71000000 04 05 ff0f ${zeros(18)}`,
         {
           total: 4,
           features: [
@@ -218,6 +218,10 @@ const CASES = {
                 'security-state-change',
                 'background-operation',
                 'secondary-mailbox',
+                'abortable',
+                'reset-effects-valid',
+                'config-change-after-conventional-reset',
+                'config-change-after-cxl-reset',
               ],
             },
           ],
@@ -307,10 +311,10 @@ const CASES = {
   getPoisonList: [
     0x4300,
     {
-      input: range,
+      input: [...range, '4100000000000000 0200000000000000', { ...range[1], flags: ['restart'] }],
       output: [
-        `07 00 0900000000000000 0100 ${zeros(20)} ${mediaError[0]}`,
-        { flags: ['more', 'overflow', 'scanning'], overflowTimestamp: 9n, records: [mediaError[1]] },
+        `0f 00 0900000000000000 0100 ${zeros(20)} ${mediaError[0]}`,
+        { flags: ['more', 'overflow', 'scanning', 'restarted'], overflowTimestamp: 9n, records: [mediaError[1]] },
       ],
     },
   ],
@@ -402,6 +406,20 @@ it.each(Object.keys(commands))('%s has its opcode and layouts', (key) => {
   expectBothWays(commands[key].input, input);
   expectBothWays(commands[key].output, output);
 });
+
+it('cites a section of CXL 3.1 for every command, and none twice', () => {
+  const cited = Object.values(commands).map(({ spec }) => spec);
+  expect([...new Set(cited)]).toEqual(cited.map(() => expect.stringMatching(/^CXL 3\.1 §8\.2\.9\./)));
+});
+
+it.each([
+  [{ dpa: 0 }, /^dpa /],
+  [{ length: 1n }, /^length /],
+  [{ flags: ['again'] }, /^flags /],
+  [{ flags: ['bit6'] }, /bits 0 to 5/],
+])('refuses to ask for the poison list with %o', (change, message) =>
+  refused(() => commands.getPoisonList.input.encode({ ...range[1], ...change }), 'EINVAL', 'wire.field', message),
+);
 
 describe('an event record', () => {
   const media = {

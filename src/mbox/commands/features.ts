@@ -11,6 +11,7 @@ export const featureEntry = struct({
   setSize: u16,
   attributes: flags(u32, {
     0: 'changeable',
+    // Bits 1 to 3 are a number: the deepest reset that the value outlasts, from 0 for none to 4 for a cold one.
     4: 'persists-across-firmware-update',
     5: 'default-selection',
     6: 'saved-selection',
@@ -25,7 +26,7 @@ export const featureCommands = {
   getSupportedFeatures: defineCommand({
     opcode: 0x0500,
     name: 'Get Supported Features',
-    spec: 'CXL 3.2 §8.2.10.6.1',
+    spec: 'CXL 3.1 §8.2.9.6.1',
     access: 'read',
     input: struct({ length: u32, startIndex: u16, _reserved: reserved(2) }),
     output: struct({
@@ -38,7 +39,7 @@ export const featureCommands = {
   getFeature: defineCommand({
     opcode: 0x0501,
     name: 'Get Feature',
-    spec: 'CXL 3.2 §8.2.10.6.2',
+    spec: 'CXL 3.1 §8.2.9.6.2',
     access: 'read',
     input: struct({ uuid, offset: u16, length: u16, selection: enumeration(u8, ['current', 'default', 'saved']) }),
     output: struct({ data: rest }),
@@ -47,7 +48,7 @@ export const featureCommands = {
   setFeature: defineCommand({
     opcode: 0x0502,
     name: 'Set Feature',
-    spec: 'CXL 3.2 §8.2.10.6.3',
+    spec: 'CXL 3.1 §8.2.9.6.3',
     access: 'destructive',
     input: struct({
       uuid,

@@ -61,6 +61,7 @@ export const informationCommands = {
   abortBackgroundOperation: defineCommand({
     opcode: 0x0005,
     name: 'Request Abort Background Operation',
+    spec: 'CXL 3.1 §8.2.9.1.5',
     access: 'write',
   }),
   getTimestamp: defineCommand({

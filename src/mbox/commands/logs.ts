@@ -19,6 +19,11 @@ export const effects = flags(u16, [
   'security-state-change',
   'background-operation',
   'secondary-mailbox',
+  'abortable',
+  // The last two count only with this one.
+  'reset-effects-valid',
+  'config-change-after-conventional-reset',
+  'config-change-after-cxl-reset',
 ]);
 
 /** What the Command Effects Log says that a command does. */
@@ -61,10 +66,17 @@ export const logCommands = {
     access: 'destructive',
     input: whichLog,
   }),
-  populateLog: defineCommand({ opcode: 0x0404, name: 'Populate Log', access: 'destructive', input: whichLog }),
+  populateLog: defineCommand({
+    opcode: 0x0404,
+    name: 'Populate Log',
+    spec: 'CXL 3.1 §8.2.9.5.5',
+    access: 'destructive',
+    input: whichLog,
+  }),
   getSupportedLogsSublist: defineCommand({
     opcode: 0x0405,
     name: 'Get Supported Logs Sub-List',
+    spec: 'CXL 3.1 §8.2.9.5.6',
     access: 'read',
     input: struct({ maxEntries: u8, startIndex: u8 }),
     output: struct({

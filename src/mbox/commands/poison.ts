@@ -1,6 +1,8 @@
-import { flags, mapped, type Names, numberOf, scaled } from '../../wire/meanings.js';
+import type { ValueOf } from '../../wire/layout.js';
+import { flags, flagsOf, mapped, maskOf, type Names, numberOf, scaled } from '../../wire/meanings.js';
 import { bytes, misfit, reserved, u8, u16, u32, u64 } from '../../wire/scalars.js';
-import { countOf, list, struct } from '../../wire/struct.js';
+import { coerce } from '../../wire/schema.js';
+import { countOf, list, optional, struct } from '../../wire/struct.js';
 import { isRecord } from '../../wire/text.js';
 import { defineCommand } from '../command.js';
 
@@ -36,15 +38,36 @@ export const mediaError = mapped(
 
 const range = { dpa: u64, length: scaled(u64, 64n) };
 
+const LIST_FLAGS = ['restart'] as const;
+const listFields = struct({ ...range, flags: optional(flags(u8, LIST_FLAGS)) });
+
+/** The flags travel in the six lowest bits of the address, and are left out if none is set. */
+const listRequest = mapped(
+  struct(range),
+  ({ dpa, length }): ValueOf<typeof listFields> => ({
+    dpa: dpa & ~63n,
+    length,
+    ...(dpa % 64n !== 0n && { flags: flagsOf(LIST_FLAGS, Number(dpa % 64n)) }),
+  }),
+  (value) => {
+    // Going through the plain fields first lets an error name the one that is wrong.
+    const { dpa, length, flags = [] } = listFields.decode(listFields.encode(value as ValueOf<typeof listFields>));
+    const mask = maskOf(LIST_FLAGS, flags);
+    if (mask > 63) throw misfit('an object whose flags are among bits 0 to 5', flags);
+    return { dpa: dpa | BigInt(mask), length };
+  },
+  (value) => coerce(listFields, value),
+);
+
 export const poisonCommands = {
   getPoisonList: defineCommand({
     opcode: 0x4300,
     name: 'Get Poison List',
     spec: 'CXL 3.1 §8.2.9.9.4.1',
     access: 'read',
-    input: struct(range),
+    input: listRequest,
     output: struct({
-      flags: flags(u8, ['more', 'overflow', 'scanning']),
+      flags: flags(u8, ['more', 'overflow', 'scanning', 'restarted']),
       _reserved1: reserved(1),
       overflowTimestamp: u64,
       _count: countOf('records', u16),

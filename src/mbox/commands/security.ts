@@ -23,8 +23,13 @@ const header = { type: enumeration(u8, ['master', 'user']), _reserved: reserved(
 const withPassphrase = { access: 'destructive', secret: true } as const;
 
 export const securityCommands = {
-  sanitize: defineCommand({ opcode: 0x4400, name: 'Sanitize', spec: 'CXL 3.0 §8.2.9.8.5.1', access: 'destructive' }),
-  secureErase: defineCommand({ opcode: 0x4401, name: 'Secure Erase', access: 'destructive' }),
+  sanitize: defineCommand({ opcode: 0x4400, name: 'Sanitize', spec: 'CXL 3.1 §8.2.9.9.5.1', access: 'destructive' }),
+  secureErase: defineCommand({
+    opcode: 0x4401,
+    name: 'Secure Erase',
+    spec: 'CXL 3.1 §8.2.9.9.5.2',
+    access: 'destructive',
+  }),
   getSecurityState: defineCommand({
     opcode: 0x4500,
     name: 'Get Security State',
@@ -54,7 +59,12 @@ export const securityCommands = {
     secret: true,
     input: struct({ passphrase }),
   }),
-  freezeSecurityState: defineCommand({ opcode: 0x4504, name: 'Freeze Security State', access: 'destructive' }),
+  freezeSecurityState: defineCommand({
+    opcode: 0x4504,
+    name: 'Freeze Security State',
+    spec: 'CXL 3.1 §8.2.9.9.6.5',
+    access: 'destructive',
+  }),
   passphraseSecureErase: defineCommand({
     opcode: 0x4505,
     name: 'Passphrase Secure Erase',
