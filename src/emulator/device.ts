@@ -1,9 +1,8 @@
 import { commands } from '../mbox/catalogue.js';
 import { type Command, type CommandRef, opcodeOf } from '../mbox/command.js';
 import type { EventLogName } from '../mbox/commands/events.js';
-import { type CommandEffects, commandEffectsLog } from '../mbox/commands/logs.js';
+import type { CommandEffects } from '../mbox/commands/logs.js';
 import { POISON_LINE } from '../mbox/commands/poison.js';
-import { ReturnCode } from '../mbox/return-codes.js';
 import { checkByteCount, checkRequestSize } from '../mbox/size-rules.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
 import { checkBigint, checkBytes, checkChoice, checkKeys } from '../wire/arguments.js';
@@ -12,13 +11,14 @@ import type { Clock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { hex } from '../wire/format.js';
 import { formatSize } from '../wire/size.js';
+import { type CciKind, CommandInterface } from './command-interface.js';
 import type { EventDraft } from './event-log.js';
 import { type Fault, Faults, misbehave } from './faults.js';
 import { capacityHandlers } from './handlers/capacity.js';
 import { eventHandlers } from './handlers/events.js';
 import { featureHandlers } from './handlers/features.js';
 import { firmwareHandlers } from './handlers/firmware.js';
-import { type Handler, InBackground, need, Refusal } from './handlers/handler.js';
+import type { Handler } from './handlers/handler.js';
 import { informationHandlers } from './handlers/information.js';
 import { logHandlers } from './handlers/logs.js';
 import { poisonHandlers } from './handlers/poison.js';
@@ -37,15 +37,6 @@ const HANDLERS = [
   securityHandlers,
 ].flat();
 
-function decodeInput({ input }: Command, payload: Uint8Array): unknown {
-  need(payload.length <= input.maxSize, 'InvalidPayloadLength');
-  try {
-    return input.decode(payload);
-  } catch {
-    throw new Refusal(ReturnCode.InvalidPayloadLength);
-  }
-}
-
 /** A Type 3 memory device that behaves, and misbehaves on request. Its Command Effects Log lists what it implements. */
 export class EmulatedDevice implements MailboxTransport {
   readonly payloadSize: number;
@@ -54,6 +45,7 @@ export class EmulatedDevice implements MailboxTransport {
   /** @internal */
   readonly state: DeviceState;
   readonly #handlers: Map<number, Handler>;
+  readonly #interfaces: Readonly<Record<CciKind, CommandInterface>>;
   readonly #faults = new Faults();
 
   constructor(options: DeviceOptions = {}) {
@@ -64,19 +56,26 @@ export class EmulatedDevice implements MailboxTransport {
       ({ command: { opcode } }) => (only?.includes(opcode) ?? true) && !without?.includes(opcode),
     );
     this.#handlers = new Map(wanted.map((handler) => [handler.command.opcode, handler]));
-    this.state = new DeviceState(config, () =>
-      commandEffectsLog.encode([...this.#handlers].map(([opcode, { effects }]) => ({ opcode, effects }))),
-    );
+    this.state = new DeviceState(config);
+    this.#interfaces = {
+      messages: new CommandInterface('messages', this.state, this.#handlers),
+      registers: new CommandInterface('registers', this.state, this.#handlers),
+    };
     this.state.debugLog = options.debugLog ?? NO_BYTES;
     this.payloadSize = config.payloadSize;
     this.serial = config.serial;
     this.clock = config.clock;
   }
 
-  async send(request: MailboxRequest): Promise<MailboxReply> {
+  /** Takes a command as a message, so it also answers 0001h to 0004h, which its mailbox registers refuse. */
+  send(request: MailboxRequest): Promise<MailboxReply>;
+  /** @internal */
+  send(request: MailboxRequest, through: CciKind): Promise<MailboxReply>;
+  async send(request: MailboxRequest, through?: CciKind): Promise<MailboxReply> {
     checkRequestSize({ opcode: request.opcode, sizeIn: request.payload.length }, this.payloadSize);
     const fault = this.#faults.due(request.opcode);
-    return fault ? misbehave(fault, request, (each) => this.#execute(each), this.clock) : this.#execute(request);
+    const cci = through === 'registers' ? this.#interfaces.registers : this.#interfaces.messages;
+    return fault ? misbehave(fault, request, (each) => cci.execute(each), this.clock) : cci.execute(request);
   }
 
   async backgroundStatus(): Promise<BackgroundStatus> {
@@ -88,8 +87,15 @@ export class EmulatedDevice implements MailboxTransport {
     return this.#faults.add(opcodeOf(command), fault);
   }
 
-  /** Gives the device a command of your own, and lists it in the Command Effects Log. */
-  implement<In, Out>(command: Command<In, Out>, run: (input: In) => NoInfer<Out>, effects: CommandEffects = []): void {
+  /**
+   * Gives the device a command of your own, and lists it in the Command Effects Log. `run` is awaited. If it throws or
+   * rejects, the command gets no answer.
+   */
+  implement<In, Out>(
+    command: Command<In, Out>,
+    run: (input: In) => NoInfer<Out> | PromiseLike<NoInfer<Out>>,
+    effects: CommandEffects = [],
+  ): void {
     this.#handlers.set(command.opcode, { command, effects, run: (_, input) => run(input as In) });
   }
 
@@ -165,25 +171,6 @@ export class EmulatedDevice implements MailboxTransport {
         'emulator.media-disabled',
         `the media cannot be reached: ${state.locked ? 'the device is locked. Unlock it.' : 'it is being wiped'}`,
       );
-    }
-  }
-
-  #execute({ opcode, payload }: MailboxRequest): MailboxReply {
-    const { state } = this;
-    const handler = this.#handlers.get(opcode);
-    state.background();
-    try {
-      need(handler, 'Unsupported');
-      const input = decodeInput(handler.command, payload);
-      need(!state.volatile.job || !handler.effects.includes('background-operation'), 'Busy');
-      const output = handler.run(state, input);
-      if (!(output instanceof InBackground))
-        return { returnCode: ReturnCode.Success, payload: handler.command.output.encode(output) };
-      state.volatile.job = { opcode, start: this.clock.now(), finish: output.finish };
-      return { returnCode: ReturnCode.BackgroundStarted, payload: NO_BYTES };
-    } catch (error) {
-      if (error instanceof Refusal) return { returnCode: error.returnCode, payload: NO_BYTES };
-      throw error;
     }
   }
 }

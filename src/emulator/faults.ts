@@ -20,7 +20,10 @@ export type Fault = (
       readonly timeout: true;
     }
   | {
-      /** Answer in the device's place. `run` executes a request normally, by default this one. */
+      /**
+       * Answer in the device's place. `run` executes a request normally, by default this one. Await it if the command
+       * is implemented by an async function.
+       */
       readonly handler: (
         request: MailboxRequest,
         run: (request?: MailboxRequest) => MailboxReply,
@@ -65,16 +68,38 @@ export class Faults {
   }
 }
 
+/** What `run` gives a fault's handler while the reply is still to come. It says so if it is read too early. */
+class PendingReply extends Promise<MailboxReply> implements MailboxReply {
+  get returnCode(): never {
+    return this.payload;
+  }
+
+  get payload(): never {
+    // This error is the one to hear, whatever becomes of the command.
+    this.catch(() => {});
+    throw new CxlError(
+      'EINVAL',
+      'emulator.fault',
+      "the command is implemented by an async function, so the fault's handler must await run()",
+    );
+  }
+}
+
 export async function misbehave(
   fault: Fault,
   request: MailboxRequest,
-  run: (request: MailboxRequest) => MailboxReply,
+  run: (request: MailboxRequest) => MailboxReply | Promise<MailboxReply>,
   clock: Clock,
 ): Promise<MailboxReply> {
   if ('returnCode' in fault) return { returnCode: fault.returnCode, payload: NO_BYTES };
-  if ('handler' in fault) return fault.handler(request, (other = request) => run(other));
+  if ('handler' in fault) {
+    return fault.handler(request, (other = request) => {
+      const reply = run(other);
+      return reply instanceof Promise ? new PendingReply((resolve) => resolve(reply)) : reply;
+    });
+  }
   if ('length' in fault) {
-    const { returnCode, payload } = run(request);
+    const { returnCode, payload } = await run(request);
     return { returnCode, payload: resized(payload, fault.length) };
   }
   await clock.sleep(DOORBELL_TIMEOUT_MS);

@@ -97,11 +97,7 @@ export class DeviceState {
   };
   volatile = new VolatileState();
 
-  constructor(
-    readonly config: DeviceConfig,
-    /** The bytes of the Command Effects Log. */
-    readonly effectsLog: () => Uint8Array,
-  ) {
+  constructor(readonly config: DeviceConfig) {
     this.ramSize = config.ram;
   }
 

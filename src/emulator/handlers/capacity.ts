@@ -7,7 +7,7 @@ import { needMedia } from './security.js';
 
 function needLabels(state: DeviceState, offset: number, length: number): void {
   needMedia(state);
-  need(offset + length <= state.config.labelSize && length <= state.config.payloadSize, 'InvalidInput');
+  need(offset + length <= state.config.labelSize, 'InvalidInput');
 }
 
 export const capacityHandlers: readonly Handler[] = [
@@ -48,8 +48,9 @@ export const capacityHandlers: readonly Handler[] = [
       );
     },
   ),
-  handle(commands.getLsa, [], (state, { offset, length }) => {
+  handle(commands.getLsa, [], (state, { offset, length }, cci) => {
     needLabels(state, offset, length);
+    need(length <= cci.replyLimit, 'InvalidInput');
     return { data: state.labels.read(BigInt(offset), length) };
   }),
   handle(commands.setLsa, ['immediate-config-change', 'immediate-data-change'], (state, { offset, data }) => {

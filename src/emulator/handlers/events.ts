@@ -11,9 +11,9 @@ function logOf({ volatile }: DeviceState, name: string | number): EventLog {
 }
 
 export const eventHandlers: readonly Handler[] = [
-  handle(commands.getEventRecords, [], (state, input) => {
+  handle(commands.getEventRecords, [], (state, input, cci) => {
     const { records: all, overflow } = logOf(state, input.log);
-    const records = all.slice(0, roomFor(state, commands.getEventRecords, eventRecord.size));
+    const records = all.slice(0, roomFor(cci, commands.getEventRecords, eventRecord.size));
     return {
       flags: [
         ...(overflow ? (['overflow'] as const) : []),

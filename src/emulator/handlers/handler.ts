@@ -13,18 +13,31 @@ export class InBackground {
   constructor(readonly finish: () => void) {}
 }
 
+/** The command interface that a request came in on, as a handler sees it. */
+export interface Cci {
+  /** The most bytes that a reply may have. */
+  readonly replyLimit: number;
+  has(command: Command): boolean;
+  effectsOf(opcode: number): CommandEffects;
+  /** The bytes of its Command Effects Log. */
+  effectsLog(): Uint8Array;
+}
+
 /** The device's side of one command. */
 export interface Handler {
   readonly command: Command;
-  readonly effects: CommandEffects;
-  run(state: DeviceState, input: unknown): unknown;
+  /** A function, where they depend on the device's other commands. */
+  readonly effects: CommandEffects | ((cci: Cci) => CommandEffects);
+  /** A register mailbox must not have it: CXL 3.1, Table 8-37. */
+  readonly messagesOnly?: boolean;
+  run(state: DeviceState, input: unknown, cci: Cci): unknown;
 }
 
 export function handle<In, Out>(
   command: Command<In, Out>,
-  effects: CommandEffects,
+  effects: Handler['effects'],
   // biome-ignore lint/suspicious/noConfusingVoidType: a handler with no reply need not return anything
-  run: (state: DeviceState, input: In) => (Out extends undefined ? void : NoInfer<Out>) | InBackground,
+  run: (state: DeviceState, input: In, cci: Cci) => (Out extends undefined ? void : NoInfer<Out>) | InBackground,
 ): Handler {
   return { command, effects, run };
 }
@@ -34,6 +47,6 @@ export function need(condition: unknown, otherwise: keyof typeof ReturnCode): as
 }
 
 /** How many list entries fit a reply after its header. */
-export function roomFor({ config }: DeviceState, command: Command, entrySize: number): number {
-  return Math.floor((config.payloadSize - command.output.size) / entrySize);
+export function roomFor({ replyLimit }: Cci, command: Command, entrySize: number): number {
+  return Math.floor((replyLimit - command.output.size) / entrySize);
 }

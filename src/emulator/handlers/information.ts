@@ -15,7 +15,7 @@ const WARNINGS = {
   'persistent-errors': 'persistentErrorsWarning',
 } as const;
 
-export const informationHandlers: readonly Handler[] = [
+const messageHandlers = [
   handle(commands.identifyComponent, [], ({ config }) => ({
     ...PCI_IDS,
     serial: config.serial,
@@ -31,11 +31,15 @@ export const informationHandlers: readonly Handler[] = [
   handle(commands.getResponseMessageLimit, [], ({ config, volatile }) => ({
     limitLog2: volatile.messageLimit ?? Math.log2(config.payloadSize),
   })),
-  handle(commands.setResponseMessageLimit, ['immediate-config-change'], ({ config, volatile }, { limitLog2 }) => {
+  handle(commands.setResponseMessageLimit, [], ({ config, volatile }, { limitLog2 }) => {
     need(limitLog2 >= SMALLEST_MESSAGE, 'InvalidInput');
     volatile.messageLimit = Math.min(limitLog2, Math.log2(config.payloadSize));
     return { limitLog2: volatile.messageLimit };
   }),
+];
+
+export const informationHandlers: readonly Handler[] = [
+  ...messageHandlers.map((handler) => ({ ...handler, messagesOnly: true })),
   handle(commands.abortBackgroundOperation, ['immediate-policy-change'], ({ volatile }) => {
     if (!volatile.job) return;
     need(volatile.job.opcode === commands.scanMedia.opcode, 'AbortNotSupported');

@@ -23,7 +23,7 @@ function errorsIn({ poison }: DeviceState, start: bigint, end: bigint, limit = I
 }
 
 export const poisonHandlers: readonly Handler[] = [
-  handle(commands.getPoisonList, [], (state, { dpa, length }) => {
+  handle(commands.getPoisonList, [], (state, { dpa, length }, cci) => {
     const { volatile, poisonOverflow } = state;
     needRange(state, dpa, length);
     const range = `${dpa}+${length}`;
@@ -33,7 +33,7 @@ export const poisonHandlers: readonly Handler[] = [
       dpa + length,
       POISON_LIST_LIMIT,
     );
-    const records = found.splice(0, roomFor(state, commands.getPoisonList, mediaError.size));
+    const records = found.splice(0, roomFor(cci, commands.getPoisonList, mediaError.size));
     volatile.poisonCursor = found[0] && { range, next: found[0].dpa };
     const flags = {
       more: found.length > 0,
@@ -76,11 +76,11 @@ export const poisonHandlers: readonly Handler[] = [
       if (state.poison.size <= POISON_LIST_LIMIT) state.poisonOverflow = undefined;
     });
   }),
-  handle(commands.getScanMediaResults, [], (state) => {
+  handle(commands.getScanMediaResults, [], (state, _, cci) => {
     const { scanResults, job } = state.volatile;
     need(job?.opcode !== commands.scanMedia.opcode, 'Busy');
     need(scanResults, 'Unsupported');
-    const records = scanResults.splice(0, roomFor(state, commands.getScanMediaResults, mediaError.size));
+    const records = scanResults.splice(0, roomFor(cci, commands.getScanMediaResults, mediaError.size));
     return { restartDpa: 0n, restartLength: 0n, flags: scanResults.length > 0 ? (['more'] as const) : [], records };
   }),
 ];

@@ -112,7 +112,10 @@ export class DeviceRegisterBlock implements Words {
       const { returnCode, payload } =
         sizeIn > device.payloadSize
           ? { returnCode: ReturnCode.InvalidPayloadLength, payload: NO_BYTES }
-          : await device.send({ opcode, payload: resized(this.#payload, sizeIn), sizeOut: device.payloadSize });
+          : await device.send(
+              { opcode, payload: resized(this.#payload, sizeIn), sizeOut: device.payloadSize },
+              'registers',
+            );
       const length = !isAccepted(returnCode) && this.faults.includes('stale-length') ? sizeIn : payload.length;
       this.#command.splice(0, 2, opcode | (length << 16), length >>> 16);
       this.#payload = resized(payload, Math.min(payload.length, device.payloadSize));
