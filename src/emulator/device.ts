@@ -78,7 +78,8 @@ export class EmulatedDevice implements MailboxTransport {
     return fault ? misbehave(fault, request, (each) => cci.execute(each), this.clock) : cci.execute(request);
   }
 
-  async backgroundStatus(): Promise<BackgroundStatus> {
+  /** How the latest background command stands. All is 0 if there has been none since the last reset. */
+  async backgroundStatus(): Promise<BackgroundStatus & { readonly running: boolean }> {
     return this.state.background();
   }
 
@@ -132,6 +133,8 @@ export class EmulatedDevice implements MailboxTransport {
   /** Adds a record to an event log. A log holds 64; further ones count as overflow. */
   addEvent(log: EventLogName, record: EventDraft): void {
     checkChoice(log, 'the log', Object.keys(this.state.volatile.logs));
+    // A sanitize whose time is up must not take this record with it.
+    this.state.background();
     this.state.volatile.logs[log].add(record, this.state.timestamp);
   }
 

@@ -13,6 +13,8 @@ type Output<K extends keyof typeof commands> = ValueOf<(typeof commands)[K]['out
 /** The reply to Get Health Info. */
 export type Health = Output<'getHealthInfo'>;
 
+export type JobStatus = BackgroundStatus & { readonly running: boolean };
+
 export const POISON_LIST_LIMIT = 1024;
 export const INJECT_LIMIT = 256;
 
@@ -62,7 +64,7 @@ class VolatileState {
   frozen = false;
   readonly failedAttempts = { user: 0, master: 0 };
   job: { readonly opcode: number; readonly start: number; readonly finish: () => void } | undefined;
-  lastJob: BackgroundStatus = { opcode: 0, percent: 0, returnCode: 0 };
+  lastJob: JobStatus = { opcode: 0, percent: 0, returnCode: 0, running: false };
 }
 
 /** Everything that an emulated device holds. */
@@ -110,12 +112,12 @@ export class DeviceState {
   }
 
   /** Ends the background command if its time is up, and says how it stands. */
-  background(): BackgroundStatus {
+  background(): JobStatus {
     const { job, lastJob } = this.volatile;
     if (!job) return lastJob;
     const elapsed = this.config.clock.now() - job.start;
     const percent = elapsed >= this.config.backgroundMs ? 100 : Math.floor((100 * elapsed) / this.config.backgroundMs);
-    this.volatile.lastJob = { opcode: job.opcode, percent, returnCode: 0 };
+    this.volatile.lastJob = { opcode: job.opcode, percent, returnCode: 0, running: percent < 100 };
     if (percent === 100) {
       this.volatile.job = undefined;
       job.finish();

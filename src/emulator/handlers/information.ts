@@ -40,10 +40,10 @@ const messageHandlers = [
 
 export const informationHandlers: readonly Handler[] = [
   ...messageHandlers.map((handler) => ({ ...handler, messagesOnly: true })),
-  handle(commands.abortBackgroundOperation, ['immediate-policy-change'], ({ volatile }) => {
+  handle(commands.abortBackgroundOperation, [], ({ volatile }, _, cci) => {
     if (!volatile.job) return;
-    need(volatile.job.opcode === commands.scanMedia.opcode, 'AbortNotSupported');
-    volatile.lastJob = { opcode: volatile.job.opcode, percent: 100, returnCode: ReturnCode.Aborted };
+    need(cci.effectsOf(volatile.job.opcode).includes('abortable'), 'AbortNotSupported');
+    volatile.lastJob = { ...volatile.lastJob, returnCode: ReturnCode.Aborted, running: false };
     volatile.job = undefined;
   }),
 

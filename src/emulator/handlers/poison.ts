@@ -22,6 +22,9 @@ function errorsIn({ poison }: DeviceState, start: bigint, end: bigint, limit = I
     .sort((a, b) => compare(a.dpa, b.dpa));
 }
 
+const scanEffects: Handler['effects'] = (cci) =>
+  cci.has(commands.abortBackgroundOperation) ? ['background-operation', 'abortable'] : ['background-operation'];
+
 export const poisonHandlers: readonly Handler[] = [
   handle(commands.getPoisonList, [], (state, { dpa, length }, cci) => {
     const { volatile, poisonOverflow } = state;
@@ -69,8 +72,9 @@ export const poisonHandlers: readonly Handler[] = [
     needRange(state, dpa, length);
     return { estimatedMs: Math.min(Math.ceil(state.config.backgroundMs), 0xffffffff) };
   }),
-  handle(commands.scanMedia, ['background-operation'], (state, { dpa, length }) => {
+  handle(commands.scanMedia, scanEffects, (state, { dpa, length }) => {
     needRange(state, dpa, length);
+    state.volatile.scanResults = [];
     return new InBackground(() => {
       state.volatile.scanResults = errorsIn(state, dpa, dpa + length);
       if (state.poison.size <= POISON_LIST_LIMIT) state.poisonOverflow = undefined;
