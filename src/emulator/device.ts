@@ -124,10 +124,10 @@ export class EmulatedDevice implements MailboxTransport {
     this.state.media.write(dpa, bytes);
   }
 
-  /** Poisons the line that holds `dpa`, as a media error would. */
+  /** Poisons the line that holds `dpa`, as a media error would. Its event, if you want one, is for `addEvent`. */
   addPoison(dpa: bigint): void {
     this.#checkAccess(dpa, 1);
-    this.state.addPoison(dpa & ~63n, 'internal');
+    this.state.poison.add(dpa & ~63n, 'internal', this.state.timestamp);
   }
 
   /** Adds a record to an event log. A log holds 64; further ones count as overflow. */

@@ -25,8 +25,8 @@ export class SparseMemory {
     }
   }
 
-  /** Zeroes everything, or everything below a page boundary. */
-  clear(below?: bigint): void {
-    for (const address of this.#pages.keys()) if (below === undefined || address < below) this.#pages.delete(address);
+  /** Zeroes the pages from `start` up to `end`. */
+  clear(start: bigint, end: bigint): void {
+    for (const address of this.#pages.keys()) if (address >= start && address < end) this.#pages.delete(address);
   }
 }

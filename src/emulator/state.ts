@@ -6,6 +6,7 @@ import { NO_BYTES } from '../wire/bytes.js';
 import type { ValueOf } from '../wire/layout.js';
 import { EventLog } from './event-log.js';
 import type { DeviceConfig } from './options.js';
+import { PoisonedLines } from './poisoned-lines.js';
 import { SparseMemory } from './sparse-memory.js';
 
 type Output<K extends keyof typeof commands> = ValueOf<(typeof commands)[K]['output']>;
@@ -15,7 +16,6 @@ export type Health = Output<'getHealthInfo'>;
 
 export type JobStatus = BackgroundStatus & { readonly running: boolean };
 
-export const POISON_LIST_LIMIT = 1024;
 export const INJECT_LIMIT = 256;
 
 const NO_INTERRUPT = { mode: 'none', reserved: 0, messageNumber: 0 } as const;
@@ -71,9 +71,7 @@ class VolatileState {
 export class DeviceState {
   readonly media = new SparseMemory();
   readonly labels = new SparseMemory();
-  /** The source of each poisoned line, by its address. */
-  readonly poison = new Map<bigint, MediaError['source']>();
-  poisonOverflow: bigint | undefined;
+  readonly poison = new PoisonedLines();
   ramSize: bigint;
   nextRamSize: bigint | undefined;
   readonly firmware = { revisions: ['emulated 1.0', ''], active: 1, staged: 0 };
@@ -125,21 +123,17 @@ export class DeviceState {
     return this.volatile.lastJob;
   }
 
-  addPoison(line: bigint, source: MediaError['source']): void {
-    this.poison.set(line, source);
-    if (this.poison.size > POISON_LIST_LIMIT) this.poisonOverflow ??= this.timestamp;
-  }
-
-  wipeMedia(): void {
-    this.media.clear();
-    this.poison.clear();
-    this.poisonOverflow = undefined;
+  /** Destroys the data from `start` up, and its poison. */
+  erase(start: bigint): void {
+    this.media.clear(start, this.config.capacity);
+    this.poison.clear(start, this.config.capacity);
+    this.poison.rebuild();
   }
 
   coldReset(): void {
     this.background();
-    this.media.clear(this.ramSize);
-    for (const line of this.poison.keys()) if (line < this.ramSize) this.poison.delete(line);
+    this.media.clear(0n, this.ramSize);
+    this.poison.clear(0n, this.ramSize);
     this.ramSize = this.nextRamSize ?? this.ramSize;
     this.nextRamSize = undefined;
     this.firmware.active = this.firmware.staged || this.firmware.active;

@@ -1,7 +1,8 @@
 import { commands } from '../../mbox/catalogue.js';
 import { CAPACITY_UNIT } from '../../wire/size.js';
 import { EVENT_LOG_SIZE } from '../event-log.js';
-import { type DeviceState, INJECT_LIMIT, POISON_LIST_LIMIT } from '../state.js';
+import { POISON_LIST_LIMIT } from '../poisoned-lines.js';
+import { type DeviceState, INJECT_LIMIT } from '../state.js';
 import { type Handler, handle, need } from './handler.js';
 import { needMedia } from './security.js';
 

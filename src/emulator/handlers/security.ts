@@ -33,9 +33,9 @@ function needPassphrase({ passphrases, volatile }: DeviceState, type: Kind, give
 function wipe(state: DeviceState, everything: boolean): InBackground {
   need(!state.passphrases.user && !state.locked, 'InvalidSecurityState');
   return new InBackground(() => {
-    state.wipeMedia();
+    state.erase(0n);
     if (!everything) return;
-    state.labels.clear();
+    state.labels.clear(0n, BigInt(state.config.labelSize));
     state.debugLog = NO_BYTES;
     for (const log of Object.values(state.volatile.logs)) Object.assign(log, { records: [], overflow: undefined });
   });
@@ -83,7 +83,7 @@ export const securityHandlers: readonly Handler[] = [
     (state, { type, passphrase }) => {
       needChangeable(state, type);
       if (type === 'master' || state.passphrases.user) needPassphrase(state, type, passphrase);
-      state.wipeMedia();
+      state.erase(0n);
       state.passphrases.user = undefined;
       state.locked = false;
     },
