@@ -22,7 +22,7 @@ import type { Handler } from './handlers/handler.js';
 import { informationHandlers } from './handlers/information.js';
 import { logHandlers } from './handlers/logs.js';
 import { poisonHandlers } from './handlers/poison.js';
-import { isWiping, securityHandlers } from './handlers/security.js';
+import { securityHandlers } from './handlers/security.js';
 import { configOf, DEVICE_OPTIONS, type DeviceOptions } from './options.js';
 import { DeviceState, type Health } from './state.js';
 
@@ -100,7 +100,7 @@ export class EmulatedDevice implements MailboxTransport {
     this.#handlers.set(command.opcode, { command, effects, run: (_, input) => run(input as In) });
   }
 
-  /** Reads the media. Throws `EIO` on poison, and while the device is locked or being wiped. */
+  /** Reads the media. Throws `EIO` on poison, and while the device is locked or a sanitize is unfinished. */
   read(dpa: bigint, length: number): Uint8Array {
     this.#checkAccess(dpa, length);
     for (const [address] of this.state.poison.size > 0 ? pieces(dpa, length, POISON_LINE) : []) {
@@ -168,11 +168,12 @@ export class EmulatedDevice implements MailboxTransport {
         `${length} bytes at DPA ${hex(dpa)} do not fit the device's ${formatSize(state.config.capacity)}`,
       );
     }
-    if (isWiping(state) || (state.locked && end > state.ramSize)) {
+    if (state.mediaDisabled || (state.locked && end > state.ramSize)) {
+      const wiped = state.volatile.job ? 'it is being wiped' : 'a reset cut its sanitize short. Sanitize it again.';
       throw new CxlError(
         'EIO',
         'emulator.media-disabled',
-        `the media cannot be reached: ${state.locked ? 'the device is locked. Unlock it.' : 'it is being wiped'}`,
+        `the media cannot be reached: ${state.mediaDisabled ? wiped : 'the device is locked. Unlock it.'}`,
       );
     }
   }

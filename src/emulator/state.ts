@@ -77,6 +77,8 @@ export class DeviceState {
   readonly firmware = { revisions: ['emulated 1.0', ''], active: 1, staged: 0 };
   readonly passphrases: { user?: Uint8Array | undefined; master?: Uint8Array | undefined } = {};
   locked = false;
+  /** From the start of a sanitize until one has run to its end, across resets. */
+  mediaDisabled = false;
   dirty = false;
   savedFeature: Uint8Array | undefined;
   debugLog = NO_BYTES;

@@ -3,10 +3,12 @@ import { eventRecord } from '../../mbox/commands/event-record.js';
 import type { EventLog } from '../event-log.js';
 import type { DeviceState } from '../state.js';
 import { type Handler, handle, need, roomFor } from './handler.js';
+import { needEnabled } from './security.js';
 
-function logOf({ volatile }: DeviceState, name: string | number): EventLog {
-  const log = Object.values(volatile.logs).find((each) => each.name === name);
+function logOf(state: DeviceState, name: string | number): EventLog {
+  const log = Object.values(state.volatile.logs).find((each) => each.name === name);
   need(log, 'InvalidInput');
+  needEnabled(state);
   return log;
 }
 

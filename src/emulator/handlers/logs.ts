@@ -4,6 +4,7 @@ import { fromLatin1, NO_BYTES } from '../../wire/bytes.js';
 import { toJson } from '../../wire/format.js';
 import type { DeviceState } from '../state.js';
 import { type Cci, type Handler, handle, need } from './handler.js';
+import { needEnabled } from './security.js';
 
 function needLog(uuid: string): void {
   need(uuid === LogId.CommandEffects || uuid === LogId.VendorDebug, 'InvalidLog');
@@ -24,6 +25,7 @@ export const logHandlers: readonly Handler[] = [
   handle(commands.getSupportedLogs, [], (state, _, cci) => ({ logs: logsOf(state, cci) })),
   handle(commands.getLog, [], (state, { uuid, offset, length }, cci) => {
     needLog(uuid);
+    if (uuid === LogId.VendorDebug) needEnabled(state);
     const log = contentsOf(state, cci, uuid);
     need(offset + length <= log.length && length <= cci.replyLimit, 'InvalidInput');
     return { data: log.subarray(offset, offset + length) };

@@ -4,17 +4,18 @@ import type { DeviceState } from '../state.js';
 import { type Handler, handle, InBackground, need } from './handler.js';
 
 const MAX_ATTEMPTS = 3;
-const WIPE_EFFECTS = ['immediate-data-change', 'security-state-change', 'background-operation'] as const;
+const ERASE_EFFECTS = ['immediate-data-change', 'security-state-change'] as const;
 
 type Kind = 'user' | 'master';
 
-export function isWiping({ volatile: { job } }: DeviceState): boolean {
-  return job?.opcode === commands.sanitize.opcode || job?.opcode === commands.secureErase.opcode;
+/** For commands that touch anything that a sanitize wipes. */
+export function needEnabled({ mediaDisabled }: DeviceState): void {
+  need(!mediaDisabled, 'MediaDisabled');
 }
 
 /** For commands that touch the media or the labels. */
 export function needMedia(state: DeviceState): void {
-  need(!isWiping(state), 'MediaDisabled');
+  needEnabled(state);
   need(!state.locked, 'InvalidSecurityState');
 }
 
@@ -30,20 +31,26 @@ function needPassphrase({ passphrases, volatile }: DeviceState, type: Kind, give
   need(volatile.failedAttempts[type] === 0, 'IncorrectPassphrase');
 }
 
-function wipe(state: DeviceState, everything: boolean): InBackground {
-  need(!state.passphrases.user && !state.locked, 'InvalidSecurityState');
-  return new InBackground(() => {
-    state.erase(0n);
-    if (!everything) return;
-    state.labels.clear(0n, BigInt(state.config.labelSize));
-    state.debugLog = NO_BYTES;
-    for (const log of Object.values(state.volatile.logs)) Object.assign(log, { records: [], overflow: undefined });
-  });
+function finishSanitize(state: DeviceState): void {
+  const { volatile, labels, config } = state;
+  state.erase(0n);
+  labels.clear(0n, BigInt(config.labelSize));
+  state.debugLog = NO_BYTES;
+  for (const log of Object.values(volatile.logs)) Object.assign(log, { records: [], overflow: undefined });
+  volatile.scanResults &&= [];
+  state.mediaDisabled = false;
 }
 
 export const securityHandlers: readonly Handler[] = [
-  handle(commands.sanitize, WIPE_EFFECTS, (state) => wipe(state, true)),
-  handle(commands.secureErase, WIPE_EFFECTS, (state) => wipe(state, false)),
+  handle(commands.sanitize, [...ERASE_EFFECTS, 'background-operation'], (state) => {
+    need(!state.passphrases.user, 'InvalidSecurityState');
+    state.mediaDisabled = true;
+    return new InBackground(() => finishSanitize(state));
+  }),
+  handle(commands.secureErase, ERASE_EFFECTS, (state) => {
+    needMedia(state);
+    state.erase(0n);
+  }),
   handle(commands.getSecurityState, [], ({ passphrases, locked, volatile: { frozen, failedAttempts } }) => {
     const flags = {
       'user-passphrase-set': passphrases.user,
@@ -77,15 +84,14 @@ export const securityHandlers: readonly Handler[] = [
   handle(commands.freezeSecurityState, ['security-state-change'], ({ volatile }) => {
     volatile.frozen = true;
   }),
-  handle(
-    commands.passphraseSecureErase,
-    ['immediate-data-change', 'security-state-change'],
-    (state, { type, passphrase }) => {
-      needChangeable(state, type);
-      if (type === 'master' || state.passphrases.user) needPassphrase(state, type, passphrase);
-      state.erase(0n);
-      state.passphrases.user = undefined;
-      state.locked = false;
-    },
-  ),
+  handle(commands.passphraseSecureErase, ERASE_EFFECTS, (state, { type, passphrase }) => {
+    needChangeable(state, type);
+    needEnabled(state);
+    need(type === 'user' || state.passphrases.master, 'InvalidInput');
+    if (state.passphrases[type]) needPassphrase(state, type, passphrase);
+    // A passphrase guards only the persistent memory.
+    state.erase(state.ramSize);
+    state.passphrases.user = undefined;
+    state.locked = false;
+  }),
 ];

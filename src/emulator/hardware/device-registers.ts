@@ -4,7 +4,6 @@ import { DEVICE_CAPABILITY_STRIDE, DeviceCapabilityId } from '../../pci/register
 import { NO_BYTES, resized, viewOf } from '../../wire/bytes.js';
 import { joinWords } from '../../wire/registers.js';
 import type { EmulatedDevice } from '../device.js';
-import { isWiping } from '../handlers/security.js';
 import type { HardwareFault } from '../topology.js';
 import type { Words } from './words.js';
 
@@ -95,7 +94,7 @@ export class DeviceRegisterBlock implements Words {
 
   #memoryStatus(): number {
     const has = (fault: HardwareFault): boolean => this.faults.includes(fault);
-    const media = isWiping(this.device.state) ? MEDIA_DISABLED : MemoryStatus.mediaReady;
+    const media = this.device.state.mediaDisabled ? MEDIA_DISABLED : MemoryStatus.mediaReady;
     return (
       (has('media-not-ready') ? 0 : media) |
       (has('mailbox-not-ready') ? 0 : MemoryStatus.mailboxReady) |
