@@ -8,6 +8,7 @@ import { EventLog } from './event-log.js';
 import type { DeviceConfig } from './options.js';
 import { PoisonedLines } from './poisoned-lines.js';
 import { SparseMemory } from './sparse-memory.js';
+import type { Part } from './transfer.js';
 
 type Output<K extends keyof typeof commands> = ValueOf<(typeof commands)[K]['output']>;
 
@@ -55,9 +56,10 @@ class VolatileState {
     volatileErrorsWarning: 100,
     persistentErrorsWarning: 100,
   };
-  firmwareTransfer: { readonly head: Uint8Array; readonly received: number } | undefined;
+  /** `at` is the clock's reading at the latest part. */
+  firmwareTransfer: { readonly head: Uint8Array; readonly latest: Part; readonly at: number } | undefined;
   feature: Uint8Array | undefined;
-  featureTransfer: Uint8Array | undefined;
+  featureTransfer: { readonly value: Uint8Array; readonly latest: Part; readonly save: boolean } | undefined;
   /** Where Get Poison List goes on, if it is asked for the same range again. */
   poisonCursor: { readonly range: string; readonly next: bigint } | undefined;
   scanResults: MediaError[] | undefined;
