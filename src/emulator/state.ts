@@ -134,12 +134,19 @@ export class DeviceState {
     this.poison.rebuild();
   }
 
+  /** Makes the next split the active one. No data outlasts a change. */
+  repartition(): void {
+    const { ramSize, nextRamSize = ramSize } = this;
+    if (nextRamSize !== ramSize) this.media.clear(0n, this.config.capacity);
+    this.ramSize = nextRamSize;
+    this.nextRamSize = undefined;
+  }
+
   coldReset(): void {
     this.background();
     this.media.clear(0n, this.ramSize);
     this.poison.clear(0n, this.ramSize);
-    this.ramSize = this.nextRamSize ?? this.ramSize;
-    this.nextRamSize = undefined;
+    this.repartition();
     this.firmware.active = this.firmware.staged || this.firmware.active;
     this.firmware.staged = 0;
     this.locked = this.passphrases.user !== undefined;

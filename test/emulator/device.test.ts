@@ -135,7 +135,7 @@ describe('the emulated device', () => {
     [c.getLsa, { offset: 128 * 1024, length: 1 }, 'InvalidInput'],
     [c.injectPoison, { dpa: 2n * M256 }, 'InvalidPhysicalAddress'],
     [c.clearLog, { uuid: LogId.CommandEffects }, 'InvalidInput'],
-    [c.setPartitionInfo, { volatileCapacity: 0n, flags: [] }, 'InvalidInput'],
+    [c.setPartitionInfo, { volatileCapacity: 0n, flags: [] }, 'Unsupported'],
     [
       c.transferFirmware,
       { action: 'continue', slot: 0, offset: 128n, data: pattern(128) },

@@ -6,13 +6,15 @@ import { type DeviceState, INJECT_LIMIT } from '../state.js';
 import { type Handler, handle, need } from './handler.js';
 import { needMedia } from './security.js';
 
+const QOS_COMMANDS = [commands.getQosControl, commands.setQosControl, commands.getQosStatus];
+
 function needLabels(state: DeviceState, offset: number, length: number): void {
   needMedia(state);
   need(offset + length <= state.config.labelSize, 'InvalidInput');
 }
 
 export const capacityHandlers: readonly Handler[] = [
-  handle(commands.identify, [], ({ config, firmware }) => ({
+  handle(commands.identify, [], ({ config, firmware }, _, cci) => ({
     firmwareRevision: firmware.revisions[firmware.active - 1] ?? '',
     totalCapacity: config.capacity,
     volatileCapacity: config.partitionable ? 0n : config.ram,
@@ -26,7 +28,7 @@ export const capacityHandlers: readonly Handler[] = [
     poisonListLimit: POISON_LIST_LIMIT,
     injectPoisonLimit: INJECT_LIMIT,
     poisonCapabilities: ['injects-persistent' as const],
-    qosCapabilities: ['egress-congestion' as const],
+    qosCapabilities: QOS_COMMANDS.every((command) => cci.has(command)) ? ['egress-congestion' as const] : [],
     dynamicCapacityLogSize: 0,
   })),
   handle(commands.getPartitionInfo, [], ({ config: { capacity }, ramSize, nextRamSize }) => ({
@@ -39,14 +41,11 @@ export const capacityHandlers: readonly Handler[] = [
     commands.setPartitionInfo,
     ['config-change-after-cold-reset', 'immediate-config-change', 'immediate-data-change'],
     (state, { volatileCapacity, flags }) => {
+      need(state.config.partitionable, 'Unsupported');
       needMedia(state);
-      need(state.config.partitionable && volatileCapacity <= state.config.capacity, 'InvalidInput');
-      Object.assign(
-        state,
-        flags.includes('immediate')
-          ? { ramSize: volatileCapacity, nextRamSize: undefined }
-          : { nextRamSize: volatileCapacity },
-      );
+      need(volatileCapacity <= state.config.capacity, 'InvalidInput');
+      state.nextRamSize = volatileCapacity;
+      if (flags.includes('immediate')) state.repartition();
     },
   ),
   handle(commands.getLsa, [], (state, { offset, length }, cci) => {

@@ -12,6 +12,14 @@ function logOf(state: DeviceState, name: string | number): EventLog {
   return log;
 }
 
+type Interrupt = DeviceState['volatile']['interrupts']['info'];
+
+/** The host picks the vector only of a firmware interrupt. That of an MSI is the device's choice. */
+function settingFor({ mode, messageNumber }: Interrupt): Interrupt {
+  need(typeof mode === 'string', 'InvalidInput');
+  return { mode, reserved: 0, messageNumber: mode === 'firmware' ? messageNumber : 0 };
+}
+
 export const eventHandlers: readonly Handler[] = [
   handle(commands.getEventRecords, [], (state, input, cci) => {
     const { records: all, overflow } = logOf(state, input.log);
@@ -44,11 +52,12 @@ export const eventHandlers: readonly Handler[] = [
     commands.setEventInterruptPolicy,
     ['immediate-policy-change'],
     ({ volatile }, { info, warning, failure, fatal }) => {
-      need(
-        [info, warning, failure, fatal].every(({ mode }) => typeof mode === 'string'),
-        'InvalidInput',
-      );
-      volatile.interrupts = { info, warning, failure, fatal };
+      volatile.interrupts = {
+        info: settingFor(info),
+        warning: settingFor(warning),
+        failure: settingFor(failure),
+        fatal: settingFor(fatal),
+      };
     },
   ),
 ];

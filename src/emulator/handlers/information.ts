@@ -6,6 +6,7 @@ import { type Handler, handle, need } from './handler.js';
 export const PCI_IDS = { vendorId: 0x1234, deviceId: 0x0c31, subsystemVendorId: 0x1234, subsystemId: 0 } as const;
 
 const SMALLEST_MESSAGE = 8;
+const LONGEST_SAMPLE_INTERVAL = 15;
 
 const WARNINGS = {
   'life-used': 'lifeUsedWarning',
@@ -82,7 +83,8 @@ export const informationHandlers: readonly Handler[] = [
       [qos.egressModeratePercent, qos.egressSeverePercent].every((percent) => percent >= 1 && percent <= 100),
       'InvalidInput',
     );
-    volatile.qos = qos;
+    need(qos.backpressureSampleInterval <= LONGEST_SAMPLE_INTERVAL, 'InvalidInput');
+    volatile.qos = { ...qos, control: qos.control.filter((flag) => !flag.startsWith('bit')) };
   }),
   // Nothing queues up in an emulator.
   handle(commands.getQosStatus, [], () => ({ backpressurePercent: 0 })),

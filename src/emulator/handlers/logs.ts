@@ -30,9 +30,11 @@ export const logHandlers: readonly Handler[] = [
     need(offset + length <= log.length && length <= cci.replyLimit, 'InvalidInput');
     return { data: log.subarray(offset, offset + length) };
   }),
-  handle(commands.getLogCapabilities, [], (_, { uuid }) => {
+  handle(commands.getLogCapabilities, [], (_, { uuid }, cci) => {
     needLog(uuid);
-    return { capabilities: uuid === LogId.VendorDebug ? (['clear', 'populate', 'persistent'] as const) : [] };
+    const able = { clear: cci.has(commands.clearLog), populate: cci.has(commands.populateLog), persistent: true };
+    const capabilities = (['clear', 'populate', 'persistent'] as const).filter((each) => able[each]);
+    return { capabilities: uuid === LogId.VendorDebug ? capabilities : [] };
   }),
   handle(commands.clearLog, ['immediate-log-change'], (state, { uuid }) => {
     needDebugLog(uuid);
@@ -44,7 +46,7 @@ export const logHandlers: readonly Handler[] = [
   }),
   handle(commands.getSupportedLogsSublist, [], (state, { maxEntries, startIndex }, cci) => {
     const logs = logsOf(state, cci);
-    need(maxEntries > 0 && startIndex < logs.length, 'InvalidInput');
+    need(maxEntries > 0, 'InvalidInput');
     return { total: logs.length, startIndex, logs: logs.slice(startIndex, startIndex + maxEntries) };
   }),
 ];
