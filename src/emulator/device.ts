@@ -11,6 +11,7 @@ import type { Clock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { hex } from '../wire/format.js';
 import { formatSize } from '../wire/size.js';
+import { watchLevels } from './alerts.js';
 import { type CciKind, CommandInterface } from './command-interface.js';
 import type { EventDraft } from './event-log.js';
 import { type Fault, Faults, misbehave } from './faults.js';
@@ -19,6 +20,7 @@ import { eventHandlers } from './handlers/events.js';
 import { featureHandlers } from './handlers/features.js';
 import { firmwareHandlers } from './handlers/firmware.js';
 import type { Handler } from './handlers/handler.js';
+import { healthHandlers } from './handlers/health.js';
 import { informationHandlers } from './handlers/information.js';
 import { logHandlers } from './handlers/logs.js';
 import { poisonHandlers } from './handlers/poison.js';
@@ -28,6 +30,7 @@ import { DeviceState, type Health } from './state.js';
 
 const HANDLERS = [
   informationHandlers,
+  healthHandlers,
   eventHandlers,
   firmwareHandlers,
   logHandlers,
@@ -138,13 +141,18 @@ export class EmulatedDevice implements MailboxTransport {
     this.state.volatile.logs[log].add(record, this.state.timestamp);
   }
 
-  /** Changes what Get Health Info reports. */
+  /**
+   * Changes what Get Health Info reports. A measure that passes a threshold sets its `additionalStatus` and logs an
+   * event, unless you give that field yourself.
+   */
   setHealth(changes: Partial<Health>): void {
     checkKeys(changes, 'the health', Object.keys(this.state.health) as (keyof Health)[]);
     const health = { ...this.state.health, ...changes };
     // Refuses now what could not be reported later.
     commands.getHealthInfo.output.encode(health);
-    this.state.health = health;
+    this.state.background();
+    if (changes.additionalStatus) this.state.health = health;
+    else watchLevels(this.state, () => Object.assign(this.state, { health }));
   }
 
   /**
@@ -152,7 +160,7 @@ export class EmulatedDevice implements MailboxTransport {
    * device.
    */
   reset(): void {
-    this.state.coldReset();
+    watchLevels(this.state, () => this.state.coldReset());
   }
 
   #checkAccess(dpa: bigint, length: number): void {

@@ -150,7 +150,8 @@ export class DeviceState {
     this.firmware.active = this.firmware.staged || this.firmware.active;
     this.firmware.staged = 0;
     this.locked = this.passphrases.user !== undefined;
-    if (this.dirty) this.health = { ...this.health, dirtyShutdowns: this.health.dirtyShutdowns + 1 };
+    const dirtyShutdowns = (this.health.dirtyShutdowns + Number(this.dirty)) % 2 ** 32;
+    this.health = { ...this.health, dirtyShutdowns, correctedVolatileErrors: 0, correctedPersistentErrors: 0 };
     this.dirty = false;
     this.volatile = new VolatileState();
   }

@@ -8,14 +8,6 @@ export const PCI_IDS = { vendorId: 0x1234, deviceId: 0x0c31, subsystemVendorId: 
 const SMALLEST_MESSAGE = 8;
 const LONGEST_SAMPLE_INTERVAL = 15;
 
-const WARNINGS = {
-  'life-used': 'lifeUsedWarning',
-  'over-temperature': 'overTemperatureWarning',
-  'under-temperature': 'underTemperatureWarning',
-  'volatile-errors': 'volatileErrorsWarning',
-  'persistent-errors': 'persistentErrorsWarning',
-} as const;
-
 const messageHandlers = [
   handle(commands.identifyComponent, [], ({ config }) => ({
     ...PCI_IDS,
@@ -51,30 +43,6 @@ export const informationHandlers: readonly Handler[] = [
   handle(commands.getTimestamp, [], ({ timestamp }) => ({ timestamp })),
   handle(commands.setTimestamp, ['immediate-policy-change'], ({ volatile, config }, { timestamp }) => {
     volatile.time = { timestamp, at: config.clock.now() };
-  }),
-
-  handle(commands.getHealthInfo, [], ({ health }) => health),
-  handle(commands.getAlertConfig, [], ({ volatile }) => volatile.alerts),
-  handle(commands.setAlertConfig, ['immediate-policy-change'], ({ volatile }, input) => {
-    const alerts = { ...volatile.alerts };
-    for (const alert of input.change) {
-      need(alerts.programmable.includes(alert), 'InvalidInput');
-      const threshold = WARNINGS[alert as keyof typeof WARNINGS];
-      alerts.enabled = alerts.enabled.filter((each) => each !== alert);
-      if (input.enable.includes(alert))
-        Object.assign(alerts, { enabled: [...alerts.enabled, alert], [threshold]: input[threshold] });
-    }
-    const warnsFirst =
-      alerts.lifeUsedWarning < alerts.lifeUsedCritical &&
-      alerts.overTemperatureWarning < alerts.overTemperatureCritical &&
-      alerts.underTemperatureWarning > alerts.underTemperatureCritical;
-    need(warnsFirst, 'InvalidInput');
-    volatile.alerts = alerts;
-  }),
-  handle(commands.getShutdownState, [], ({ dirty }) => ({ state: dirty ? ('dirty' as const) : ('clean' as const) })),
-  handle(commands.setShutdownState, ['immediate-policy-change'], (device, { state }) => {
-    need(typeof state === 'string', 'InvalidInput');
-    device.dirty = state === 'dirty';
   }),
 
   handle(commands.getQosControl, [], ({ volatile }) => volatile.qos),
