@@ -47,7 +47,8 @@ export class ComponentRegisters implements Words {
     // The header: version 1 of both the array and CXL.cache/mem, and the number of entries.
     if (offset === Component.capabilities)
       return Component.headerId | (0x11 << 16) | (this.#has('no-hdm') ? 0 : 1 << 24);
-    if (offset === Component.capabilities + 4) return Component.hdmId | (1 << 16) | (HDM_POINTER << 20);
+    // Version 2 is the first with 3, 6, 12 and 16 ways.
+    if (offset === Component.capabilities + 4) return Component.hdmId | (2 << 16) | (HDM_POINTER << 20);
     return this.#word(offset - HDM_OFFSET);
   }
 
@@ -61,8 +62,7 @@ export class ComponentRegisters implements Words {
     if (committed && control & HdmDecoder.lockOnCommit && !this.#has('ignores-lock')) return;
     const register = (at - Hdm.firstDecoder) % Hdm.decoderStride;
     if (register === HdmDecoder.control) this.#writeControl(index, at, value & WRITABLE_CONTROL, committed);
-    else
-      this.#words[at / 4] = register === HdmDecoder.base || register === HdmDecoder.size ? value & 0xf0000000 : value;
+    else this.#words[at / 4] = value & this.#writableBits(register);
   }
 
   /** The downstream port that a host bridge or switch sends an address to. */
@@ -89,6 +89,13 @@ export class ComponentRegisters implements Words {
 
   #has(fault: HardwareFault): boolean {
     return this.#faults.includes(fault);
+  }
+
+  /** Addresses and sizes count in 256 MiB, and a decoder's last word is reserved. */
+  #writableBits(register: number): number {
+    const isSkip = register === HdmDecoder.targets && this.capacity !== undefined;
+    if (register === HdmDecoder.base || register === HdmDecoder.size || isSkip) return 0xf0000000;
+    return register < HdmDecoder.targets + 8 ? 0xffffffff : 0;
   }
 
   #word(at: number): number {
@@ -125,24 +132,41 @@ export class ComponentRegisters implements Words {
   }
 
   #writeControl(index: number, at: number, control: number, wasCommitted: boolean): void {
+    const hadFailed = this.#word(at) & HdmDecoder.error;
     this.#words[at / 4] = control;
     if (wasCommitted && (control & HdmDecoder.commit || this.#has('sticky-commit')))
       this.#words[at / 4] = control | HdmDecoder.committed;
     else if (control & HdmDecoder.commit && !this.#has('commit-timeout')) {
-      this.#words[at / 4] = control | (this.#accepts(index) ? HdmDecoder.committed : HdmDecoder.error);
+      // Only a fresh Commit starts the checks again.
+      this.#words[at / 4] = control | (!hadFailed && this.#accepts(index) ? HdmDecoder.committed : HdmDecoder.error);
     }
   }
 
-  /** Decoders commit in order, with rising addresses and settings that make sense. */
+  /**
+   * Decoders commit in order, with rising addresses and settings that make sense. CXL 4.0 §8.2.4.20.12 asks for checks
+   * only with Lock On Commit. The others are here to show a driver's slips.
+   */
   #accepts(index: number): boolean {
-    const { base, size, ways, granularity, targetsOrSkip } = this.#settings(index);
+    const settings = this.#settings(index);
+    const { base, size, ways, granularity, targetsOrSkip, control } = settings;
+    const locks = (control & HdmDecoder.lockOnCommit) !== 0;
     if (this.#has('commit-error')) return false;
     if (!ways || !granularity) return this.#has('accepts-reserved');
+    if (locks && !this.#isConsistent(settings)) return false;
     const before = index > 0 ? this.#settings(index - 1) : undefined;
-    if (before && (!(before.control & HdmDecoder.committed) || base < before.base + before.size)) return false;
+    if (before && !(before.control & HdmDecoder.committed)) return false;
+    // An empty decoder overlaps nothing, wherever its base is.
+    if (before && base < before.base + before.size && (locks || size > 0n)) return false;
     if (this.capacity === undefined) return ways <= TARGETS && ways % 3n !== 0n;
     const end = (this.#dpaEnd[index - 1] ?? 0n) + (this.#has('ignores-skip') ? 0n : targetsOrSkip) + size / ways;
     this.#dpaEnd[index] = end;
     return end <= this.capacity;
+  }
+
+  /** The range does not wrap around, splits evenly by three if its ways do, and goes to distinct ports. */
+  #isConsistent({ base, size, ways, targetsOrSkip }: Settings): boolean {
+    if (base + size >= 1n << 64n || (ways % 3n === 0n && size % 3n !== 0n)) return false;
+    const ports = Array.from({ length: Number(ways) }, (_, way) => targetAt(targetsOrSkip, way));
+    return this.capacity !== undefined || new Set(ports).size === ports.length;
   }
 }

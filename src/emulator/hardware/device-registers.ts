@@ -12,6 +12,7 @@ const MEMORY_STATUS = 0x100;
 const MAILBOX = 0x200;
 const PAYLOAD = MAILBOX + MailboxRegister.payload;
 const MEDIA_DISABLED = 0xc;
+const NEEDS_COLD_RESET = 1 << 5;
 /** A command that got no answer keeps the doorbell set for longer than a driver waits. */
 const STUCK_MS = 3000;
 
@@ -31,12 +32,16 @@ export class DeviceRegisterBlock implements Words {
     return Math.max(0x10000, 2 * this.device.payloadSize);
   }
 
+  get #isBusy(): boolean {
+    return this.device.clock.now() < this.#busyUntil;
+  }
+
   slice(offset: number, length: number): Uint8Array | undefined {
     return offset >= PAYLOAD ? resized(this.#payload.subarray(offset - PAYLOAD), length) : undefined;
   }
 
   read(offset: number): number {
-    const { state, payloadSize, clock } = this.device;
+    const { state, payloadSize } = this.device;
     if (offset >= PAYLOAD) return viewOf(this.slice(offset, 4) as Uint8Array).getUint32(0, true);
     if (offset < STATUS) return this.#capabilityArray()[offset / 4] ?? 0;
     const background = state.background();
@@ -51,12 +56,12 @@ export class DeviceRegisterBlock implements Words {
       case MAILBOX + MailboxRegister.capabilities:
         return this.faults.includes('small-mailbox') ? 7 : Math.log2(payloadSize);
       case MAILBOX + MailboxRegister.control:
-        return clock.now() < this.#busyUntil ? MailboxRegister.doorbell : 0;
+        return this.#isBusy ? MailboxRegister.doorbell : 0;
       case MAILBOX + MailboxRegister.command:
       case MAILBOX + MailboxRegister.command + 4:
         return this.#command[(offset / 4) % 2] as number;
       case MAILBOX + MailboxRegister.status:
-        return state.volatile.job ? 1 : 0;
+        return background.running ? 1 : 0;
       case MAILBOX + MailboxRegister.status + 4:
         return this.#returnCode;
       case MAILBOX + MailboxRegister.background:
@@ -70,7 +75,8 @@ export class DeviceRegisterBlock implements Words {
 
   write(offset: number, value: number): Promise<void> | undefined {
     const register = offset - MAILBOX;
-    if (register === MailboxRegister.control && value & MailboxRegister.doorbell) return this.#ring();
+    if (register === MailboxRegister.control && value & MailboxRegister.doorbell)
+      return this.#isBusy ? undefined : this.#ring();
     if (register === MailboxRegister.command || register === MailboxRegister.command + 4)
       this.#command[(offset / 4) % 2] = value;
     const at = offset - PAYLOAD;
@@ -82,23 +88,25 @@ export class DeviceRegisterBlock implements Words {
   }
 
   #capabilityArray(): number[] {
+    const header = (id: number, version: number): number => id | (version << 16);
     const entries = [
-      [DeviceCapabilityId.mailbox, MAILBOX, MailboxRegister.payload + this.device.payloadSize],
-      [DeviceCapabilityId.memoryStatus, MEMORY_STATUS, 8],
-      ...(this.faults.includes('no-status-registers') ? [] : [[DeviceCapabilityId.status, STATUS, 8]]),
+      [header(DeviceCapabilityId.mailbox, 1), MAILBOX, MailboxRegister.payload + this.device.payloadSize],
+      [header(DeviceCapabilityId.memoryStatus, 1), MEMORY_STATUS, 8],
+      ...(this.faults.includes('no-status-registers') ? [] : [[header(DeviceCapabilityId.status, 2), STATUS, 8]]),
     ];
-    const version = 1 << 16;
-    const rows = [[version, entries.length], ...entries.map(([id = 0, ...place]) => [id | version, ...place])];
+    const rows = [[header(0, 1), entries.length], ...entries];
     return rows.flatMap((row) => Array.from({ length: DEVICE_CAPABILITY_STRIDE / 4 }, (_, i) => row[i] ?? 0));
   }
 
   #memoryStatus(): number {
     const has = (fault: HardwareFault): boolean => this.faults.includes(fault);
-    const media = this.device.state.mediaDisabled ? MEDIA_DISABLED : MemoryStatus.mediaReady;
+    const { mediaDisabled } = this.device.state;
+    const media = mediaDisabled ? MEDIA_DISABLED : MemoryStatus.mediaReady;
     return (
       (has('media-not-ready') ? 0 : media) |
       (has('mailbox-not-ready') ? 0 : MemoryStatus.mailboxReady) |
-      (has('fatal') ? MemoryStatus.fatal | MemoryStatus.firmwareHalted : 0)
+      (has('fatal') ? MemoryStatus.fatal | MemoryStatus.firmwareHalted : 0) |
+      (mediaDisabled || has('fatal') || has('mailbox-not-ready') ? NEEDS_COLD_RESET : 0)
     );
   }
 
