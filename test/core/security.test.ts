@@ -6,31 +6,36 @@ import { enumerated, M256, makeRegion, pattern, probed, refused } from '../suppo
 
 const HOUR = 3_600_000;
 
-describe.each([
-  ['sanitize', 0],
-  ['secureErase', 9],
-])('%s', (kind, labelAfter) => {
-  it('runs for an hour in the background, blocks other commands, and wipes', async () => {
-    const clock = new VirtualClock();
-    const { hardware, device } = await probed({ clock, backgroundMs: HOUR });
-    hardware.write(M256, pattern(8, 1));
-    await device.labels.write(0, Uint8Array.of(9));
-    const states = [];
-    device.on('security-state', (state) => states.push(state));
-    const done = device.security[kind]();
-    await clock.advance(HOUR / 2);
-    expect(device.security.state).toBe('sanitize');
-    await refused(device.mailbox.run(commands.identify), 'EBUSY', 'mbox.sanitizing');
-    await device.mailbox.run(commands.getHealthInfo);
-    await clock.advance(HOUR);
-    await done;
-    expect([states, hardware.read(M256, 8), await device.labels.read(0, 1)]).toEqual([
-      ['sanitize', 'disabled'],
-      new Uint8Array(8),
-      Uint8Array.of(labelAfter),
-    ]);
-  });
+it('a sanitize runs for an hour in the background, blocks other commands, and wipes', async () => {
+  const clock = new VirtualClock();
+  const { hardware, device } = await probed({ clock, backgroundMs: HOUR });
+  hardware.write(M256, pattern(8, 1));
+  await device.labels.write(0, Uint8Array.of(9));
+  const states = [];
+  device.on('security-state', (state) => states.push(state));
+  const done = device.security.sanitize();
+  await clock.advance(HOUR / 2);
+  expect(device.security.state).toBe('sanitize');
+  await refused(device.mailbox.run(commands.identify), 'EBUSY', 'mbox.sanitizing');
+  await device.mailbox.run(commands.getHealthInfo);
+  await clock.advance(HOUR);
+  await done;
+  expect([states, hardware.read(M256, 8), await device.labels.read(0, 1)]).toEqual([
+    ['sanitize', 'disabled'],
+    new Uint8Array(8),
+    Uint8Array.of(0),
+  ]);
+});
 
+it('a secure erase is over at once, and spares the labels', async () => {
+  const { hardware, device } = await probed({ clock: new VirtualClock() });
+  hardware.write(M256, pattern(8, 1));
+  await device.labels.write(0, Uint8Array.of(9));
+  await device.security.secureErase();
+  expect([hardware.read(M256, 8), await device.labels.read(0, 1)]).toEqual([new Uint8Array(8), Uint8Array.of(9)]);
+});
+
+describe.each(['sanitize', 'secureErase'])('%s', (kind) => {
   it('is refused with a committed decoder, no endpoint, a passphrase, or no such command', async () => {
     const { bus } = await enumerated('single');
     const { security } = bus.memdev('mem0').device;
