@@ -97,7 +97,7 @@ export class EmulatedDevice implements MailboxTransport {
    */
   implement<In, Out>(
     command: Command<In, Out>,
-    run: (input: In) => NoInfer<Out> | PromiseLike<NoInfer<Out>>,
+    run: NoInfer<(input: In) => Out | PromiseLike<Out> | (Out extends undefined ? void | PromiseLike<void> : never)>,
     effects: CommandEffects = [],
   ): void {
     this.#handlers.set(command.opcode, { command, effects, run: (_, input) => run(input as In) });
