@@ -1,13 +1,16 @@
 import { commands } from '../mbox/catalogue.js';
 import { ACCESSES, type Access, exceeds } from '../mbox/command.js';
 import type { MailboxTransport } from '../mbox/transport.js';
-import { throwIfAborted } from '../wire/abort.js';
 import { checkChoice, checkImplements, checkKeys, checkList } from '../wire/arguments.js';
-import type { TaskOptions } from '../wire/clock.js';
-import { CxlError, refusalOf } from '../wire/error.js';
+import { systemClock, type TaskOptions } from '../wire/clock.js';
+import { CxlError, refusalOf, throwIfAborted } from '../wire/error.js';
 import { quote } from '../wire/format.js';
-import { type Exchange, isHostRefusal, Probe } from './probe.js';
-import type { Rule, Severity } from './rule.js';
+import { isHostRefusal, untilAborted } from './link.js';
+import { linuxRule } from './linux.js';
+import { Probe } from './probe.js';
+import { type Report, type RuleResult, reportOf } from './report.js';
+import type { Rule } from './rule.js';
+import { commandSetRules } from './rules/command-sets.js';
 import { commandRules } from './rules/commands.js';
 import { decodingRules } from './rules/decoding.js';
 import { eventRules } from './rules/events.js';
@@ -20,6 +23,8 @@ import { Failure, Skip } from './verdict.js';
 
 /** Every rule, in the order in which they run. */
 export const rules: readonly Rule[] = [
+  linuxRule,
+  ...commandSetRules,
   ...commandRules,
   ...logRules,
   ...identityRules,
@@ -29,37 +34,6 @@ export const rules: readonly Rule[] = [
   ...decodingRules,
   lockRule,
 ];
-
-/** What one rule found. */
-export interface RuleResult {
-  readonly rule: string;
-  readonly status: 'pass' | 'fail' | 'skip';
-  readonly title: string;
-  readonly severity: Severity;
-  readonly source: string;
-  /** The `name` that the check was given. */
-  readonly device?: string;
-  /** Of a skip. */
-  readonly reason?: string;
-  /** Of a failure. */
-  readonly expected?: string;
-  /** Of a failure. */
-  readonly actual?: string;
-  /** The command that shows a failure, if it is about one. */
-  readonly exchange?: Exchange;
-}
-
-/** The outcome of a check. It is plain JSON. */
-export interface Report {
-  readonly results: readonly RuleResult[];
-  readonly summary: {
-    readonly pass: number;
-    readonly fail: number;
-    readonly skip: number;
-    /** False if a fatal rule failed. `null` if none did, but `linux.probe` did not run. */
-    readonly linuxAccepts: boolean | null;
-  };
-}
 
 /** Options of {@link checkDevice} and {@link checkRule}. */
 export interface CheckOptions extends TaskOptions {
@@ -71,32 +45,55 @@ export interface CheckOptions extends TaskOptions {
   readonly timeoutMs?: number | undefined;
 }
 
-type Verdict = Pick<RuleResult, 'status' | 'reason' | 'expected' | 'actual' | 'exchange'>;
+type Verdict = Pick<RuleResult, 'status' | 'reason' | 'expected' | 'actual' | 'exchange'> &
+  Partial<Pick<RuleResult, 'severity'>>;
 
-async function judge(rule: Rule, probe: Probe, allow: Access): Promise<Verdict> {
-  if (exceeds(rule.access, allow))
-    return {
-      status: 'skip',
-      reason:
-        rule.access === 'write'
-          ? 'it writes to the device, which is not allowed'
-          : 'it is destructive, which is not allowed',
-    };
+/** How long a cancelled check waits for a change to be put back. A slower device gets it in the background. */
+const RESTORE_GRACE_MS = 250;
+
+function verdictOn(error: unknown, rule: Rule, { last, unanswered, dead }: Probe): Verdict {
+  if (error instanceof Skip) return { status: 'skip', reason: error.reason };
+  const failed = { status: 'fail', ...(last && { exchange: last }) } as const;
+  if (error instanceof Failure)
+    return { ...failed, expected: error.expected, actual: error.actual, severity: error.severity ?? rule.severity };
+  if (!(error instanceof CxlError)) throw error;
+  if (isHostRefusal(error)) return { status: 'skip', reason: error.message };
+  const actual = `${error.code}: ${error.message}`;
+  // CXL 3.1 §8.2.8.4 gives every command 2 s, whatever the rule was about.
+  if (unanswered || dead) return { ...failed, expected: 'an answer', actual, severity: 'error' };
+  return { ...failed, expected: 'a well-formed answer', actual };
+}
+
+async function judge(rule: Rule, probe: Probe): Promise<Verdict> {
+  Object.assign(probe, { last: undefined, unanswered: false, notes: [] });
+  if (exceeds(rule.access, probe.allow)) {
+    const does = rule.access === 'write' ? 'writes to the device' : 'is destructive';
+    return { status: 'skip', reason: `it ${does}, which is not allowed` };
+  }
   if (probe.dead) return { status: 'skip', reason: probe.dead };
-  probe.last = undefined;
+  const verdict = await rule.run(probe).then(
+    (): Verdict => ({ status: 'pass' }),
+    (error: unknown) => verdictOn(error, rule, probe),
+  );
+  // One lost answer may be a fault of that command. If Identify is lost too, the device is gone.
+  if (probe.unanswered && !probe.dead && (await refusalOf(() => probe.ask(commands.identify))))
+    probe.dead = `the device stopped answering during ${rule.id}`;
+  // No later rule runs, so this one must report the loss, even if it took it for a reason to skip.
+  if (!probe.dead || (verdict.status === 'fail' && verdict.severity !== 'warning')) return verdict;
+  return { status: 'fail', expected: 'an answer', actual: probe.dead, severity: 'error' };
+}
+
+/** A cancelled rule ends at its next access, and puts back what it changed. A hung device cannot hold that up. */
+async function unlessCancelled(judging: Promise<Verdict>, signal: AbortSignal | undefined): Promise<Verdict> {
   try {
-    await rule.run(probe);
-    return { status: 'pass' };
+    const verdict = await untilAborted(judging, signal);
+    throwIfAborted(signal, 'the check');
+    return verdict;
   } catch (error) {
-    if (error instanceof Skip) return { status: 'skip', reason: error.reason };
-    if (error instanceof CxlError && isHostRefusal(error)) return { status: 'skip', reason: error.message };
-    if (!(error instanceof Failure || error instanceof CxlError)) throw error;
-    const { expected, actual } =
-      error instanceof Failure
-        ? error
-        : { expected: 'a well-formed answer', actual: `${error.code}: ${error.message}` };
-    const exchange = probe.last as Exchange | undefined;
-    return { status: 'fail', expected, actual, ...(exchange && { exchange }) };
+    const over = new AbortController();
+    await Promise.race([judging.catch(() => {}), systemClock.sleep(RESTORE_GRACE_MS, over.signal)]);
+    over.abort();
+    throw error;
   }
 }
 
@@ -111,23 +108,10 @@ export function ruleNamed(id: string): Rule {
   return found;
 }
 
-/** Puts results, perhaps of several devices, into one report. */
-export function reportOf(results: readonly RuleResult[]): Report {
-  const count = (wanted: RuleResult['status']): number => results.filter(({ status }) => status === wanted).length;
-  const refused = results.some(({ status, severity }) => status === 'fail' && severity === 'fatal');
-  const probed = results.some(({ rule, status }) => rule === 'linux.probe' && status === 'pass');
-  return {
-    results,
-    summary: {
-      pass: count('pass'),
-      fail: count('fail'),
-      skip: count('skip'),
-      linuxAccepts: refused ? false : probed || null,
-    },
-  };
-}
-
-/** Runs every rule, or those named in `only`. A device that hangs or dies still gets its report. */
+/**
+ * Runs every rule, or those named in `only`. A device that hangs or dies still gets its report. An abort rejects with
+ * `ECANCELED`, and what a rule had changed is still put back.
+ */
 export async function checkDevice(
   device: MailboxTransport | CheckTarget,
   options: CheckOptions & { readonly only?: readonly string[] | undefined } = {},
@@ -141,18 +125,16 @@ export async function checkDevice(
   checkImplements(target.transport, 'the device', 'a MailboxTransport, or what targetOf gives', 'send');
   const only = options.only?.map(ruleNamed);
   const chosen = rules.filter((rule) => only?.includes(rule) ?? true);
-  const probe = new Probe(target, timeoutMs);
+  const probe = new Probe(target, { allow, timeoutMs, signal });
   const results: RuleResult[] = [];
+  throwIfAborted(signal, 'the check');
   for (const rule of chosen) {
-    throwIfAborted(signal, 'the check');
-    const { id, title, severity, source } = rule;
-    const { status, ...details } = await judge(rule, probe, allow);
-    results.push({ rule: id, status, title, severity, source, ...(name && { device: name }), ...details });
-    // One lost answer may be a fault of that command. If Identify is lost too, the device is gone.
-    if (probe.unanswered && !probe.dead && (await refusalOf(() => probe.ask(commands.identify))))
-      probe.dead = `the device stopped answering during ${id}`;
-    probe.unanswered = false;
+    const { id, title, source } = rule;
+    const { status, severity = rule.severity, ...details } = await unlessCancelled(judge(rule, probe), signal);
+    const notes = probe.notes.length > 0 && { notes: [...new Set(probe.notes)] };
+    results.push({ rule: id, status, title, severity, source, ...(name && { device: name }), ...details, ...notes });
     onProgress?.(results.length / chosen.length);
+    throwIfAborted(signal, 'the check');
   }
   return reportOf(results);
 }

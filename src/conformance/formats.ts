@@ -1,7 +1,8 @@
 import { describeReturnCode } from '../mbox/return-codes.js';
 import { checkChoice } from '../wire/arguments.js';
 import { printable, toJson } from '../wire/format.js';
-import type { Report, RuleResult } from './check.js';
+import { LINUX } from './linux.js';
+import { isFatal, outcomeOf, type Report, type RuleResult, withOutcome } from './report.js';
 
 function evidence({ expected, actual, exchange, source }: RuleResult): string[] {
   const lines = [`expected: ${expected}`, `actual:   ${actual}`, `source:   ${source}`];
@@ -18,11 +19,19 @@ function byDevice({ results }: Report): [string, RuleResult[]][] {
   return [...names].map((name) => [name ?? 'device', results.filter(({ device }) => device === name)]);
 }
 
-/** Failures in full, skips grouped by their reason, and passes as a count. */
+function linuxVerdict({ results, summary: { linuxAccepts } }: Report): string {
+  if (linuxAccepts === null) return '';
+  if (!linuxAccepts) return ` ${LINUX} would refuse this, or could not use it.`;
+  return results.some(isFatal)
+    ? ` ${LINUX} binds this, but see what is fatal above.`
+    : ` Nothing found stops ${LINUX}.`;
+}
+
+/** Failures and warnings in full, skips grouped by their reason, and passes as a count. */
 function asText(report: Report): string {
   const lines = byDevice(report).flatMap(([name, results]) => {
-    const failures = results.filter(({ status }) => status === 'fail');
-    const skips = results.filter(({ status }) => status === 'skip');
+    const findings = [...withOutcome(results, 'fail'), ...withOutcome(results, 'warn')];
+    const skips = withOutcome(results, 'skip');
     const skipped = (reason: string | undefined): string =>
       printable(
         `  skip ${skips
@@ -31,42 +40,40 @@ function asText(report: Report): string {
           .join(', ')}: ${reason}`,
       );
     return [
-      `${printable(name)}: ${results.length - failures.length - skips.length} of ${results.length} rules pass`,
-      ...failures.flatMap((each) => [
-        `  FAIL ${each.rule} (${each.severity}): ${each.title}`,
+      `${printable(name)}: ${withOutcome(results, 'pass').length} of ${results.length} rules pass`,
+      ...findings.flatMap((each) => [
+        `  ${outcomeOf(each).toUpperCase()} ${each.rule} (${each.severity}): ${each.title}`,
         ...evidence(each).map((line) => `       ${line}`),
       ]),
+      ...results.flatMap(({ rule, notes = [] }) => notes.map((note) => printable(`  note ${rule}: ${note}`))),
       ...[...new Set(skips.map(({ reason }) => reason))].map(skipped),
     ];
   });
-  const { pass, fail, skip, linuxAccepts } = report.summary;
-  const verdict =
-    linuxAccepts === null
-      ? ''
-      : linuxAccepts
-        ? ' Nothing found stops Linux 6.12.'
-        : ' Linux 6.12 would refuse this, or could not use it.';
-  return `${[...lines, `${pass} pass, ${fail} fail, ${skip} skipped.${verdict}`].join('\n')}\n`;
+  const { pass, fail, warn, skip } = report.summary;
+  const warnings = warn ? ` ${warn} ${warn === 1 ? 'warning' : 'warnings'},` : '';
+  return `${[...lines, `${pass} pass, ${fail} fail,${warnings} ${skip} skipped.${linuxVerdict(report)}`].join('\n')}\n`;
 }
 
 const xml = (text: string | undefined): string =>
   printable(text ?? '').replace(/[<>&"']/g, (char) => `&#${char.charCodeAt(0)};`);
 
+/** JUnit has no warnings, so one is a test that passes and has output. */
 function testCase(suite: string, result: RuleResult): string {
-  const { rule, status, title, severity, reason } = result;
-  const inside = {
-    pass: () => '',
-    skip: () => `<skipped message="${xml(reason)}"/>`,
-    fail: () => `<failure type="${severity}" message="${xml(title)}">${evidence(result).map(xml).join('\n')}</failure>`,
-  }[status]();
+  const { rule, title, severity, reason, notes = [] } = result;
+  const outcome = outcomeOf(result);
+  const text = (lines: readonly string[]): string => lines.map(xml).join('\n');
+  const output = [...(outcome === 'warn' ? [`warning: ${title}`, ...evidence(result)] : []), ...notes];
+  const inside = [
+    outcome === 'skip' ? `<skipped message="${xml(reason)}"/>` : '',
+    outcome === 'fail' ? `<failure type="${severity}" message="${xml(title)}">${text(evidence(result))}</failure>` : '',
+    output.length > 0 ? `<system-out>${text(output)}</system-out>` : '',
+  ].join('');
   return `    <testcase classname="${xml(suite)}" name="${xml(rule)}">${inside}</testcase>`;
 }
 
 function asJUnit(report: Report): string {
   const counts = (results: readonly RuleResult[]): string => {
-    const [failures, skipped] = ['fail', 'skip'].map(
-      (wanted) => results.filter(({ status }) => status === wanted).length,
-    );
+    const [failures, skipped] = [withOutcome(results, 'fail').length, withOutcome(results, 'skip').length];
     return `tests="${results.length}" failures="${failures}" errors="0" skipped="${skipped}"`;
   };
   const suites = byDevice(report).flatMap(([name, results]) => [

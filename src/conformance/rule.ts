@@ -1,19 +1,15 @@
-import type { Access, Command } from '../mbox/command.js';
+import type { Access } from '../mbox/command.js';
 import type { Probe } from './probe.js';
-
-/**
- * `fatal`: Linux refuses the device, or cannot use it. `error`: it departs from the specification. `warning`: it is
- * doubtful.
- */
-export type Severity = 'fatal' | 'error' | 'warning';
+import type { Severity } from './verdict.js';
 
 /** One thing that a device must do. */
 export interface Rule {
   /** Stable. */
   readonly id: string;
   readonly title: string;
+  /** Of breaking it in the way that the title names. A result has the severity of what was really found. */
   readonly severity: Severity;
-  /** The section that defines the command, or the kernel function that relies on this. */
+  /** The section of the specification, and the kernel function if Linux is the reason. */
   readonly source: string;
   /** What must be allowed for it to run. */
   readonly access: Access;
@@ -21,19 +17,20 @@ export interface Rule {
   run(probe: Probe): Promise<void>;
 }
 
-/** Declares a rule. By default it only reads, and breaking it is an error. */
-export function rule(
-  id: string,
-  title: string,
-  { source, severity = 'error', access = 'read' }: { source: string | Command; severity?: Severity; access?: Access },
-  run: Rule['run'],
-): Rule {
-  return {
-    id,
-    title,
-    severity,
-    access,
-    source: typeof source === 'string' ? source : (source.spec ?? source.name),
-    run,
-  };
+/** What a rule rests on. */
+export type Basis = Pick<Rule, 'severity' | 'source' | 'access'>;
+
+const basis =
+  (severity: Severity) =>
+  (source: string, access: Access = 'read'): Basis => ({ severity, source, access });
+
+/** Linux refuses a device that breaks this. */
+export const linuxNeeds = basis('fatal');
+/** The text says "shall", or a table marks the command as mandatory. */
+export const shall = basis('error');
+/** The text only describes this, or leaves it open. */
+export const advised = basis('warning');
+
+export function rule(id: string, title: string, { severity, source, access }: Basis, run: Rule['run']): Rule {
+  return { id, title, severity, access, source, run };
 }

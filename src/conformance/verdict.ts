@@ -1,8 +1,15 @@
-/** Thrown by a rule that the device breaks. */
+/**
+ * `fatal`: Linux refuses the device or its memory. `error`: it breaks a "shall" of the specification, or a mandatory
+ * command does not work. `warning`: it is doubtful, and does not fail the device.
+ */
+export type Severity = 'fatal' | 'error' | 'warning';
+
+/** Thrown by a rule that the device breaks. `severity` is for a finding that weighs other than its rule. */
 export class Failure {
   constructor(
     readonly expected: string,
     readonly actual: string,
+    readonly severity?: Severity,
   ) {}
 }
 
@@ -15,8 +22,9 @@ export function expect(
   holds: unknown,
   expected: string | number | bigint,
   actual: string | number | bigint,
+  severity?: Severity,
 ): asserts holds {
-  if (!holds) throw new Failure(String(expected), String(actual));
+  if (!holds) throw new Failure(String(expected), String(actual), severity);
 }
 
 export function skipUnless(condition: unknown, reason: string): asserts condition {

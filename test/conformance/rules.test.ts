@@ -18,6 +18,7 @@ const editLog = (change) =>
   edit(c.getLog, ({ data }) => ({ data: new Uint8Array(change(new Uint16Array(data.slice().buffer)).buffer) }));
 const unlisted = (command) =>
   editLog((words) => words.map((word, i) => (i % 2 === 0 && word === command.opcode ? 0xc000 : word)));
+const listed = (opcode) => editLog((words) => words.with(words.length - 2, opcode));
 const registers = (...faults) => ({ faults });
 
 /** For each rule, one fault that breaks it: in the mailbox, or in the registers of the device or its host bridge. */
@@ -32,6 +33,10 @@ const FAULTS = {
   'mandatory.labels': unlisted(c.setLsa),
   'mandatory.shutdown-state': unlisted(c.getShutdownState),
   'mandatory.poison': unlisted(c.scanMedia),
+  'mandatory.firmware': unlisted(c.transferFirmware),
+  'mandatory.dynamic-capacity': listed(0x4800),
+  'mandatory.qos': unlisted(c.getQosStatus),
+  'mandatory.works': fault(c.getShutdownState, { returnCode: ReturnCode.InternalError }),
   'cel.listed-works': fault(c.getHealthInfo, { returnCode: ReturnCode.Unsupported }),
   'cel.unlisted-refused': unlisted(c.getTimestamp),
   'cel.effects': editLog((words) => words.map((word, i) => (i % 2 ? 2 : word))),
@@ -82,6 +87,7 @@ const FAULTS = {
   'registers.hdm-capability': registers('no-hdm'),
   'registers.status': registers('media-not-ready'),
   'registers.not-halted': registers('fatal'),
+  'registers.prohibited-commands': listed(0x0001),
   'registers.error-length': registers('stale-length'),
   'hdm.commit': registers('commit-timeout'),
   'hdm.reset': registers('sticky-commit'),
@@ -106,7 +112,7 @@ const withStatus = ({ results }, wanted) => results.filter(({ status }) => statu
 it('passes the emulator on every rule', async () => {
   const { summary } = await checkDevice((await subject()).target, { allow: 'destructive' });
   expect(summary).toEqual({ pass: rules.length, fail: 0, skip: 0, linuxAccepts: true });
-  expect(new Set(rules.map(({ id }) => id)).size).toBe(68);
+  expect(new Set(rules.map(({ id }) => id)).size).toBe(73);
 });
 
 it.each(rules.map(({ id }) => id))('fails %s on one fault', async (id) => {
@@ -114,7 +120,9 @@ it.each(rules.map(({ id }) => id))('fails %s on one fault', async (id) => {
   if (typeof FAULTS[id] === 'function') FAULTS[id](device, target);
   const result = await checkRule(id, target, { allow: 'destructive' });
   expect(result).toMatchObject({ rule: id, status: 'fail', expected: expect.any(String), actual: expect.any(String) });
-  expect('exchange' in result).toBe(!/^(mbox.payload-size|hdm\.|registers\.(?!error)|decode\.(?!skip))/.test(id));
+  expect('exchange' in result).toBe(
+    !/^(mbox.payload-size|hdm\.|registers\.(?!error|prohibited)|decode\.(?!skip))/.test(id),
+  );
 });
 
 describe('a check', () => {
@@ -207,10 +215,10 @@ it("keeps a device's text as text in every format", async () => {
   expect(text + json + junit).not.toMatch(/[^\P{Cc}\n]/u);
   expect(JSON.parse(json)).toEqual(report);
   expect(text).toMatch(
-    /FAIL identify.revision \(warning\)[\s\S]*sent: +Identify Memory Device[\s\S]*1 pass, 1 fail, 1 skipped/,
+    /WARN identify.revision \(warning\)[\s\S]*sent: +Identify Memory Device[\s\S]*1 pass, 0 fail, 1 warning, 1 skipped/,
   );
   expect(junit).toContain(
-    '<testsuite name="&#34;mem&#60;0&#62;&#34;\\x07" tests="3" failures="1" errors="0" skipped="1">',
+    '<testsuite name="&#34;mem&#60;0&#62;&#34;\\x07" tests="3" failures="0" errors="0" skipped="1">',
   );
   expect(junit).toContain('[2J&#60;&#38;&#62;');
 });

@@ -64,8 +64,9 @@ it('docs/conformance-rules.md', () => {
     'Conformance rules',
     [
       'The rules of [the checker](checking-a-device.md), in the order in which they run. If a *fatal* rule fails, Linux refuses',
-      'the device or cannot use it. An *error* departs from the specification, and a *warning* is doubtful. *Access* is what',
-      'must be allowed for the rule to run.',
+      'the device or its memory. An *error* breaks a "shall" of the specification, or a command that it makes mandatory. A',
+      '*warning* is doubtful, and does not fail the device. *Access* is what must be allowed for the rule to run. *Source* gives',
+      'the section, and the kernel function where Linux is the reason.',
     ],
     table(['Rule', 'What must hold', 'Severity', 'Access', 'Source'], rows),
   );

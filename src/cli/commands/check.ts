@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { checkDevice, type RuleResult, reportOf, ruleNamed, rules } from '../../conformance/check.js';
+import { checkDevice, ruleNamed, rules } from '../../conformance/check.js';
 import { formatReport } from '../../conformance/formats.js';
+import { type RuleResult, reportOf } from '../../conformance/report.js';
 import type { Access } from '../../mbox/command.js';
 import { CxlError } from '../../wire/error.js';
 import { named, subcommand } from '../arguments.js';
@@ -81,7 +82,7 @@ export function addCheck(program: Command): void {
   subcommand(
     program,
     'check',
-    'say whether Linux accepts a device, and where it departs from the spec; exit 1 on a failure',
+    'say whether Linux accepts a device, and where it departs from the spec; exit 1 on a failure, not on a warning',
     'check --qemu single',
     'check mem0 --write --junit report.xml',
   )

@@ -1,13 +1,12 @@
-import { HdmDecoder } from '../../hdm/registers.js';
+import { HdmDecoder, HdmRegisters } from '../../hdm/registers.js';
 import { sameBytes } from '../../wire/bytes.js';
 import { CAPACITY_UNIT, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
-import { type Rule, rule } from '../rule.js';
+import { advised, type Rule, rule } from '../rule.js';
 import type { DataPath } from '../target.js';
 import { expect, skipUnless } from '../verdict.js';
-import { COMMIT, idleHdm, skipUnlessCommitted, type Trial, withDecoder } from './hdm-bench.js';
+import { COMMIT, idleHdm, needsIdle, skipUnlessCommitted, type Trial, withDecoder } from './hdm-bench.js';
 
-const OPTIONS = { source: 'CXL 2.0 §8.2.5.12', access: 'destructive' } as const;
 const LINE = 64;
 
 function pathOf({ target }: Probe): DataPath {
@@ -17,8 +16,12 @@ function pathOf({ target }: Probe): DataPath {
 
 /** Programs the ports above the device and then the device, runs `work`, and puts everything back. */
 async function withRoute(probe: Probe, device: Trial, work: () => Promise<void>, topRange?: Range): Promise<void> {
-  const { hops } = pathOf(probe);
+  const hops = pathOf(probe).hops.map(({ hdm, dport }) => ({
+    hdm: new HdmRegisters(probe.watched(hdm.block), probe.clock),
+    dport,
+  }));
   const hdm = await idleHdm(probe);
+  for (const hop of hops) await needsIdle(hop.hdm);
   const program = (depth: number): Promise<void> => {
     const hop = hops[depth];
     const trial = hop
@@ -41,7 +44,7 @@ async function expectOutOfReach(probe: Probe, expected: string, device: Trial, t
   const read = (): Promise<Uint8Array | undefined> => memory.read(hpa, LINE).catch(() => undefined);
   const marker = crypto.getRandomValues(new Uint8Array(LINE));
   let original: Uint8Array | undefined;
-  await withRoute(probe, {}, async () => {
+  const mark = async (): Promise<void> => {
     original = await read();
     skipUnless(original, 'the first line of the device cannot be read');
     await memory.write(hpa, marker);
@@ -49,29 +52,51 @@ async function expectOutOfReach(probe: Probe, expected: string, device: Trial, t
       sameBytes((await read()) ?? original, marker),
       'data does not reach the device even with every decoder committed',
     );
-  });
+  };
   const look = async (): Promise<void> => {
     const got = await read();
     expect(!got || !sameBytes(got, marker), expected, 'the data at DPA 0');
   };
-  await probe.restoring(
-    () => withRoute(probe, device, look, topRange),
-    () => withRoute(probe, {}, () => memory.write(hpa, original as Uint8Array)),
-  );
+  const restore = async (): Promise<void> => {
+    const line = original;
+    if (line) await withRoute(probe, {}, () => memory.write(hpa, line));
+  };
+  await probe.restoring(async () => {
+    await withRoute(probe, {}, mark);
+    await withRoute(probe, device, look, topRange);
+  }, [restore]);
 }
 
 export const decodingRules: readonly Rule[] = [
-  rule('decode.uncommitted', 'A decoder that is not committed decodes nothing', OPTIONS, (probe) =>
-    expectOutOfReach(probe, 'no answer', { control: HdmDecoder.hostOnly }),
+  rule(
+    'decode.uncommitted',
+    'A decoder that is not committed decodes nothing',
+    advised('CXL 4.0 §8.2.4.20.12', 'destructive'),
+    (probe) => expectOutOfReach(probe, 'no answer', { control: HdmDecoder.hostOnly }),
   ),
-  rule('decode.skip', 'A decoder passes over its DPA skip', OPTIONS, async (probe) => {
-    pathOf(probe);
-    skipUnless((await probe.identity()).totalCapacity >= 2n * CAPACITY_UNIT, 'the device has less than 512 MiB');
-    await expectOutOfReach(probe, 'the data at DPA 0x10000000', { targetsOrSkip: CAPACITY_UNIT });
-  }),
-  rule('decode.bridge-range', 'The host bridge passes on only the range of its decoder', OPTIONS, async (probe) => {
-    const { hops, base } = pathOf(probe);
-    skipUnless(hops.length > 0, 'there is no decoder above the device');
-    await expectOutOfReach(probe, 'no answer below the base', {}, { start: base + CAPACITY_UNIT, size: CAPACITY_UNIT });
-  }),
+  rule(
+    'decode.skip',
+    'A decoder passes over its DPA skip',
+    advised('CXL 4.0 §8.2.4.20.9 and §8.2.4.20.13', 'destructive'),
+    async (probe) => {
+      pathOf(probe);
+      skipUnless((await probe.identity()).totalCapacity >= 2n * CAPACITY_UNIT, 'the device has less than 512 MiB');
+      await expectOutOfReach(probe, 'the data at DPA 0x10000000', { targetsOrSkip: CAPACITY_UNIT });
+    },
+  ),
+  rule(
+    'decode.bridge-range',
+    'The host bridge passes on only the range of its decoder',
+    advised('CXL 4.0 §8.2.4.20.13', 'destructive'),
+    async (probe) => {
+      const { hops, base } = pathOf(probe);
+      skipUnless(hops.length > 0, 'there is no decoder above the device');
+      await expectOutOfReach(
+        probe,
+        'no answer below the base',
+        {},
+        { start: base + CAPACITY_UNIT, size: CAPACITY_UNIT },
+      );
+    },
+  ),
 ];

@@ -1,7 +1,8 @@
 import { commands } from '../../mbox/catalogue.js';
 import { SEVERITIES } from '../../mbox/commands/event-record.js';
 import { listOf } from '../../wire/format.js';
-import { type Rule, rule } from '../rule.js';
+import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
+import { isNear, putBack, restorePolicy, saveTimestamp, tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 
 const {
@@ -15,17 +16,22 @@ const {
   setShutdownState,
   getAlertConfig,
 } = commands;
-const MINUTE = 60_000_000_000n;
+const HOUR = 3_600_000_000_000n;
 
 export const eventRules: readonly Rule[] = [
-  rule('events.length', 'Each event log is as long as its count says', { source: getEventRecords }, async (probe) => {
-    await probe.needs(getEventRecords);
-    for (const log of SEVERITIES) await probe.expectExactLength(getEventRecords, { log });
-  }),
+  rule(
+    'events.length',
+    'Each event log is as long as its count says',
+    advised('CXL 3.1 §8.2.9.2.2, Table 8-53'),
+    async (probe) => {
+      await probe.needs(getEventRecords);
+      for (const log of SEVERITIES) await probe.expectExactLength(getEventRecords, { log });
+    },
+  ),
   rule(
     'events.handles',
     'Event handles are not 0, and differ within a log',
-    { source: 'cxl_clear_event_record' },
+    shall('CXL 3.1 §8.2.9.2.2, Table 8-43'),
     async (probe) => {
       await probe.needs(getEventRecords);
       let seen = 0;
@@ -44,7 +50,7 @@ export const eventRules: readonly Rule[] = [
   rule(
     'events.unknown-log',
     'An event log that does not exist is refused',
-    { source: getEventRecords },
+    advised('CXL 3.1 §8.2.9.2.2, Table 8-52'),
     async (probe) => {
       await probe.needs(getEventRecords);
       await probe.refuses(probe.ask(getEventRecords, { log: 0x7f }), 'InvalidInput');
@@ -53,7 +59,7 @@ export const eventRules: readonly Rule[] = [
   rule(
     'events.bad-handle',
     'Clearing a record that is not there is refused',
-    { source: clearEventRecords, access: 'destructive' },
+    shall('CXL 3.1 §8.2.9.2.3, Table 8-54', 'destructive'),
     async (probe) => {
       await probe.needs(clearEventRecords);
       await probe.refuses(probe.ask(clearEventRecords, { log: 'info', flags: [], handles: [0] }), 'InvalidHandle');
@@ -62,10 +68,13 @@ export const eventRules: readonly Rule[] = [
   rule(
     'events.interrupt-policy',
     'The interrupt policy reads back as it was set',
-    { source: 'cxl_event_irqsetup', severity: 'fatal', access: 'write' },
+    linuxNeeds('CXL 3.1 §8.2.9.2.4 and §8.2.9.2.5; cxl_event_irqsetup', 'write'),
     async (probe) => {
       await probe.needs(getEventInterruptPolicy, setEventInterruptPolicy);
-      const original = await probe.given('the interrupt policy', () => probe.get(getEventInterruptPolicy));
+      const reply = await probe.given('the interrupt policy', () => probe.bytes(getEventInterruptPolicy));
+      const original = await probe.given('the interrupt policy', async () =>
+        getEventInterruptPolicy.output.decode(reply),
+      );
       skipUnless(
         SEVERITIES.every((log) => original[log].mode !== 'firmware'),
         'firmware owns the event logs',
@@ -82,10 +91,10 @@ export const eventRules: readonly Rule[] = [
           listOf(modes),
         );
       };
-      await probe.restoring(set, () => probe.bytes(setEventInterruptPolicy, original));
+      await tryOut(probe, setEventInterruptPolicy, set, () => restorePolicy(probe, reply));
     },
   ),
-  rule('timestamp.monotonic', 'The timestamp never goes back', { source: getTimestamp }, async (probe) => {
+  rule('timestamp.monotonic', 'The timestamp never goes back', advised('CXL 3.1 §8.2.9.4.1'), async (probe) => {
     await probe.needs(getTimestamp);
     const [first, second] = [await probe.get(getTimestamp), await probe.get(getTimestamp)];
     expect(second.timestamp >= first.timestamp, `${first.timestamp} or more`, second.timestamp);
@@ -93,43 +102,49 @@ export const eventRules: readonly Rule[] = [
   rule(
     'timestamp.set',
     'The timestamp runs on from where it was set',
-    { source: 'cxl_set_timestamp', access: 'write' },
+    advised('CXL 3.1 §8.2.9.4, Table 8-68', 'write'),
     async (probe) => {
       await probe.needs(getTimestamp, setTimestamp);
-      const original = (await probe.given('the timestamp', () => probe.get(getTimestamp))).timestamp;
-      const start = probe.clock.now();
-      const timestamp = BigInt.asUintN(63, original + 60n * MINUTE);
+      const original = await probe.given('the timestamp', () => saveTimestamp(probe));
+      const timestamp = BigInt.asUintN(63, original.timestamp + HOUR);
       const set = async (): Promise<void> => {
         await probe.bytes(setTimestamp, { timestamp });
         const got = (await probe.get(getTimestamp)).timestamp;
-        expect(got >= timestamp && got < timestamp + MINUTE, `${timestamp} or a little more`, got);
+        expect(isNear(got, timestamp), `about ${timestamp}`, got);
       };
-      const elapsed = (): bigint => BigInt(Math.round((probe.clock.now() - start) * 1e6));
-      await probe.restoring(set, () =>
-        probe.bytes(setTimestamp, { timestamp: original && BigInt.asUintN(64, original + elapsed()) }),
-      );
+      await tryOut(probe, setTimestamp, set, original.restore);
     },
   ),
   rule(
     'shutdown.set',
     'The shutdown state reads back as it was set',
-    { source: setShutdownState, access: 'write' },
+    shall('CXL 3.1 §8.2.9.9.3.5, Table 8-137', 'write'),
     async (probe) => {
       await probe.needs(getShutdownState, setShutdownState);
-      const original = await probe.given('the shutdown state', () => probe.get(getShutdownState));
-      const state = original.state === 'clean' ? 'dirty' : 'clean';
+      const read = async (): Promise<'clean' | 'dirty'> => {
+        const { state } = await probe.get(getShutdownState);
+        // The bits above the first are reserved.
+        return typeof state === 'string' ? state : state & 1 ? 'dirty' : 'clean';
+      };
+      const original = await probe.given('the shutdown state', read);
+      const state = original === 'clean' ? 'dirty' : 'clean';
       const set = async (): Promise<void> => {
         await probe.bytes(setShutdownState, { state });
-        const got = await probe.get(getShutdownState);
-        expect(got.state === state, state, got.state);
+        const got = await read();
+        expect(got === state, state, got);
       };
-      await probe.restoring(set, () => probe.bytes(setShutdownState, original));
+      const restore = (): Promise<void> =>
+        putBack(
+          () => probe.bytes(setShutdownState, { state: original }),
+          async () => (await read()) === original,
+        );
+      await tryOut(probe, setShutdownState, set, restore);
     },
   ),
   rule(
     'alerts.thresholds',
     'An enabled warning comes before its critical threshold',
-    { source: getAlertConfig, severity: 'warning' },
+    shall('CXL 3.1 §8.2.9.9.3.2, Table 8-134'),
     async (probe) => {
       await probe.needs(getAlertConfig);
       const config = await probe.get(getAlertConfig);

@@ -1,5 +1,6 @@
 import { decoderCountOf, Hdm, HdmDecoder, type HdmRegisters } from '../../hdm/registers.js';
 import { type DeviceBlocks, openHdm } from '../../pci/memory-device.js';
+import { hex } from '../../wire/format.js';
 import { CAPACITY_UNIT, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
 import { expect, skipUnless } from '../verdict.js';
@@ -7,19 +8,32 @@ import { expect, skipUnless } from '../verdict.js';
 /** One way at 256 bytes, for host-only memory. */
 export const COMMIT = HdmDecoder.commit | HdmDecoder.hostOnly;
 
-export function blocksOf({ target }: Probe): DeviceBlocks {
-  skipUnless(target.registers, "it needs the device's registers, and only its mailbox is given");
-  return target.registers;
+export function blocksOf(probe: Probe): DeviceBlocks {
+  const { registers } = probe.target;
+  skipUnless(registers, "it needs the device's registers, and only its mailbox is given");
+  const { memdev, component } = registers;
+  return { memdev: probe.watched(memdev), component: component && probe.watched(component) };
 }
 
-/** The device's decoders, if none is in use. */
+/** Skips the rule unless software has committed none of these decoders. A size of 0 is a legal thing to commit. */
+export async function needsIdle(hdm: HdmRegisters): Promise<void> {
+  const count = decoderCountOf(await hdm.block.read32(Hdm.capability));
+  for (let index = 0; index < count; index++) {
+    const { control, range } = await hdm.read(index);
+    const committed = control & HdmDecoder.committed;
+    skipUnless(!(committed && control & HdmDecoder.lockOnCommit), `decoder ${index} is locked`);
+    // An empty decoder that shows Committed without Commit is stuck from an earlier trial, and has nothing to lose.
+    skipUnless(!(control & HdmDecoder.commit || (committed && range.size > 0n)), `decoder ${index} is in use`);
+  }
+}
+
+/** The device's decoders, if none is in use and it has the capacity for a trial. */
 export async function idleHdm(probe: Probe): Promise<HdmRegisters> {
   const hdm = await openHdm(blocksOf(probe).component, probe.clock);
   skipUnless(hdm, 'the device has no HDM decoders');
-  for (let index = 0; index < decoderCountOf(await hdm.block.read32(Hdm.capability)); index++) {
-    const { control, range } = await hdm.read(index);
-    skipUnless(!(control & HdmDecoder.committed) || range.size === 0n, `decoder ${index} is in use`);
-  }
+  await needsIdle(hdm);
+  skipUnless((await probe.identity()).totalCapacity >= CAPACITY_UNIT, 'the device has no capacity to decode');
+  probe.last = undefined;
   return hdm;
 }
 
@@ -46,10 +60,13 @@ export async function withDecoder(
     await hdm.write(0, { range, control, targetsOrSkip });
     await work(control & HdmDecoder.commit ? await hdm.outcome(0) : 'programmed');
   };
-  await probe.restoring(run, async () => {
+  const restore = async (): Promise<void> => {
     await hdm.reset({ index: 0 });
-    await hdm.write(0, { ...original, control: original.control & ~HdmDecoder.commit });
-  });
+    await hdm.write(0, original);
+    const { control: left } = await hdm.read(0);
+    expect(left === original.control, hex(original.control), `decoder 0 keeps a control register of ${hex(left)}`);
+  };
+  await probe.restoring(run, [restore]);
 }
 
 export function expectCommitted(outcome: string): void {

@@ -2,7 +2,7 @@ import { commands } from '../../mbox/catalogue.js';
 import { sameBytes } from '../../wire/bytes.js';
 import { listOf, quote, toHex } from '../../wire/format.js';
 import { formatSize } from '../../wire/size.js';
-import { type Rule, rule } from '../rule.js';
+import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 
 const { identify, getPartitionInfo, getFirmwareInfo, activateFirmware, getHealthInfo, getSecurityState } = commands;
@@ -12,67 +12,71 @@ export const identityRules: readonly Rule[] = [
   rule(
     'identify.length',
     'Identify returns at least its 67 bytes of CXL 2.0',
-    { source: 'cxl_dev_state_identify', severity: 'fatal' },
+    linuxNeeds('CXL 3.1 §8.2.9.9.1.1, Table 8-127; cxl_dev_state_identify'),
     async (probe) => {
       const { length } = await probe.bytes(identify);
       expect(length >= identify.output.size, `${identify.output.size} bytes or more`, `${length} bytes`);
     },
   ),
-  rule(
-    'identify.stable',
-    'Identify gives the same answer twice',
-    { source: identify, severity: 'warning' },
-    async (probe) => {
-      const [first, second] = [await probe.bytes(identify), await probe.bytes(identify)];
-      expect(sameBytes(first, second), toHex(first.subarray(0, 128)), toHex(second.subarray(0, 128)));
-    },
-  ),
+  rule('identify.stable', 'Identify gives the same answer twice', advised('CXL 3.1 §8.2.9.9.1.1'), async (probe) => {
+    const [first, second] = [await probe.bytes(identify), await probe.bytes(identify)];
+    expect(sameBytes(first, second), toHex(first.subarray(0, 128)), toHex(second.subarray(0, 128)));
+  }),
   rule(
     'identify.revision',
     'The firmware revision is printable ASCII',
-    { source: identify, severity: 'warning' },
+    advised('CXL 3.1 §8.2.9.9.1.1, Table 8-127'),
     async (probe) => {
       const { firmwareRevision } = await probe.identity();
       expect(/^[ -~]+$/.test(firmwareRevision), 'printable text', quote(firmwareRevision));
     },
   ),
-  rule('identify.event-logs', 'Each event log holds at least one record', { source: identify }, async (probe) => {
-    const { infoLogSize, warningLogSize, failureLogSize, fatalLogSize } = await probe.identity();
-    const sizes = [infoLogSize, warningLogSize, failureLogSize, fatalLogSize];
-    expect(sizes.every(Boolean), 'four sizes above 0', listOf(sizes));
-  }),
+  rule(
+    'identify.event-logs',
+    'Each event log holds at least one record',
+    shall('CXL 3.1 §8.2.9.2, Table 8-127'),
+    async (probe) => {
+      const { infoLogSize, warningLogSize, failureLogSize, fatalLogSize } = await probe.identity();
+      const sizes = [infoLogSize, warningLogSize, failureLogSize, fatalLogSize];
+      expect(sizes.every(Boolean), 'four sizes above 0', listOf(sizes));
+    },
+  ),
   rule(
     'capacity.fits',
     'Volatile and persistent capacity fit the total',
-    { source: 'cxl_mem_create_range_info', severity: 'fatal' },
+    linuxNeeds('CXL 3.1 §8.2.9.9.1.1, Table 8-127; cxl_mem_create_range_info'),
     async (probe) => {
-      const { totalCapacity, volatileCapacity, persistentCapacity } = await probe.identity();
+      const { totalCapacity, volatileCapacity, persistentCapacity, partitionAlignment } = await probe.identity();
+      // Linux goes by the active partitions if there are any, and takes a total of 0 for no limit.
+      const linuxMinds = partitionAlignment === 0n && totalCapacity > 0n;
       expect(
         volatileCapacity + persistentCapacity <= totalCapacity,
         `at most ${formatSize(totalCapacity)}`,
         formatSize(volatileCapacity + persistentCapacity),
+        linuxMinds ? 'fatal' : 'error',
       );
     },
   ),
   rule(
     'capacity.accounted',
     'All capacity is volatile, persistent or partitionable',
-    { source: identify },
+    advised('CXL 3.1 §8.2.9.9.1.1, Tables 8-127 and 8-129'),
     async (probe) => {
       const { totalCapacity, volatileCapacity, persistentCapacity, partitionAlignment } = await probe.identity();
       const left = totalCapacity - volatileCapacity - persistentCapacity;
       skipUnless(left >= 0n, 'the partitions exceed the total');
-      const wanted =
-        partitionAlignment > 0n
-          ? `a multiple of ${formatSize(partitionAlignment)} left to partition`
-          : 'nothing left over, since the device cannot be partitioned';
-      expect((partitionAlignment > 0n ? left % partitionAlignment : left) === 0n, wanted, formatSize(left));
+      // Only the volatile share that a host asks for is aligned, so any amount may be partitionable.
+      expect(
+        partitionAlignment > 0n || left === 0n,
+        'nothing left over, since the device cannot be partitioned',
+        formatSize(left),
+      );
     },
   ),
   rule(
     'partition.sum',
     'The active partitions add up to the total, and so do the next ones',
-    { source: getPartitionInfo },
+    advised('CXL 3.1 §8.2.9.9.2.1, Table 8-128'),
     async (probe) => {
       const { totalCapacity, partitionAlignment } = await probe.identity();
       // Linux asks a partitionable device whether or not it lists the command.
@@ -92,15 +96,15 @@ export const identityRules: readonly Rule[] = [
   ),
   rule(
     'firmware.slots',
-    'The active and staged slots are among 1 to 4 slots',
-    { source: 'cxl_fw_write' },
+    'The active and staged slots are among 2 to 4 slots',
+    shall('CXL 3.1 §8.2.9.3, Table 8-65'),
     async (probe) => {
       await probe.needs(getFirmwareInfo);
       const {
         slotCount,
         slots: { active, staged },
       } = await probe.get(getFirmwareInfo);
-      expect(slotCount >= 1 && slotCount <= 4, '1 to 4 slots', slotCount);
+      expect(slotCount >= 2 && slotCount <= 4, '2 to 4 slots', slotCount);
       expect(
         active >= 1 && active <= slotCount && staged <= slotCount,
         `slots from 1 to ${slotCount}`,
@@ -111,7 +115,7 @@ export const identityRules: readonly Rule[] = [
   rule(
     'firmware.revision',
     "The active slot holds Identify's revision",
-    { source: getFirmwareInfo, severity: 'warning' },
+    advised('CXL 3.1 §8.2.9.3.1, Tables 8-65 and 8-127'),
     async (probe) => {
       await probe.needs(getFirmwareInfo);
       const { firmwareRevision } = await probe.identity();
@@ -126,26 +130,31 @@ export const identityRules: readonly Rule[] = [
   rule(
     'firmware.bad-slot',
     'Activating a slot that does not exist is refused',
-    { source: activateFirmware, access: 'destructive' },
+    advised('CXL 3.1 §8.2.9.3.3, Table 8-34', 'destructive'),
     async (probe) => {
       await probe.needs(activateFirmware);
       await probe.refuses(probe.ask(activateFirmware, { action: 'on-reset', slot: 7 }), 'InvalidSlot', 'InvalidInput');
     },
   ),
-  rule('health.values', 'Health info holds defined values', { source: getHealthInfo }, async (probe) => {
-    await probe.needs(getHealthInfo);
-    const { lifeUsedPercent, mediaStatus } = await probe.get(getHealthInfo);
-    expect(
-      lifeUsedPercent <= 100 || lifeUsedPercent === NOT_IMPLEMENTED,
-      'life used of 0 to 100, or 255',
-      lifeUsedPercent,
-    );
-    expect(typeof mediaStatus === 'string', 'a media status of 0 to 9', mediaStatus);
-  }),
+  rule(
+    'health.values',
+    'Health info holds defined values',
+    advised('CXL 3.1 §8.2.9.9.3.1, Table 8-133'),
+    async (probe) => {
+      await probe.needs(getHealthInfo);
+      const { lifeUsedPercent, mediaStatus } = await probe.get(getHealthInfo);
+      expect(
+        lifeUsedPercent <= 100 || lifeUsedPercent === NOT_IMPLEMENTED,
+        'life used of 0 to 100, or 255',
+        lifeUsedPercent,
+      );
+      expect(typeof mediaStatus === 'string', 'a media status of 0 to 9', mediaStatus);
+    },
+  ),
   rule(
     'security.state',
     'Only a device with a user passphrase is locked',
-    { source: 'security_state_show' },
+    advised('CXL 3.1 §8.2.9.9.6.1, Table 8-153'),
     async (probe) => {
       await probe.needs(getSecurityState);
       const { state } = await probe.get(getSecurityState);

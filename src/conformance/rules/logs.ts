@@ -4,7 +4,7 @@ import { MAX_EFFECTS_LOG, Mailbox } from '../../mbox/mailbox.js';
 import { concat, sameBytes } from '../../wire/bytes.js';
 import { toHex, toJson } from '../../wire/format.js';
 import type { Probe } from '../probe.js';
-import { type Rule, rule } from '../rule.js';
+import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 
 const { getLog, getSupportedLogs, getSupportedLogsSublist } = commands;
@@ -30,13 +30,16 @@ async function head(probe: Probe): Promise<Uint8Array> {
 }
 
 export const logRules: readonly Rule[] = [
-  rule('log.supported-length', 'The list of logs is as long as its count says', { source: getSupportedLogs }, (probe) =>
-    probe.expectExactLength(getSupportedLogs, undefined),
+  rule(
+    'log.supported-length',
+    'The list of logs is as long as its count says',
+    advised('CXL 3.1 §8.2.9.5.1, Table 8-70'),
+    (probe) => probe.expectExactLength(getSupportedLogs, undefined),
   ),
   rule(
     'log.cel-listed',
     'The Command Effects Log is among the logs',
-    { source: 'cxl_enumerate_cmds', severity: 'fatal' },
+    linuxNeeds('CXL 3.1 §8.2.9.5.2.1; cxl_enumerate_cmds'),
     async (probe) => {
       const { logs } = await probe.get(getSupportedLogs);
       expect(
@@ -49,15 +52,15 @@ export const logRules: readonly Rule[] = [
   rule(
     'log.cel-size',
     'The Command Effects Log is whole entries, and as long as advertised',
-    { source: 'cxl_xfer_log', severity: 'warning' },
+    advised('CXL 3.1 §8.2.9.5.1, Table 8-71'),
     async (probe) => {
       const size = await advertisedSize(probe);
       expect(size % ENTRY === 0, 'a multiple of 4 bytes', `${size} bytes`);
-      const { length } = await wholeLog(probe);
+      const { length } = await probe.given('the Command Effects Log', () => wholeLog(probe));
       expect(length === size, `${size} bytes`, `${length} bytes`);
     },
   ),
-  rule('cel.duplicates', 'No opcode is listed twice', { source: getLog, severity: 'warning' }, async (probe) => {
+  rule('cel.duplicates', 'No opcode is listed twice', advised('CXL 3.1 §8.2.9.5.2.1, Table 8-74'), async (probe) => {
     const seen = new Set<number>();
     for (const { opcode } of commandEffectsLog.decode(
       await probe.given('the Command Effects Log', () => wholeLog(probe)),
@@ -66,32 +69,47 @@ export const logRules: readonly Rule[] = [
       seen.add(opcode);
     }
   }),
-  rule('log.length', 'Get Log returns as many bytes as are asked for', { source: getLog }, async (probe) => {
-    await head(probe);
-    const { length } = await probe.bytes(getLog, { uuid, offset: 0, length: ENTRY });
-    expect(length === ENTRY, `${ENTRY} bytes`, `${length} bytes`);
-  }),
-  rule('log.offset', "Get Log's offset counts bytes", { source: getLog }, async (probe) => {
-    const wanted = (await head(probe)).subarray(ENTRY, 3 * ENTRY);
-    const got = await probe.bytes(getLog, { uuid, offset: ENTRY, length: wanted.length });
-    expect(sameBytes(got, wanted), `${toHex(wanted)} at offset ${ENTRY}`, toHex(got.subarray(0, 64)));
-  }),
-  rule('log.chunking', 'A log reads the same in chunks as whole', { source: 'cxl_xfer_log' }, async (probe) => {
-    const wanted = await head(probe);
-    const chunks: Uint8Array[] = [];
-    for (let offset = 0; offset < wanted.length; offset += 2 * ENTRY) {
-      const length = Math.min(2 * ENTRY, wanted.length - offset);
-      chunks.push((await probe.bytes(getLog, { uuid, offset, length })).subarray(0, length));
-      const got = concat(chunks);
-      expect(sameBytes(got, wanted.subarray(0, offset + length)), toHex(wanted, 0, offset + length), toHex(got));
-    }
-  }),
-  rule('log.bounds', 'Get Log refuses to read past the end', { source: getLog }, async (probe) => {
+  rule(
+    'log.length',
+    'Get Log returns as many bytes as are asked for',
+    shall('CXL 3.1 §8.2.9.5.2, Tables 8-37 and 8-72'),
+    async (probe) => {
+      await head(probe);
+      const { length } = await probe.bytes(getLog, { uuid, offset: 0, length: ENTRY });
+      expect(length === ENTRY, `${ENTRY} bytes`, `${length} bytes`);
+    },
+  ),
+  rule(
+    'log.offset',
+    "Get Log's offset counts bytes",
+    shall('CXL 3.1 §8.2.9.5.2, Tables 8-37 and 8-72'),
+    async (probe) => {
+      const wanted = (await head(probe)).subarray(ENTRY, 3 * ENTRY);
+      const got = await probe.bytes(getLog, { uuid, offset: ENTRY, length: wanted.length });
+      expect(sameBytes(got, wanted), `${toHex(wanted)} at offset ${ENTRY}`, toHex(got.subarray(0, 64)));
+    },
+  ),
+  rule(
+    'log.chunking',
+    'A log reads the same in chunks as whole',
+    shall('CXL 3.1 §8.2.9.5.2, Tables 8-37 and 8-72'),
+    async (probe) => {
+      const wanted = await head(probe);
+      const chunks: Uint8Array[] = [];
+      for (let offset = 0; offset < wanted.length; offset += 2 * ENTRY) {
+        const length = Math.min(2 * ENTRY, wanted.length - offset);
+        chunks.push((await probe.bytes(getLog, { uuid, offset, length })).subarray(0, length));
+        const got = concat(chunks);
+        expect(sameBytes(got, wanted.subarray(0, offset + length)), toHex(wanted, 0, offset + length), toHex(got));
+      }
+    },
+  ),
+  rule('log.bounds', 'Get Log refuses to read past the end', shall('CXL 3.1 §8.2.9.5.2'), async (probe) => {
     const size = await advertisedSize(probe);
     skipUnless(size <= MAX_EFFECTS_LOG, 'the log advertises more than is read');
     await probe.refuses(probe.ask(getLog, { uuid, offset: size + ENTRY, length: ENTRY }), 'InvalidInput');
   }),
-  rule('log.unknown', 'Get Log refuses a log that the device does not have', { source: getLog }, (probe) =>
+  rule('log.unknown', 'Get Log refuses a log that the device does not have', advised('CXL 3.1 §8.2.9.5.2'), (probe) =>
     probe.refuses(
       probe.ask(getLog, { uuid: 'ffffffff-0000-4000-8000-ffffffffffff', offset: 0, length: ENTRY }),
       'InvalidLog',
@@ -99,7 +117,7 @@ export const logRules: readonly Rule[] = [
       'InvalidInput',
     ),
   ),
-  rule('log.sublist', 'The sub-list agrees with the list of logs', { source: 'cxl_mem_commands' }, async (probe) => {
+  rule('log.sublist', 'The sub-list agrees with the list of logs', shall('CXL 3.1 §8.2.9.5.6'), async (probe) => {
     await probe.needs(getSupportedLogsSublist);
     const { logs } = await probe.given('the list of logs', () => probe.get(getSupportedLogs));
     const part = await probe.get(getSupportedLogsSublist, { maxEntries: 1, startIndex: 0 });

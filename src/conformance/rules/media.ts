@@ -1,10 +1,12 @@
 import { commands } from '../../mbox/catalogue.js';
 import { POISON_LINE } from '../../mbox/commands/poison.js';
+import { isAccepted, ReturnCode } from '../../mbox/return-codes.js';
 import { sameBytes } from '../../wire/bytes.js';
 import { hex, toHex } from '../../wire/format.js';
-import { formatRange, holds, type Range } from '../../wire/size.js';
+import { formatRange, overlaps, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
-import { type Rule, rule } from '../rule.js';
+import { advised, type Rule, rule, shall } from '../rule.js';
+import { putBack, tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 
 const { getLsa, setLsa, getPoisonList, injectPoison, clearPoison, getPartitionInfo } = commands;
@@ -19,17 +21,20 @@ async function labelSize(probe: Probe): Promise<number> {
   return size;
 }
 
-/** The persistent partition if there is one, since poison in ram need not be tracked. */
+/** The persistent partition, since poison in ram need not be tracked. */
+export async function persistentRange(probe: Probe): Promise<Range> {
+  const { volatileCapacity, persistentCapacity, partitionAlignment } = await probe.identity();
+  const active =
+    partitionAlignment > 0n ? await probe.given('the partitions', () => probe.get(getPartitionInfo)) : undefined;
+  return { start: active?.activeVolatile ?? volatileCapacity, size: active?.activePersistent ?? persistentCapacity };
+}
+
 async function poisonRange(probe: Probe): Promise<Range> {
   await probe.needs(getPoisonList);
   await probe.needsUnlocked();
-  const { totalCapacity, volatileCapacity, partitionAlignment } = await probe.identity();
-  const start =
-    partitionAlignment > 0n
-      ? (await probe.given('the partitions', () => probe.get(getPartitionInfo))).activeVolatile
-      : volatileCapacity;
-  skipUnless(start < totalCapacity, 'the device has no persistent capacity');
-  return { start, size: totalCapacity - start };
+  const range = await persistentRange(probe);
+  skipUnless(range.size > 0n, 'the device has no persistent capacity');
+  return range;
 }
 
 /** Runs `work`, then puts the last bytes of the labels back as they were. */
@@ -41,89 +46,129 @@ async function withLabelsRestored(
   const offset = (await labelSize(probe)) - SAMPLE;
   const original = await probe.given('the labels', () => probe.bytes(getLsa, { offset, length: SAMPLE }));
   skipUnless(original.length === SAMPLE, 'the labels cannot be read, and so could not be restored');
-  await probe.restoring(
-    () => work(offset, original),
-    () => probe.bytes(setLsa, { offset, data: original }),
-  );
+  const restore = (): Promise<void> =>
+    putBack(
+      () => probe.bytes(setLsa, { offset, data: original }),
+      async () => sameBytes(await probe.bytes(getLsa, { offset, length: SAMPLE }), original),
+    );
+  await tryOut(probe, setLsa, () => work(offset, original), restore);
 }
 
 export const mediaRules: readonly Rule[] = [
   rule(
     'labels.read',
     'Get LSA returns the bytes asked for, from any offset',
-    { source: 'cxl_pmem_get_config_data' },
+    shall('CXL 3.1 §8.2.9.9.2.3, Table 8-126'),
     async (probe) => {
       await labelSize(probe);
+      const weight = await probe.weightOf(getLsa);
       const whole = await probe.bytes(getLsa, { offset: 0, length: 2 * SAMPLE });
-      expect(whole.length === 2 * SAMPLE, `${2 * SAMPLE} bytes`, `${whole.length} bytes`);
+      expect(whole.length === 2 * SAMPLE, `${2 * SAMPLE} bytes`, `${whole.length} bytes`, weight);
       const half = await probe.bytes(getLsa, { offset: SAMPLE, length: SAMPLE });
-      expect(sameBytes(half, whole.subarray(SAMPLE)), toHex(whole, SAMPLE), toHex(half.subarray(0, 2 * SAMPLE)));
+      expect(
+        sameBytes(half, whole.subarray(SAMPLE)),
+        toHex(whole, SAMPLE),
+        toHex(half.subarray(0, 2 * SAMPLE)),
+        weight,
+      );
     },
   ),
-  rule('labels.bounds', 'Get LSA refuses to read past the end', { source: getLsa }, async (probe) => {
+  rule('labels.bounds', 'Get LSA refuses to read past the end', advised('CXL 3.1 §8.2.9.9.2.3'), async (probe) => {
     await probe.refuses(probe.ask(getLsa, { offset: (await labelSize(probe)) - 4, length: 8 }), 'InvalidInput');
   }),
-  rule('labels.write', 'What Set LSA writes, Get LSA reads', { source: setLsa, access: 'write' }, (probe) =>
-    withLabelsRestored(probe, async (offset, original) => {
-      const data = original.map((byte) => ~byte);
-      await probe.bytes(setLsa, { offset, data });
-      const got = await probe.bytes(getLsa, { offset, length: SAMPLE });
-      expect(sameBytes(got, data), toHex(data), toHex(got.subarray(0, 2 * SAMPLE)));
-    }),
+  rule(
+    'labels.write',
+    'What Set LSA writes, Get LSA reads',
+    shall('CXL 3.1 §8.2.9.9.2.4, Table 8-126', 'write'),
+    (probe) =>
+      withLabelsRestored(probe, async (offset, original) => {
+        const weight = await probe.weightOf(setLsa);
+        const data = original.map((byte) => ~byte);
+        await probe.bytes(setLsa, { offset, data });
+        const got = await probe.bytes(getLsa, { offset, length: SAMPLE });
+        expect(sameBytes(got, data), toHex(data), toHex(got.subarray(0, 2 * SAMPLE)), weight);
+      }),
   ),
   rule(
     'labels.truncated',
     'A Set LSA without its header is refused',
-    { source: setLsa, access: 'write' },
+    shall('CXL 3.1 §8.2.8.4.5.1, Tables 8-34 and 8-132', 'write'),
     async (probe) => {
       await probe.needs(setLsa);
       // With no bytes at all there is nothing to write. Part of a header could overrun a careless device.
       await probe.refuses(probe.askWith(setLsa.opcode), 'InvalidPayloadLength');
     },
   ),
-  rule('poison.length', 'The poison list is as long as its count says', { source: getPoisonList }, async (probe) => {
-    // One line needs no second page, so the device is not left in the middle of a list.
-    await probe.expectExactLength(getPoisonList, { dpa: (await poisonRange(probe)).start, length: LINE });
-  }),
+  rule(
+    'poison.length',
+    'The poison list is as long as its count says',
+    advised('CXL 3.1 §8.2.9.9.4.1, Table 8-139'),
+    async (probe) => {
+      // One line needs no second page, so the device is not left in the middle of a list.
+      await probe.expectExactLength(getPoisonList, { dpa: (await poisonRange(probe)).start, length: LINE });
+    },
+  ),
   rule(
     'poison.records',
     'Poison records lie in the range asked for',
-    { source: 'cxl_mem_get_poison' },
+    shall('CXL 3.1 §8.2.9.9.4.1, Tables 8-139 and 8-140'),
     async (probe) => {
       const range = await poisonRange(probe);
-      for (let page = 0, more = true; more && page < 1024; page++) {
-        const { records, flags } = await probe.get(getPoisonList, { dpa: range.start, length: range.size });
-        const stray = records.find(({ dpa, length }) => !holds(range, dpa) || length === 0n);
-        expect(!stray, `records within ${formatRange(range)}`, `${stray?.length} bytes at ${hex(stray?.dpa ?? 0)}`);
-        more = flags.includes('more');
-        expect(!more || records.length > 0, 'records, since there are more', 'none');
-      }
+      let more = true;
+      const walk = async (): Promise<void> => {
+        for (let page = 0; more && page < 1024; page++) {
+          const { records, flags } = await probe.get(getPoisonList, { dpa: range.start, length: range.size });
+          more = flags.includes('more');
+          // A device may join adjacent errors, so a record can begin before the range.
+          const stray = records.find(({ dpa, length }) => !overlaps(range, { start: dpa, size: length }));
+          expect(!stray, `records within ${formatRange(range)}`, `${stray?.length} bytes at ${hex(stray?.dpa ?? 0)}`);
+          expect(!more || records.length > 0, 'records, since there are more', 'none', 'warning');
+        }
+      };
+      // Another range ends a list that was left half read, so that the next reader gets all of it.
+      await probe.restoring(walk, [async () => more && probe.ask(getPoisonList, { dpa: range.start, length: LINE })]);
     },
   ),
-  rule('poison.bounds', 'Get Poison List refuses an address past the end', { source: getPoisonList }, async (probe) => {
-    await poisonRange(probe);
-    await probe.refuses(
-      probe.ask(getPoisonList, { dpa: (await probe.identity()).totalCapacity, length: LINE }),
-      'InvalidPhysicalAddress',
-      'InvalidInput',
-    );
-  }),
+  rule(
+    'poison.bounds',
+    'Get Poison List refuses an address past the end',
+    advised('CXL 3.1 §8.2.9.9.4.1'),
+    async (probe) => {
+      await poisonRange(probe);
+      await probe.refuses(
+        probe.ask(getPoisonList, { dpa: (await probe.identity()).totalCapacity, length: LINE }),
+        'InvalidPhysicalAddress',
+        'InvalidInput',
+      );
+    },
+  ),
   rule(
     'poison.inject-clear',
     'Injected poison is listed until it is cleared',
-    { source: injectPoison, access: 'destructive' },
+    shall('CXL 3.1 §8.2.9.9.4.2 and §8.2.9.9.4.3', 'destructive'),
     async (probe) => {
       await probe.needs(injectPoison, clearPoison);
       const { start, size } = await poisonRange(probe);
       const dpa = start + size - LINE;
-      const listed = async (): Promise<boolean> =>
-        (await probe.get(getPoisonList, { dpa, length: LINE })).records.length > 0;
-      skipUnless(!(await listed()), 'the last line of the device is poisoned already');
-      const inject = async (): Promise<void> => {
-        await probe.bytes(injectPoison, { dpa });
-        expect(await listed(), `poison at ${hex(dpa)} after injecting it`, 'none');
+      const listed = async (): Promise<boolean> => {
+        const { records, flags } = await probe.get(getPoisonList, { dpa, length: LINE });
+        skipUnless(!flags.includes('overflow'), 'the poison list has overflowed, and so is frozen');
+        return records.length > 0;
       };
-      await probe.restoring(inject, () => probe.bytes(clearPoison, { dpa, data: new Uint8Array(POISON_LINE) }));
+      skipUnless(!(await listed()), 'the last line of the device is poisoned already');
+      const clear = (): Promise<unknown> => probe.bytes(clearPoison, { dpa, data: new Uint8Array(POISON_LINE) });
+      // Clearing overwrites the line, so it is left alone if the device refuses the poison.
+      let poisoned = true;
+      const cycle = async (): Promise<void> => {
+        const reply = await probe.ask(injectPoison, { dpa });
+        poisoned = isAccepted(reply.returnCode);
+        skipUnless(reply.returnCode !== ReturnCode.InjectPoisonLimitReached, 'the device takes no more poison');
+        await probe.payloadOf(injectPoison, reply);
+        expect(await listed(), `poison at ${hex(dpa)} after injecting it`, 'none');
+        await clear();
+        poisoned = false;
+      };
+      await probe.restoring(cycle, [async () => poisoned && clear()]);
       expect(!(await listed()), `no poison at ${hex(dpa)} after clearing it`, 'poison');
     },
   ),

@@ -1,0 +1,72 @@
+import type { Exchange } from './link.js';
+import { linuxRule } from './linux.js';
+import type { Severity } from './verdict.js';
+
+/** What one rule found. A warning has the status `fail` and the severity `warning`, and does not fail the device. */
+export interface RuleResult {
+  readonly rule: string;
+  readonly status: 'pass' | 'fail' | 'skip';
+  readonly title: string;
+  /** Of what was found, which may weigh more or less than its rule. */
+  readonly severity: Severity;
+  readonly source: string;
+  /** The `name` that the check was given. */
+  readonly device?: string;
+  /** Of a skip. */
+  readonly reason?: string;
+  /** Of a failure. */
+  readonly expected?: string;
+  /** Of a failure. */
+  readonly actual?: string;
+  /** The command that shows a failure, if it is about one. */
+  readonly exchange?: Exchange;
+  /** Steps that were not tried, and changes that could not be put back. */
+  readonly notes?: readonly string[];
+}
+
+/** The outcome of a check. It is plain JSON. */
+export interface Report {
+  readonly results: readonly RuleResult[];
+  readonly summary: {
+    readonly pass: number;
+    /** Fatal findings and errors. */
+    readonly fail: number;
+    /** Absent if there is no warning. */
+    readonly warn?: number;
+    readonly skip: number;
+    /** Whether Linux's probe succeeds, as far as `linux.probe` was allowed to try it. `null` if that did not run. */
+    readonly linuxAccepts: boolean | null;
+  };
+}
+
+export type Outcome = RuleResult['status'] | 'warn';
+
+export const outcomeOf = ({ status, severity }: RuleResult): Outcome =>
+  status === 'fail' && severity === 'warning' ? 'warn' : status;
+
+export const withOutcome = (results: readonly RuleResult[], wanted: Outcome): RuleResult[] =>
+  results.filter((result) => outcomeOf(result) === wanted);
+
+export const isFatal = ({ status, severity }: RuleResult): boolean => status === 'fail' && severity === 'fatal';
+
+function linuxAccepts(results: readonly RuleResult[]): boolean | null {
+  const probes = results.filter(({ rule }) => rule === linuxRule.id);
+  if (probes.some(isFatal)) return false;
+  return (probes.length > 0 && probes.every(({ status }) => status === 'pass')) || null;
+}
+
+/** Puts results, perhaps of several devices, into one report. */
+export function reportOf(results: readonly RuleResult[]): Report {
+  const count = (wanted: Outcome): number => withOutcome(results, wanted).length;
+  const warn = count('warn');
+  return {
+    results,
+    summary: {
+      pass: count('pass'),
+      fail: count('fail'),
+      ...(warn > 0 && { warn }),
+      skip: count('skip'),
+      linuxAccepts: linuxAccepts(results),
+    },
+  };
+}

@@ -1,0 +1,82 @@
+// Every command that only reads, with an input that any device which has it must take.
+import { commands as c } from '../../mbox/catalogue.js';
+import type { Command } from '../../mbox/command.js';
+import { featureEntry } from '../../mbox/commands/features.js';
+import { LogId } from '../../mbox/commands/logs.js';
+import { POISON_LINE } from '../../mbox/commands/poison.js';
+import type { MailboxReply } from '../../mbox/transport.js';
+import { CxlError } from '../../wire/error.js';
+import { type Exchange, isHostRefusal } from '../link.js';
+import type { Probe } from '../probe.js';
+import { Failure, Skip, skipUnless } from '../verdict.js';
+import { persistentRange } from './media.js';
+
+export interface Query {
+  readonly command: Command;
+  /** Throws `Skip` if the device has nothing to ask about. */
+  ask(probe: Probe): Promise<MailboxReply>;
+}
+
+const query = <In>(command: Command<In, unknown>, inputFor: (probe: Probe) => In | Promise<In>): Query => ({
+  command,
+  ask: async (probe) => probe.ask(command, await inputFor(probe)),
+});
+
+const uuid = LogId.CommandEffects;
+const ONE_FEATURE = { length: c.getSupportedFeatures.output.size + featureEntry.size, startIndex: 0 };
+
+async function firstLine(probe: Probe): Promise<{ dpa: bigint; length: bigint }> {
+  const { start, size } = await persistentRange(probe);
+  return { dpa: size > 0n ? start : 0n, length: BigInt(POISON_LINE) };
+}
+
+export const QUERIES: readonly Query[] = [
+  ...Object.values<Command>(c)
+    .filter(({ access, input }) => access === 'read' && input.maxSize === 0)
+    .map((command) => query(command, () => undefined)),
+  query(c.getEventRecords, () => ({ log: 'info' as const })),
+  query(c.getLog, () => ({ uuid, offset: 0, length: 4 })),
+  query(c.getLogCapabilities, () => ({ uuid })),
+  query(c.getSupportedLogsSublist, () => ({ maxEntries: 1, startIndex: 0 })),
+  query(c.getSupportedFeatures, () => ONE_FEATURE),
+  query(c.getFeature, async (probe) => {
+    const [first] = (await probe.given('the features', () => probe.get(c.getSupportedFeatures, ONE_FEATURE))).features;
+    skipUnless(first?.getSize, 'the device has no feature to read');
+    const length = Math.min(first.getSize, probe.payloadSize);
+    return { uuid: first.uuid, offset: 0, length, selection: 'current' as const };
+  }),
+  query(c.getLsa, async (probe) => {
+    const { labelSize } = await probe.identity();
+    skipUnless(labelSize > 0, 'the device has no label storage');
+    return { offset: 0, length: Math.min(labelSize, 64) };
+  }),
+  query(c.getPoisonList, firstLine),
+  query(c.getScanMediaCapabilities, firstLine),
+  query(c.getDynamicCapacityConfig, () => ({ maxRegions: 1, startIndex: 0 })),
+];
+
+/** Judges the answer to each listed, or each unlisted, query that the host lets through. A warning hides no error. */
+export async function forEachQuery(
+  probe: Probe,
+  listed: boolean,
+  judge: (command: Command, reply: MailboxReply) => void | Promise<void>,
+  queries = QUERIES,
+): Promise<void> {
+  const enabled = await probe.enabled();
+  let asked = 0;
+  let doubt: { warning: Failure; evidence: Exchange | undefined } | undefined;
+  for (const { command, ask } of queries.filter(({ command }) => enabled.lists(command) === listed)) {
+    try {
+      await judge(command, await ask(probe));
+      asked++;
+    } catch (error) {
+      if (error instanceof Failure && error.severity === 'warning') doubt ??= { warning: error, evidence: probe.last };
+      else if (!(error instanceof Skip || (error instanceof CxlError && isHostRefusal(error)))) throw error;
+    }
+  }
+  if (doubt) {
+    probe.last = doubt.evidence;
+    throw doubt.warning;
+  }
+  skipUnless(asked > 0, `there is no ${listed ? 'listed' : 'unlisted'} query that can be sent`);
+}
