@@ -1,0 +1,18 @@
+import { targetOf } from '../../src/conformance/index.js';
+import { editReply, enumerated } from '../support/helpers.js';
+
+export const fault = (command, how) => (device) => device.fault(command, how);
+export const edit = (command, change) => fault(command, editReply(command, change));
+export const answers = (command, returnCode) => fault(command, { returnCode });
+
+/** Where the first decoder of an emulated device has its registers. */
+export const DECODER = { size: 0x1128, control: 0x1130, stride: 0x20 };
+
+export async function onBus(description = {}, options = {}) {
+  const { machine, bus } = await enumerated({ hostBridges: [{ ports: [{ ports: [description] }] }] }, options);
+  return { bus, device: machine.devices[0], target: targetOf(bus, 'mem0') };
+}
+
+/** The severity of each finding, by its rule. */
+export const findings = ({ results }) =>
+  Object.fromEntries(results.filter(({ status }) => status === 'fail').map(({ rule, severity }) => [rule, severity]));
