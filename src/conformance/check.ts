@@ -51,7 +51,7 @@ type Verdict = Pick<RuleResult, 'status' | 'reason' | 'expected' | 'actual' | 'e
 /** How long a cancelled check waits for a change to be put back. A slower device gets it in the background. */
 const RESTORE_GRACE_MS = 250;
 
-function verdictOn(error: unknown, rule: Rule, { last, unanswered, dead }: Probe): Verdict {
+function verdictOn(error: unknown, rule: Rule, { last, unanswered }: Probe): Verdict {
   if (error instanceof Skip) return { status: 'skip', reason: error.reason };
   const failed = { status: 'fail', ...(last && { exchange: last }) } as const;
   if (error instanceof Failure)
@@ -60,8 +60,8 @@ function verdictOn(error: unknown, rule: Rule, { last, unanswered, dead }: Probe
   if (isHostRefusal(error)) return { status: 'skip', reason: error.message };
   const actual = `${error.code}: ${error.message}`;
   // CXL 3.1 §8.2.8.4 gives every command 2 s, whatever the rule was about.
-  if (unanswered || dead) return { ...failed, expected: 'an answer', actual, severity: 'error' };
-  return { ...failed, expected: 'a well-formed answer', actual };
+  if (error.code === 'ETIMEDOUT') return { ...failed, expected: 'an answer in time', actual, severity: 'error' };
+  return { ...failed, expected: unanswered ? 'an answer' : 'a well-formed answer', actual };
 }
 
 async function judge(rule: Rule, probe: Probe): Promise<Verdict> {

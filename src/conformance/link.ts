@@ -154,7 +154,8 @@ export class Link implements MailboxTransport {
           return void (await restore());
         } catch (error) {
           const { code, rule } = error instanceof CxlError ? error : { code: undefined, rule: undefined };
-          if (attempt === RESTORE_ATTEMPTS || rule === 'check.hung')
+          // Each hang costs the whole time limit, so that gets only one more try.
+          if (attempt >= (rule === 'check.hung' ? 2 : RESTORE_ATTEMPTS))
             return void this.notes.push(`the old state could not be put back: ${describeTrouble(error)}`);
           // A command that timed out may hold the mailbox for a while yet.
           if (code === 'EBUSY') await this.clock.sleep(BUSY_PAUSE_MS);

@@ -3,10 +3,9 @@ import { checkDevice, checkRule, formatReport, rules, targetOf } from '../../src
 import { EmulatedDevice } from '../../src/emulator/index.js';
 import { commands as c, LogId, Mailbox, ReturnCode } from '../../src/index.js';
 import { editReply, enumerated, M256, makeRegion, pattern, refused, spyOn } from '../support/helpers.js';
+import { edit, fault } from './support.js';
 
 const NOTHING = new Uint8Array(0);
-const fault = (command, how) => (device) => device.fault(command, how);
-const edit = (command, change) => fault(command, editReply(command, change));
 const succeed = (command) => fault(command, { returnCode: ReturnCode.Success });
 const lenient = (command) => fault(command, { handler: (_, run) => ({ ...run(), returnCode: 0 }) });
 const editInput = (command, change) =>

@@ -2,7 +2,14 @@ import { targetOf } from '../../src/conformance/index.js';
 import { editReply, enumerated } from '../support/helpers.js';
 
 export const fault = (command, how) => (device) => device.fault(command, how);
-export const edit = (command, change) => fault(command, editReply(command, change));
+/** Edits the replies that have a payload, and lets refusals through. */
+export const edit = (command, change) =>
+  fault(command, {
+    handler(request, run) {
+      const reply = run();
+      return reply.returnCode === 0 ? editReply(command, change).handler(request, () => reply) : reply;
+    },
+  });
 export const answers = (command, returnCode) => fault(command, { returnCode });
 
 /** Where the first decoder of an emulated device has its registers. */

@@ -32,8 +32,9 @@ export async function idleHdm(probe: Probe): Promise<HdmRegisters> {
   const hdm = await openHdm(blocksOf(probe).component, probe.clock);
   skipUnless(hdm, 'the device has no HDM decoders');
   await needsIdle(hdm);
+  const evidence = probe.last;
   skipUnless((await probe.identity()).totalCapacity >= CAPACITY_UNIT, 'the device has no capacity to decode');
-  probe.last = undefined;
+  probe.last = evidence;
   return hdm;
 }
 
