@@ -1,11 +1,12 @@
 import { commands } from '../mbox/catalogue.js';
 import { ACCESSES, type Access, exceeds } from '../mbox/command.js';
 import type { MailboxTransport } from '../mbox/transport.js';
+import { throwIfAborted, untilAborted } from '../wire/abort.js';
 import { checkChoice, checkImplements, checkKeys, checkList } from '../wire/arguments.js';
 import { systemClock, type TaskOptions } from '../wire/clock.js';
-import { CxlError, refusalOf, throwIfAborted } from '../wire/error.js';
+import { CxlError, refusalOf } from '../wire/error.js';
 import { quote } from '../wire/format.js';
-import { isHostRefusal, untilAborted } from './link.js';
+import { isHostRefusal } from './link.js';
 import { linuxRule } from './linux.js';
 import { Probe } from './probe.js';
 import { type Report, type RuleResult, reportOf } from './report.js';
@@ -86,7 +87,7 @@ async function judge(rule: Rule, probe: Probe): Promise<Verdict> {
 /** A cancelled rule ends at its next access, and puts back what it changed. A hung device cannot hold that up. */
 async function unlessCancelled(judging: Promise<Verdict>, signal: AbortSignal | undefined): Promise<Verdict> {
   try {
-    const verdict = await untilAborted(judging, signal);
+    const verdict = await untilAborted(judging, signal, 'the check');
     throwIfAborted(signal, 'the check');
     return verdict;
   } catch (error) {

@@ -2,7 +2,7 @@ import { maskedInput } from '../mbox/capture.js';
 import { findCommand, nameOf } from '../mbox/catalogue.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
 import { checkReplyShape, transportError } from '../mbox/transport-errors.js';
-import { throwIfAborted } from '../wire/abort.js';
+import { throwIfAborted, untilAborted } from '../wire/abort.js';
 import { type Clock, systemClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { toHex } from '../wire/format.js';
@@ -40,21 +40,6 @@ export function describeTrouble(error: unknown): string {
   throw error;
 }
 
-/** Settles like `work`, or rejects with `ECANCELED` at the abort. */
-export function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (!signal) return work;
-  let wake = (): void => {};
-  const aborted = new Promise<void>((resolve) => {
-    wake = resolve;
-    if (signal.aborted) resolve();
-    signal.addEventListener('abort', wake);
-  }).then(() => {
-    throwIfAborted(signal, 'the check');
-    return work;
-  });
-  return Promise.race([work, aborted]).finally(() => signal.removeEventListener('abort', wake));
-}
-
 /** The way to a device under check. No access outlasts the time limit or the signal, and changes are put back. */
 export class Link implements MailboxTransport {
   readonly payloadSize: number;
@@ -80,7 +65,10 @@ export class Link implements MailboxTransport {
     const clock = transport.clock ?? systemClock;
     const status = transport.backgroundStatus?.bind(transport);
     this.payloadSize = transport.payloadSize;
-    this.clock = { now: () => clock.now(), sleep: (ms) => untilAborted(clock.sleep(ms, this.#signal), this.#signal) };
+    this.clock = {
+      now: () => clock.now(),
+      sleep: (ms) => untilAborted(clock.sleep(ms, this.#signal), this.#signal, 'the check'),
+    };
     if (status) this.backgroundStatus = () => this.#inTime('the background status', status);
   }
 
@@ -186,7 +174,7 @@ export class Link implements MailboxTransport {
       }, this.timeoutMs);
     });
     try {
-      return await untilAborted(Promise.race([work, hung]), this.#signal);
+      return await untilAborted(Promise.race([work, hung]), this.#signal, 'the check');
     } finally {
       clearTimeout(timer);
       if (writes && !settled) this.#lateWrite = work;

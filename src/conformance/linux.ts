@@ -19,7 +19,7 @@ import {
 import { openHdm } from '../pci/memory-device.js';
 import { findDeviceRegisters } from '../pci/register-maps.js';
 import { NO_BYTES } from '../wire/bytes.js';
-import { instantClock } from '../wire/clock.js';
+import { InstantClock } from '../wire/clock.js';
 import { CxlError, refusalOf } from '../wire/error.js';
 import { hex } from '../wire/format.js';
 import { U64_MAX } from '../wire/size.js';
@@ -67,7 +67,7 @@ class Sequence {
     const device = await CxlDevState.probe(
       { payloadSize, send: (request) => this.#send(request), ...(backgroundStatus && { backgroundStatus }) },
       // Linux waits for no background command here.
-      { setTimestamp: setsTime, mediaReady, clock: instantClock() },
+      { setTimestamp: setsTime, mediaReady, clock: new InstantClock() },
     );
     await this.#setUpEvents(device);
     if (mediaReady) await this.#probePort(device);

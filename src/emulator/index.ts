@@ -6,6 +6,7 @@ export { EmulatedMachine } from './machine.js';
 export type { DeviceOptions } from './options.js';
 export type { Health } from './state.js';
 export {
+  type ComponentDescription,
   type DeviceDescription,
   type FirmwareRegionDescription,
   type HardwareFault,

@@ -3,7 +3,7 @@ import { CONFIG_SIZE } from '../pci/config-space.js';
 import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
 import { checkBigint, checkBytes } from '../wire/arguments.js';
 import { concat, pieces } from '../wire/bytes.js';
-import { type Clock, instantClock } from '../wire/clock.js';
+import { type Clock, InstantClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { hex } from '../wire/format.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
@@ -29,7 +29,7 @@ export class EmulatedMachine implements Platform, HostMemory {
   /** By default, every wait on the machine's clock is over at once. */
   constructor(
     topology: Topology | PresetName,
-    { clock = instantClock() }: { readonly clock?: Clock | undefined } = {},
+    { clock = new InstantClock() }: { readonly clock?: Clock | undefined } = {},
   ) {
     this.clock = clock;
     this.#blueprint = blueprintOf(topology);

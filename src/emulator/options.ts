@@ -1,6 +1,6 @@
 import type { CommandRef } from '../mbox/command.js';
 import { MAX_PAYLOAD_SIZE, MIN_PAYLOAD_SIZE } from '../pci/doorbell.js';
-import { type Clock, instantClock } from '../wire/clock.js';
+import { type Clock, InstantClock } from '../wire/clock.js';
 import { CxlError } from '../wire/error.js';
 import { CAPACITY_UNIT, formatSize, isPowerOfTwo, parseSize, type Size } from '../wire/size.js';
 
@@ -74,7 +74,7 @@ export function configOf(
   }
   const labelSize = Number(parseSize(options.labelSize ?? '128K', 'labelSize'));
   if (labelSize >= 2 ** 32) throw refuse('labelSize', 'must be less than 4 GiB');
-  const { partitionable = false, backgroundMs = 1000, clock = instantClock() } = options;
+  const { partitionable = false, backgroundMs = 1000, clock = new InstantClock() } = options;
   return {
     ram,
     pmem,

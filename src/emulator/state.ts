@@ -13,7 +13,7 @@ import type { Part } from './transfer.js';
 type Output<K extends keyof typeof commands> = ValueOf<(typeof commands)[K]['output']>;
 
 /** The reply to Get Health Info. */
-export type Health = Output<'getHealthInfo'>;
+export type Health = ValueOf<(typeof commands)['getHealthInfo']['output']>;
 
 export type JobStatus = BackgroundStatus & { readonly running: boolean };
 

@@ -38,7 +38,8 @@ export async function awaitEnd(
   const hasEnded = async (): Promise<BackgroundStatus | undefined> => {
     const status = await read();
     if (!status) return undefined;
-    if (status.opcode !== opcode)
+    // Progress with no opcode comes from a transport that does not report one.
+    if (status.opcode !== opcode && (status.opcode !== 0 || status.percent === 0))
       throw lost(
         status.opcode === 0 ? 'the device forgot it, as after a reset' : `${nameOf(status.opcode)} replaced it`,
       );

@@ -1,4 +1,4 @@
-import { instantClock } from '../wire/clock.js';
+import { InstantClock } from '../wire/clock.js';
 import { CxlError, type Errno, errnoOf } from '../wire/error.js';
 import { fromHex, quote, toHex } from '../wire/format.js';
 import { checkVersion, type FileContents, isRecord, linesOf, parseJson, readText } from '../wire/text.js';
@@ -126,7 +126,7 @@ export function replayTransport(capture: FileContents): ReplayTransport {
   return {
     payloadSize,
     managed: header.managed === true,
-    clock: instantClock(),
+    clock: new InstantClock(),
     // A replay has no memory to lose.
     committedDecoders: async () => 0,
     get remaining() {

@@ -31,14 +31,14 @@ export const systemClock: Clock = {
 };
 
 /** A clock on which every wait is over at once: time passes by just as much as was asked. */
-export function instantClock(): Clock {
-  let now = Date.now();
-  return {
-    now: () => now,
-    sleep: async (ms) => {
-      now += ms;
-    },
-  };
+export class InstantClock implements Clock {
+  #now = Date.now();
+  readonly now = (): number => this.#now;
+  readonly sleep = async (ms: number): Promise<void> => this.skip(ms);
+
+  skip(ms: number): void {
+    this.#now += ms;
+  }
 }
 
 /** The time as CXL counts it: nanoseconds since 1970. */

@@ -46,7 +46,8 @@ export class Emitter<E extends EmitterEvents> extends EventEmitter<E> {
   }
 
   #guarded<L extends Listener>(event: unknown, listener: L): L {
-    if (typeof listener !== 'function' || this.#unguarded.includes(event)) return listener;
+    if (typeof listener !== 'function' || this.#unguarded.includes(event) || this.#originals.has(listener))
+      return listener;
     const report = (error: unknown): void => this.#report(error);
     const guard =
       this.#guards.get(listener) ??

@@ -60,7 +60,9 @@ it('binds a device again, with its switch, on hardware and on a snapshot alike',
     await refused(sysfs.write('drivers/cxl_mem/bind', 'mem0'), 'EBUSY', 'memdev.bound');
     await sysfs.write('drivers/cxl_mem/unbind', 'mem0\n');
     expect((await sysfs.list('devices')).map(({ name }) => name)).not.toContain('port2');
-    await refused(CxlBus.fromSnapshot(await takeSnapshot(sysfs)).bindMemdev('mem0'), 'ENXIO', 'memdev.no-route');
+    const unbound = await takeSnapshot(sysfs);
+    await CxlBus.fromSnapshot(unbound).bindMemdev('mem0');
+    await refused(CxlBus.fromSnapshot({ ...unbound, facts: {} }).bindMemdev('mem0'), 'ENXIO', 'memdev.no-route');
     await sysfs.write('drivers/cxl_mem/bind', 'mem0\n');
     expect(await takeSnapshot(sysfs)).toEqual(before);
   }

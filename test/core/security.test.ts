@@ -1,7 +1,8 @@
 import { inspect } from 'node:util';
 import { describe, expect, it } from 'vitest';
-import { VirtualClock } from '../../src/emulator/index.js';
-import { commands, planRegion, ReturnCode } from '../../src/index.js';
+import { targetOf } from '../../src/conformance/index.js';
+import { EmulatedDevice, VirtualClock } from '../../src/emulator/index.js';
+import { CxlDevState, commands, planRegion, ReturnCode } from '../../src/index.js';
 import { enumerated, M256, makeRegion, pattern, probed, refused } from '../support/helpers.js';
 
 const HOUR = 3_600_000;
@@ -165,4 +166,57 @@ describe('a passphrase', () => {
     ];
     expect(inspect(errors, { depth: 9 })).not.toMatch(/hunter2|68756e746572|104, 117/);
   });
+});
+
+describe.each([
+  ['sanitize', (security, options) => security.sanitize(options)],
+  ['secureErase', (security, options) => security.secureErase(options)],
+  [
+    'eraseWithPassphrase',
+    (security, options) => security.eraseWithPassphrase('master', { type: 'master', ...options }),
+  ],
+])('%s with no bus', (_, wipe) => {
+  const opened = async (transport) => {
+    const { security } = await CxlDevState.probe(transport);
+    await security.setPassphrase('master', { type: 'master' });
+    return security;
+  };
+
+  it('reads the decoders from their registers, and goes ahead once the region is destroyed', async () => {
+    const { machine, bus } = await enumerated('single');
+    const region = await makeRegion(bus);
+    await machine.write(region.range.start, pattern(8, 1));
+    const security = await opened(targetOf(bus, 'mem0').transport);
+    await refused(wipe(security, { force: true }), 'EBUSY', 'security.decoders-committed');
+    expect(await machine.read(region.range.start, 8)).toEqual(pattern(8, 1));
+    await region.delete();
+    await wipe(security);
+    expect(machine.devices[0].read(2n * M256, 8)).toEqual(new Uint8Array(8));
+  });
+
+  it('counts a DVSEC range as a decoder', async () => {
+    const { bus } = await enumerated({
+      hostBridges: [{ ports: [{}] }],
+      regions: [{ devices: [0], size: '256M', dvsecRange: true }],
+    });
+    await refused(wipe(await opened(targetOf(bus, 'mem0').transport)), 'EBUSY', 'security.decoders-committed');
+  });
+
+  it('needs force where an operating system drives the device, and its decoders are not known', async () => {
+    const hardware = Object.assign(new EmulatedDevice(), { managed: true });
+    hardware.write(M256, pattern(8, 1));
+    const security = await opened(hardware);
+    await refused(wipe(security), 'EBUSY', 'security.decoders-unknown');
+    await wipe(security, { force: true });
+    expect(hardware.read(M256, 8)).toEqual(new Uint8Array(8));
+  });
+});
+
+it('follows a Secure Erase that a device runs in the background', async () => {
+  const { hardware, device } = await probed();
+  hardware.fault(commands.secureErase, { returnCode: ReturnCode.BackgroundStarted });
+  let percent = 0;
+  hardware.backgroundStatus = async () => ({ opcode: 0x4401, percent: ++percent, returnCode: 0 });
+  await device.security.secureErase();
+  expect(percent).toBe(100);
 });

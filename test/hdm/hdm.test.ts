@@ -11,7 +11,7 @@ import {
 } from '../../src/hdm/encoding.js';
 import { capabilitiesOf, decoderCountOf, HdmRegisters } from '../../src/hdm/registers.js';
 import { dpaToHpa, hpaToDpa } from '../../src/index.js';
-import { instantClock } from '../../src/wire/clock.js';
+import { InstantClock } from '../../src/wire/clock.js';
 import { enumerated, M256, makeRegion, refused } from '../support/helpers.js';
 
 describe('encodings', () => {
@@ -188,7 +188,7 @@ describe('the decoder registers', () => {
         words.set(at, at === 0x40 && value & 0x200 ? value | onCommit : value);
       },
     };
-    return { hdm: new HdmRegisters(block, instantClock()), writes };
+    return { hdm: new HdmRegisters(block, new InstantClock()), writes };
   };
   const decoder = {
     name: 'decoder1.1',

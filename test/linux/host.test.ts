@@ -1,9 +1,10 @@
 // The ioctls and mapped BARs need a kernel, and are tested in test/system/linux.
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { linkOf } from '../../src/bus/sysfs/sysfs.js';
-import { CxlBus, planTeardown, takeSnapshot } from '../../src/index.js';
+import { applyPlan, CxlBus, planTeardown, takeSnapshot } from '../../src/index.js';
+import { readCommittedCount } from '../../src/linux/facts.js';
 import { HostSysfs, mapBar, openMemdev } from '../../src/linux/index.js';
 import { queryCommands, sendCommand } from '../../src/linux/ioctl.js';
 import { bytes, enumerated, makeRegion, refused, scratchFolder } from '../support/helpers.js';
@@ -82,4 +83,79 @@ it('lays the ioctl structures out as the UAPI header does', () => {
   expect(queryCommands.encode({ rows: [{ id: 1, flags: 2, sizeIn: 3, sizeOut: 4 }] })).toEqual(
     bytes('01000000 00000000 01000000 02000000 03000000 04000000'),
   );
+});
+
+describe('a teardown on a host', () => {
+  const at = (...names) =>
+    names.map((name, depth) => `${'  '.repeat(depth)}1000000000-101fffffff : ${name}\n`).join('');
+  const iomem = (...names) => `00001000-0009ffff : System RAM\n${at('CXL Window 0', 'region0', ...names)}`;
+  const HIDDEN = '00000000-00000000 : System RAM\n';
+
+  async function host(contents, request = {}) {
+    const { bus } = await enumerated('single');
+    await makeRegion(bus, { type: 'ram', ...request });
+    const { tree } = await takeSnapshot(bus.sysfs);
+    const root = fakeRoot(tree, { 'proc/iomem': contents, 'sys/bus/cxl/drivers/cxl_region/unbind': '' });
+    const sysfs = new HostSysfs({ root, writable: true });
+    return {
+      sysfs,
+      plan: async (options) => planTeardown(CxlBus.fromSnapshot(await takeSnapshot(sysfs)), 'region0', options),
+      setIomem: (text) => writeFileSync(join(root, 'proc/iomem'), text),
+      bind: () => symlinkSync(root, join(root, 'sys/bus/cxl/devices/region0/driver')),
+      deleted: () =>
+        readFileSync(join(root, 'sys/bus/cxl/devices/decoder0.0/delete_region'), 'utf8').startsWith('region0'),
+    };
+  }
+
+  it.each([
+    [['dax0.0'], /as "dax0.0".*\(daxctl disable-device dax0.0\)/],
+    [['dax0.0', 'System RAM (kmem)'], /as "System RAM.*offline-memory dax0.0, then daxctl disable-device dax0.0\)/],
+    [['Soft Reserved', 'dax3.1', 'System RAM (kmem)'], /offline-memory dax3.1, then daxctl disable-device dax3.1\)/],
+    [['namespace0.0'], /\(ndctl disable-namespace namespace0.0\)/],
+    [
+      ['namespace0.1', 'dax0.1', 'System RAM (kmem)'],
+      /disable-device dax0.1, then ndctl disable-namespace namespace0.1/,
+    ],
+    [['System RAM'], /cannot be released before a reboot/],
+    [['some_driver'], /as "some_driver"/],
+  ])('is refused while %o holds the memory, bound or not, even by force', async (holders, remedy) => {
+    for (const bind of [true, false]) {
+      const { sysfs, plan, setIomem, deleted } = await host(iomem('Persistent Memory'), { bind });
+      const early = await plan({ force: true });
+      setIomem(iomem(...holders));
+      await refused(plan({ force: true }), 'EBUSY', 'plan.in-use', remedy);
+      await refused(applyPlan(early, sysfs), 'EBUSY', 'plan.in-use', remedy);
+      const saved = await takeSnapshot(CxlBus.fromSnapshot(await takeSnapshot(sysfs)).sysfs);
+      await refused(planTeardown(CxlBus.fromSnapshot(saved), 'region0'), 'EBUSY', 'plan.in-use', remedy);
+      expect(deleted()).toBe(false);
+    }
+  });
+
+  it('looks again when it is applied, and goes on without knowing only by force', async () => {
+    const { sysfs, plan, setIomem, deleted } = await host(iomem());
+    const [plain, forced] = [await plan(), JSON.parse(JSON.stringify(await plan({ force: true })))];
+    setIomem(HIDDEN);
+    await refused(applyPlan(plain, sysfs), 'ENODATA', 'plan.use-unknown');
+    await refused(
+      applyPlan(plain, Object.assign(new HostSysfs(), { facts: undefined, readlink: async () => '/x' })),
+      'ENODATA',
+      'plan.use-unknown',
+    );
+    expect(deleted()).toBe(false);
+    await applyPlan(forced, sysfs);
+    expect(deleted()).toBe(true);
+  });
+
+  it.each([false, true])('of an unbound region needs no force, unless it has been bound since: %s', async (since) => {
+    const { sysfs, plan, bind, deleted } = await host(HIDDEN, { bind: false });
+    const planned = await plan();
+    if (since) bind();
+    const error = await applyPlan(planned, sysfs).catch((thrown) => thrown);
+    expect([error?.rule, deleted()]).toEqual([since ? 'plan.use-unknown' : undefined, !since]);
+  });
+
+  it("reads a device's committed decoders from its endpoint", async () => {
+    const { sysfs } = await host(HIDDEN);
+    expect([await readCommittedCount(sysfs, 'mem0'), await readCommittedCount(sysfs, 'mem1')]).toEqual([1, undefined]);
+  });
 });

@@ -232,3 +232,31 @@ describe('a dump from another tool', () => {
     refused(() => parseDump(Buffer.from(text)), 'EINVAL', 'dump.format', message),
   );
 });
+
+describe('groups of several bytes', () => {
+  const read = (text) => parseDump(Buffer.from(text))[0];
+
+  it.each([
+    '0x00000004 0x00000000 0x00000002',
+    '0x00000004\n0x00000002\n',
+    '0x0004, 0x0000',
+    '0x1000: 0x00000004 0x00000002',
+    '00000010: 54444543 00000004  CEDT....',
+    '00000000: 4543 5444  CEDT',
+    '004 000 002 000',
+  ])('are refused in %j', (text) => refused(() => read(text), 'EINVAL', 'dump.format'));
+
+  it.each([' 00000004 00000000\n', '0004 0000', '00000004\n00000000\n', 'fed00000: 00000004 00000000'])(
+    'bring a warning in %j',
+    (text) => expect(read(text).warning).toMatch(/words/),
+  );
+
+  it.each([
+    ['04000200', '04000200'],
+    ['0x04000200', '04000200'],
+    ['0x4, 0x0, 0x2, 0x10', '04000210'],
+    ['\\x04\\x00', '0400'],
+    [`${'04'.repeat(30)}\n0002\n`, `${'04'.repeat(30)}0002`],
+    ['00000010: 43454454 04000000  CEDT....', '4345445404000000'],
+  ])('are plain in %j', (text, expected) => expect(read(text)).toEqual({ title: '', bytes: bytes(expected) }));
+});

@@ -24,6 +24,24 @@ it('has types that are whole without those of Node or of any dependency but even
   expect(ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), ts.createCompilerHost({}))).toBe('');
 });
 
+it('exports every type that a public signature names', () => {
+  const exported = new Set(ENTRIES.flatMap(exportsOf).map((symbol) => checker.getAliasedSymbol(symbol)));
+  const missing = new Set();
+  const visit = (node) => {
+    const name = ts.isTypeReferenceNode(node)
+      ? node.typeName
+      : ts.isExpressionWithTypeArguments(node) && node.expression;
+    const found = name && checker.getSymbolAtLocation(name);
+    const symbol = found && found.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(found) : found;
+    const [declaration] = symbol?.declarations ?? [];
+    const isOurs = declaration?.getSourceFile().fileName.startsWith(fromRoot('dist/'));
+    if (isOurs && !ts.isTypeParameterDeclaration(declaration) && !exported.has(symbol)) missing.add(symbol.name);
+    node.forEachChild(visit);
+  };
+  for (const symbol of exported) symbol.declarations.forEach(visit);
+  expect([...missing].sort().join(' ')).toBe('');
+});
+
 it.each(ENTRIES)('has a doc comment on every export of %s', (entry) => {
   const bare = exportsOf(entry).filter(
     (symbol) => checker.getAliasedSymbol(symbol).getDocumentationComment(checker).length === 0,

@@ -17,6 +17,8 @@ function wordings(node) {
 const MEANINGS = {
   'capture.format': 'A line of a capture is malformed.',
   'check.dead': 'The device stopped answering during a check.',
+  'cli.failed': 'The command failed for a reason that has no rule of its own.',
+  'cli.usage': 'The command line is wrong. The exit status is 2.',
   'doe.cdat': 'The CDAT that was read over DOE is malformed.',
   'doe.exchange': 'The DOE mailbox is busy, silent or in error.',
   'firmware.info': 'Get FW Info failed, so the firmware slots are unknown.',
@@ -25,12 +27,14 @@ const MEANINGS = {
   'input.invalid': 'A field of a file is wrong. The message gives its path.',
   'input.version': 'A file has no format version, or one from a later release.',
   'pci.no-device-registers': 'The function has no memory device registers within a BAR.',
+  'plan.in-use': "Something holds the region's memory. The message names it, and the commands that release it.",
   'plan.request': 'The request contradicts itself, or has a value that no region can have.',
   'probe.decoder': 'What firmware left in a decoder is not valid.',
   'qemu.died': 'QEMU has ended. The message has its last words.',
   'region.no-free-decoder': 'A port on the way has no decoder left for the region.',
   'snapshot.inconsistent': "The snapshot's entries contradict each other.",
   'sysfs.upload-idle': 'No firmware upload is at the stage that this file is for.',
+  'task.cancelled': 'An `AbortSignal` ended the wait. The message says if the device may still act.',
   'wire.field': 'A value does not fit its field. The message names the field.',
 };
 

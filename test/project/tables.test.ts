@@ -27,7 +27,7 @@ it('docs/commands.md', () => {
       code(key),
       bytes(command.input),
       bytes(command.output),
-      command.access,
+      command.canLose ? `${command.access}; can lose ${command.canLose}` : command.access,
       UAPI_COMMANDS.find((each) => each.command === command)?.id ?? '',
       command.spec ?? '',
     ]);
@@ -36,9 +36,8 @@ it('docs/commands.md', () => {
     'Mailbox commands',
     [
       'Run one as `mailbox.run(commands.getLsa, input)`, or as `cxl-core send mem0 get-lsa`. Sizes are in bytes; a range is a',
-      'payload that grew between revisions of the specification. *Id* is the command id of the ioctl interface. Layouts follow',
-      "Linux's headers and libcxlmi, and a section is given where one of them cites it. The dynamic capacity commands are",
-      'layouts only.',
+      'payload that grew between revisions of the specification. *Id* is the command id of the ioctl interface. A `write` can be',
+      'changed back, but for what its row says; a `destructive` command cannot. The dynamic capacity commands are layouts only.',
     ],
     table(['Opcode', 'Command', 'Key', 'In', 'Out', 'Access', 'Id', 'Specification'], rows),
   );
@@ -55,6 +54,13 @@ it('docs/errors.md', () => {
     ],
     table(['Rule', 'Errno', 'Message'], rows),
   );
+});
+
+it('src/wire/error-rules.ts', () => {
+  const ids = errorRules().map(({ rule }) => `\n  | '${rule}'`);
+  return expect(
+    `// Written by npm run generate.\n\n/** The id of every rule in docs/errors.md. */\nexport type ErrorRule =${ids.join('')};\n`,
+  ).toMatchFileSnapshot(fromRoot('src/wire/error-rules.ts'));
 });
 
 it('docs/conformance-rules.md', () => {

@@ -239,7 +239,10 @@ describe('planTeardown', () => {
     const { bus } = await enumerated('single');
     for (const type of ['ram', 'pmem']) await makeRegion(bus, { type });
     const first = await planTeardown(bus, 'region0');
-    expect(first.warnings).toEqual([expect.stringMatching(/decoder2.0.*until region1/)]);
+    expect(first.warnings).toEqual([
+      expect.stringMatching(/no new region can use port1 and endpoint2 until region1/),
+      expect.stringMatching(/decoder2.0.*until region1/),
+    ]);
     await applyPlan(first, bus.sysfs);
     await applyPlan(await planTeardown(bus, 'region1'), bus.sysfs);
     expect([bus.regions, allocated(bus)]).toEqual([[], []]);
@@ -276,4 +279,43 @@ it('says for each number of ways why a size does not fit', async () => {
   const reasons =
     /1-way, mem0 has 512 MiB of free ram, not 1.5 GiB; 2-way, .* not 768 MiB; 4-way, 1.5 GiB is not a multiple of 1 GiB/;
   await refused(planRegion(bus, { type: 'ram', size: '1.5G' }), 'ENXIO', 'plan.impossible', reasons);
+});
+
+describe('a refusal', () => {
+  const oneSwitch = (count) => [{ ports: [{ ports: Array(count).fill({ ram: '256M' }) }] }];
+  const refusalOn = async (topology, request) =>
+    (await refused(planRegion((await enumerated(topology)).bus, request), 'ENXIO', 'plan.impossible')).message;
+
+  it('blames the target list, where the devices are all there', async () => {
+    expect(await refusalOn({ hostBridges: oneSwitch(16) }, { ways: 16, type: 'ram' })).toMatch(
+      /port2 .* at most 8 targets/,
+    );
+    const { bus } = await enumerated({
+      hostBridges: [{ ports: [...oneSwitch(8)[0].ports, ...oneSwitch(8)[0].ports] }],
+    });
+    expect((await planRegion(bus, { ways: 16, type: 'ram' })).ways).toBe(16);
+  });
+
+  it('gives each reason once', async () =>
+    expect((await refusalOn('interleaved', { size: '100G' })).match(/largest free stretch/g)).toHaveLength(2));
+
+  it.each([
+    ['the same', () => '256M', '300M'],
+    ['its own', (i) => `${256 * (i + 1)}M`, '8T'],
+  ])('stays short with 4,096 windows that each have %s reason', async (_, sizeOf, size) => {
+    const windows = Array.from({ length: 4096 }, (_, i) => ({ targets: [0], size: sizeOf(i) }));
+    const message = await refusalOn({ hostBridges: oneSwitch(8), windows }, { size });
+    expect([message.length < 8192, message]).toEqual([true, expect.stringMatching(/\d{4} more.*This would work/s)]);
+  });
+});
+
+it('warns of a teardown that blocks a port, and not of one from the top down', async () => {
+  const { bus } = await enumerated('switched');
+  for (const name of ['mem0', 'mem1']) await makeRegion(bus, { type: 'ram', size: '256M', memdevs: [name] });
+  const [lower, upper] = [await planTeardown(bus, 'region0'), await planTeardown(bus, 'region1')];
+  expect([lower.warnings, upper.warnings]).toEqual([[expect.stringMatching(/port1 and port2 until region1/)], []]);
+  await applyPlan(lower, bus.sysfs);
+  await refused(planRegion(bus, { memdevs: ['mem2'] }), 'ENXIO', 'plan.impossible');
+  await applyPlan(await planTeardown(bus, 'region1'), bus.sysfs);
+  expect((await makeRegion(bus, { memdevs: ['mem2'] })).state).toBe('commit');
 });

@@ -62,9 +62,11 @@ describe('the state machine', () => {
     const region = await makeRegion(bus);
     bus.once('region-state', () => expect.unreachable('a bug'));
     const gone = new Promise((resolve) => bus.once('memdev-removed', () => resolve(region.delete())));
-    await expect(bus.removeMemdev('mem0')).rejects.toThrow('a bug');
+    const heard = [];
+    bus.once('region-state', () => heard.push('next')).on('error', (error) => heard.push(error.message));
+    await bus.removeMemdev('mem0');
     await gone;
-    expect(bus.regions).toEqual([]);
+    expect([bus.regions, heard]).toEqual([[], [expect.stringMatching(/a bug/), 'next']]);
   });
 
   it('says what a region lacks for a commit, and binds only a committed one', async () => {

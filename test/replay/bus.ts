@@ -33,7 +33,7 @@ export async function applyStep(bus, step, expected) {
 }
 
 /** Replays writes to /sys/bus/cxl, comparing the errno and the whole tree after each. */
-export async function replayBus({ tree, facts }, steps) {
+export async function replayBus({ tree, facts }, steps, afterStep = undefined) {
   const tally = new Tally();
   const bus = CxlBus.fromSnapshot({ version: 1, tree, facts });
   const expected = new Map(Object.entries(tree));
@@ -46,6 +46,7 @@ export async function replayBus({ tree, facts }, steps) {
       `line ${index + 2}, ${what}`,
       difference ?? differInTree(expected, (await takeSnapshot(bus.sysfs)).tree),
     );
+    await afterStep?.(bus, index);
   }
   return tally;
 }

@@ -1,8 +1,10 @@
+import { runInNewContext } from 'node:vm';
 // Slips that plain JavaScript lets through.
 import { expect, it } from 'vitest';
 import { checkDevice, formatReport } from '../../src/conformance/index.js';
 import { EmulatedDevice, EmulatedMachine } from '../../src/emulator/index.js';
 import * as library from '../../src/index.js';
+import { CxlDevState, EnabledCommands, parseCedt, parseSnapshot } from '../../src/index.js';
 import { enumerated, makeRegion, refused, spyOn } from '../support/helpers.js';
 
 const { applyPlan, CxlBus, commands, defineCommand, diagnose, Mailbox, planRegion, planTeardown, takeSnapshot } =
@@ -79,3 +81,28 @@ it('takes a granularity as text, and a window as an object', async () => {
   const copy = CxlBus.fromSnapshot(snapshot);
   expect((await makeRegion(copy, { granularity: '1k', rootDecoder: copy.rootDecoders[0] })).granularity).toBe(1024);
 });
+
+it('takes bytes from another realm wherever it takes bytes', async () => {
+  const foreign = (bytes) => runInNewContext('Uint8Array.from(bytes)', { bytes });
+  const hardware = new EmulatedDevice();
+  const send = async (request) => {
+    const reply = await hardware.send(request);
+    return { ...reply, payload: foreign(reply.payload) };
+  };
+  const device = await CxlDevState.probe({ payloadSize: hardware.payloadSize, send });
+  await device.labels.write(0, foreign([1, 2, 3]));
+  await device.firmware.upload(foreign(new Uint8Array(256)));
+  await device.mailbox.run(commands.clearPoison, { dpa: 0n, data: foreign(new Uint8Array(64)) });
+  expect([...(await device.labels.read(0, 3))]).toEqual([1, 2, 3]);
+  await device.security.setPassphrase(foreign([7]));
+  expect(device.security.state).toBe('unlocked');
+});
+
+it.each([
+  commands.getPartitionInfo.output.decode.bind(commands.getPartitionInfo.output),
+  EnabledCommands.fromLog,
+  parseCedt,
+  parseSnapshot,
+])('says to wrap an ArrayBuffer (%#)', (read) =>
+  refused(() => read(new ArrayBuffer(32)), 'EINVAL', 'input.argument', /new Uint8Array/),
+);

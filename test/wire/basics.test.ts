@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { instantClock, poll, systemClock } from '../../src/wire/clock.js';
+import { InstantClock, poll, systemClock } from '../../src/wire/clock.js';
 import { printable, toJson } from '../../src/wire/format.js';
 import { formatSize, trySize } from '../../src/wire/size.js';
 import { readJson } from '../../src/wire/text.js';
@@ -60,7 +60,7 @@ it('keeps controls out of text and JSON', () => {
 
 describe('polling', () => {
   it('looks once more at the deadline, and no later', async () => {
-    const clock = instantClock();
+    const clock = new InstantClock();
     const start = clock.now();
     expect(await poll(clock, 2000, async () => clock.now() - start >= 2000)).toBe(true);
     expect(await poll(clock, 2000, async () => false)).toBeUndefined();

@@ -1,5 +1,6 @@
 import { commands } from '../../mbox/catalogue.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
+import { InstantClock } from '../../wire/clock.js';
 import { type Handler, handle, need } from './handler.js';
 
 /** Made up: the driver matches on the class code alone. */
@@ -15,12 +16,16 @@ const messageHandlers = [
     maxMessageSizeLog2: Math.log2(config.payloadSize),
     componentType: 'type-3' as const,
   })),
-  handle(commands.backgroundOperationStatus, [], ({ volatile: { job, lastJob } }) => ({
-    status: { running: job ? 1 : 0, percent: lastJob.percent },
-    opcode: lastJob.opcode,
-    returnCode: lastJob.returnCode,
-    vendorStatus: 0,
-  })),
+  handle(commands.backgroundOperationStatus, [], ({ config, volatile: { job, lastJob } }) => {
+    // A host that asks this way may be waiting on a clock of its own, which would leave this one standing.
+    if (job && config.clock instanceof InstantClock) config.clock.skip(config.backgroundMs / 8);
+    return {
+      status: { running: job ? 1 : 0, percent: lastJob.percent },
+      opcode: lastJob.opcode,
+      returnCode: lastJob.returnCode,
+      vendorStatus: 0,
+    };
+  }),
   handle(commands.getResponseMessageLimit, [], ({ config, volatile }) => ({
     limitLog2: volatile.messageLimit ?? Math.log2(config.payloadSize),
   })),

@@ -60,6 +60,7 @@ export const eventCommands = {
     name: 'Set Event Interrupt Policy',
     spec: 'CXL 3.1 §8.2.9.2.5',
     access: 'write',
+    canLose: 'the event interrupts that the driver or the firmware waits for',
     input: policy,
   }),
 };

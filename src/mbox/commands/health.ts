@@ -90,6 +90,7 @@ export const healthCommands = {
     name: 'Set Shutdown State',
     spec: 'CXL 3.1 §8.2.9.9.3.5',
     access: 'write',
+    canLose: 'the record of a dirty shutdown',
     input: shutdownState,
   }),
 };

@@ -63,6 +63,7 @@ export const informationCommands = {
     name: 'Request Abort Background Operation',
     spec: 'CXL 3.1 §8.2.9.1.5',
     access: 'write',
+    canLose: "another user's background work",
   }),
   getTimestamp: defineCommand({
     opcode: 0x0300,

@@ -9,15 +9,16 @@ import { defineCommand } from '../command.js';
 /** Poison is tracked in lines of this many bytes. */
 export const POISON_LINE = 64;
 
-type SourceName = 'unknown' | 'external' | 'internal' | 'injected' | 'vendor';
-const SOURCES: Names<SourceName> = { 0: 'unknown', 1: 'external', 2: 'internal', 3: 'injected', 7: 'vendor' };
+/** Where poison came from. */
+export type PoisonSource = 'unknown' | 'external' | 'internal' | 'injected' | 'vendor';
+const SOURCES: Names<PoisonSource> = { 0: 'unknown', 1: 'external', 2: 'internal', 3: 'injected', 7: 'vendor' };
 
 /** A poisoned range of device addresses. */
 export interface MediaError {
   readonly dpa: bigint;
   /** In bytes. */
   readonly length: bigint;
-  readonly source: SourceName | number;
+  readonly source: PoisonSource | number;
 }
 
 export const mediaError = mapped(
@@ -102,6 +103,7 @@ export const poisonCommands = {
     name: 'Scan Media',
     spec: 'CXL 3.1 §8.2.9.9.4.5',
     access: 'write',
+    canLose: 'the unread results of an earlier scan',
     input: struct({ ...range, flags: flags(u8, ['no-event-log']) }),
   }),
   getScanMediaResults: defineCommand({
@@ -110,6 +112,7 @@ export const poisonCommands = {
     name: 'Get Scan Media Results',
     spec: 'CXL 3.1 §8.2.9.9.4.6',
     access: 'write',
+    canLose: 'the results, for whoever started the scan',
     output: struct({
       restartDpa: u64,
       restartLength: scaled(u64, 64n),

@@ -56,6 +56,7 @@ export const securityCommands = {
     name: 'Unlock',
     spec: 'CXL 3.1 §8.2.9.9.6.4',
     access: 'write',
+    canLose: 'a passphrase attempt',
     secret: true,
     input: struct({ passphrase }),
   }),
