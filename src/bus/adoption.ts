@@ -1,11 +1,11 @@
 // Takes over what a probe found in a port's decoders.
 
-import { type EndpointDecoder, endpointDecodersOf, type Port, type SwitchDecoder } from '../core/topology.js';
+import { CxlError } from '../base/error.js';
+import { hex } from '../base/format.js';
+import { type EndpointDecoder, endpointDecodersOf, type Port, type SwitchDecoder } from '../core/ports.js';
 import { type Decoder, type DecoderSettings, settingsOf } from '../hdm/decoder.js';
 import { usedCapacity } from '../hdm/dpa.js';
 import { assemble } from '../region/assembly.js';
-import { CxlError } from '../wire/error.js';
-import { hex } from '../wire/format.js';
 import type { BusModel } from './model.js';
 
 export function invalidDecoder({ name }: Decoder, problem: string): CxlError {

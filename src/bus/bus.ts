@@ -1,19 +1,19 @@
+import { checkImplements } from '../base/arguments.js';
+import { Emitter } from '../base/emitter.js';
+import { CxlError } from '../base/error.js';
+import { byName, listOf, quote } from '../base/format.js';
 import type { CxlDevState, ProbeOptions } from '../core/dev-state.js';
-import { EndpointDecoder, type Memdev, type Port } from '../core/topology.js';
+import { EndpointDecoder, type Memdev, type Port } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import type { Platform } from '../pci/platform.js';
 import type { Region } from '../region/region.js';
 import { RootDecoder } from '../region/root-decoder.js';
-import { checkImplements } from '../wire/arguments.js';
-import { Emitter } from '../wire/emitter.js';
-import { CxlError } from '../wire/error.js';
-import { byName, listOf, quote } from '../wire/format.js';
 import { Enumerator } from './enumerator.js';
 import { type AddressLocation, locateDpa, locateHpa } from './lookup.js';
 import type { MemdevNode } from './memdev.js';
 import { type Announce, type BusEvents, BusModel } from './model.js';
-import { restore } from './restore.js';
-import { checkSnapshot, type Snapshot } from './snapshot.js';
+import { restore } from './snapshot/restore.js';
+import { checkSnapshot, type Snapshot } from './snapshot/snapshot.js';
 import type { Sysfs } from './sysfs/sysfs.js';
 import { ModelSysfs } from './sysfs/view.js';
 

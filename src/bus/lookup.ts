@@ -1,5 +1,5 @@
-import { decoderAt } from '../core/operations.js';
-import { endpointDecodersOf, type Memdev } from '../core/topology.js';
+import { decoderAt } from '../core/device-context.js';
+import { endpointDecodersOf, type Memdev } from '../core/ports.js';
 import { checkAddress, hpaToDpa } from '../hdm/translate.js';
 import type { Region } from '../region/region.js';
 import type { RegionRegistry } from '../region/registry.js';

@@ -1,9 +1,9 @@
+import { CxlError } from '../base/error.js';
+import type { Range } from '../base/size.js';
 import type { CxlDevState } from '../core/dev-state.js';
-import type { SecurityState } from '../core/operations.js';
-import type { Memdev, Port } from '../core/topology.js';
+import type { SecurityState } from '../core/device-context.js';
+import type { Memdev, Port } from '../core/ports.js';
 import { commands } from '../mbox/catalogue.js';
-import { CxlError } from '../wire/error.js';
-import type { Range } from '../wire/size.js';
 
 /** What sysfs shows of a device, whether it is live or recorded. */
 export interface MemdevDetails {

@@ -1,3 +1,6 @@
+import type { EmitterEvents } from '../base/emitter.js';
+import { CxlError, refusalOf } from '../base/error.js';
+import { Lock } from '../base/lock.js';
 import {
   type Change,
   type Dport,
@@ -8,18 +11,15 @@ import {
   Port,
   type PortDescription,
   SwitchDecoder,
-} from '../core/topology.js';
+} from '../core/ports.js';
 import type { DecoderSettings } from '../hdm/decoder.js';
 import type { DecoderCapabilities } from '../hdm/encoding.js';
 import { IdPool } from '../region/id-pool.js';
 import type { Region, RegionEvents } from '../region/region.js';
 import { RegionRegistry } from '../region/registry.js';
 import { RootDecoder } from '../region/root-decoder.js';
-import type { EmitterEvents } from '../wire/emitter.js';
-import { CxlError, refusalOf } from '../wire/error.js';
-import { Lock } from '../wire/lock.js';
-import type { Facts } from './facts.js';
 import type { MemdevNode } from './memdev.js';
+import type { Facts } from './snapshot/facts.js';
 
 /** The events of a `CxlBus`. Each is emitted once the change that caused it is complete. */
 export interface BusEvents extends RegionEvents, EmitterEvents {

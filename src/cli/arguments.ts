@@ -1,8 +1,8 @@
 import { InvalidArgumentError, type Command as Program } from 'commander';
+import { hex, listOf, quote } from '../base/format.js';
+import { trySize } from '../base/size.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
-import { hex, listOf, quote } from '../wire/format.js';
-import { trySize } from '../wire/size.js';
 import { UsageError, writeLines } from './terminal.js';
 
 export function size(text: string): bigint {

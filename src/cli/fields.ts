@@ -1,6 +1,6 @@
-import { isBytes } from '../wire/bytes.js';
-import { hex, toHex } from '../wire/format.js';
-import { formatSize } from '../wire/size.js';
+import { isBytes } from '../base/bytes.js';
+import { hex, toHex } from '../base/format.js';
+import { formatSize } from '../base/size.js';
 
 const AMOUNT = /capacity$|size$|length$|volatile$|persistent$|alignment$/i;
 const CODE = /opcode|id$|offset|class|bdf|mask/i;

@@ -1,9 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { concat } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
+import { checkLength } from '../base/text.js';
 import { hostError } from '../linux/guard.js';
-import { concat } from '../wire/bytes.js';
-import { CxlError } from '../wire/error.js';
-import { checkLength } from '../wire/text.js';
 
 /** Reads a file, or with `-` standard input, and stops as soon as it is past `limit`. */
 export async function readInput(path: string, limit: number, ifMissing?: string): Promise<Uint8Array> {

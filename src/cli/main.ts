@@ -1,13 +1,13 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { CxlError, errnoOf, messageOf } from '../wire/error.js';
+import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { addCheck } from './commands/check.js';
 import { addDecode } from './commands/decode.js';
-import { addDoctor, addSnapshot, addTranslate } from './commands/inspect.js';
 import { addList } from './commands/list.js';
 import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
 import { addSend } from './commands/send.js';
+import { addDoctor, addSnapshot, addTranslate } from './commands/translate.js';
 import { print, UsageError, writeLines } from './terminal.js';
 
 const program = new Command('cxl-core')

@@ -2,7 +2,7 @@
 import { fstatSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { presetNamed } from '../emulator/blueprint.js';
+import { presetNamed } from '../topology/blueprint.js';
 import { UsageError } from './terminal.js';
 
 /** What each option that names a file reads or writes. */

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline/promises';
-import { CxlError } from '../wire/error.js';
-import { printable, toJson } from '../wire/format.js';
+import { CxlError } from '../base/error.js';
+import { printable, toJson } from '../base/format.js';
 
 /** The options that every command takes. */
 export interface CommonOptions {

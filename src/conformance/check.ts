@@ -1,11 +1,11 @@
+import { throwIfAborted, untilAborted } from '../base/abort.js';
+import { checkChoice, checkImplements, checkKeys, checkList } from '../base/arguments.js';
+import { systemClock, type TaskOptions } from '../base/clock.js';
+import { CxlError, refusalOf } from '../base/error.js';
+import { quote } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
 import { ACCESSES, type Access, exceeds } from '../mbox/command.js';
 import type { MailboxTransport } from '../mbox/transport.js';
-import { throwIfAborted, untilAborted } from '../wire/abort.js';
-import { checkChoice, checkImplements, checkKeys, checkList } from '../wire/arguments.js';
-import { systemClock, type TaskOptions } from '../wire/clock.js';
-import { CxlError, refusalOf } from '../wire/error.js';
-import { quote } from '../wire/format.js';
 import { isHostRefusal } from './link.js';
 import { linuxRule } from './linux.js';
 import { Probe } from './probe.js';

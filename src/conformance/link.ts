@@ -1,11 +1,11 @@
+import { throwIfAborted, untilAborted } from '../base/abort.js';
+import { type Clock, systemClock } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { toHex } from '../base/format.js';
 import { maskedInput } from '../mbox/capture.js';
 import { findCommand, nameOf } from '../mbox/catalogue.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
 import { checkReplyShape, transportError } from '../mbox/transport-errors.js';
-import { throwIfAborted, untilAborted } from '../wire/abort.js';
-import { type Clock, systemClock } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
-import { toHex } from '../wire/format.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import type { CheckTarget } from './target.js';
 import { Failure, Skip } from './verdict.js';

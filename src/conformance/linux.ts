@@ -1,4 +1,10 @@
 // Whether Linux takes a device. The answer comes from running the driver's probe on it, and from no other rule.
+
+import { NO_BYTES } from '../base/bytes.js';
+import { InstantClock } from '../base/clock.js';
+import { CxlError, refusalOf } from '../base/error.js';
+import { hex } from '../base/format.js';
+import { U64_MAX } from '../base/size.js';
 import { CxlDevState } from '../core/dev-state.js';
 import { configureEventInterrupts } from '../core/event-interrupts.js';
 import { MappingDecoder } from '../hdm/decoder.js';
@@ -18,11 +24,6 @@ import {
 } from '../pci/doorbell.js';
 import { openHdm } from '../pci/memory-device.js';
 import { findDeviceRegisters } from '../pci/register-maps.js';
-import { NO_BYTES } from '../wire/bytes.js';
-import { InstantClock } from '../wire/clock.js';
-import { CxlError, refusalOf } from '../wire/error.js';
-import { hex } from '../wire/format.js';
-import { U64_MAX } from '../wire/size.js';
 import { describeTrouble, isHostRefusal } from './link.js';
 import type { Probe } from './probe.js';
 import { linuxNeeds, type Rule, rule } from './rule.js';

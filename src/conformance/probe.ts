@@ -1,3 +1,6 @@
+import { NO_BYTES } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
+import { listOf } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Access, Command } from '../mbox/command.js';
 import type { Identity } from '../mbox/commands/capacity.js';
@@ -5,9 +8,6 @@ import type { EnabledCommands } from '../mbox/enabled-commands.js';
 import { Mailbox } from '../mbox/mailbox.js';
 import { describeReturnCode, ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxReply } from '../mbox/transport.js';
-import { NO_BYTES } from '../wire/bytes.js';
-import { CxlError } from '../wire/error.js';
-import { listOf } from '../wire/format.js';
 import { describeTrouble, type Exchange, Link } from './link.js';
 import { FOR_ALL, FOR_PERSISTENT, isAmong, supportsPersistence } from './mandatory.js';
 import type { CheckTarget } from './target.js';

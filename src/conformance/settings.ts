@@ -1,9 +1,10 @@
 // How a setting that a rule has changed is put back.
+
+import { sameBytes } from '../base/bytes.js';
+import { nanoseconds } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
-import { sameBytes } from '../wire/bytes.js';
-import { nanoseconds } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
 import { isHostRefusal } from './link.js';
 import type { Probe } from './probe.js';
 import { expect } from './verdict.js';

@@ -1,14 +1,13 @@
+import { CAPACITY_UNIT } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
-
 import { noMailbox } from '../bus/memdev.js';
-import { hostBridgeOf, lineage, type Memdev } from '../core/topology.js';
+import { hostBridgeOf, lineage, type Memdev } from '../core/ports.js';
 import { HdmRegisters } from '../hdm/registers.js';
 import { dpaToHpa } from '../hdm/translate.js';
 import type { MailboxTransport } from '../mbox/transport.js';
 import type { DeviceBlocks } from '../pci/memory-device.js';
 import type { HostMemory } from '../pci/platform.js';
 import { hopsTo } from '../region/routing.js';
-import { CAPACITY_UNIT } from '../wire/size.js';
 
 /** An idle way from the CPU to a device, for rules that see where data really goes. */
 export interface DataPath {

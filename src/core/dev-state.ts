@@ -1,16 +1,16 @@
+import { nanoseconds } from '../base/clock.js';
+import { Emitter } from '../base/emitter.js';
+import { CxlError, refusalOf } from '../base/error.js';
+import { formatSize, type Range } from '../base/size.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Identity, PartitionInfo } from '../mbox/commands/capacity.js';
 import { Mailbox, type MailboxOptions } from '../mbox/mailbox.js';
 import { ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxTransport } from '../mbox/transport.js';
-import { nanoseconds } from '../wire/clock.js';
-import { Emitter } from '../wire/emitter.js';
-import { CxlError, refusalOf } from '../wire/error.js';
-import { formatSize, type Range } from '../wire/size.js';
+import { type DeviceEvents, type DeviceHost, NO_HOST } from './device-context.js';
 import { EventLogs } from './event-logs.js';
 import { Firmware } from './firmware.js';
 import { Labels } from './labels.js';
-import { type DeviceEvents, type DeviceHost, NO_HOST } from './operations.js';
 import { Poison } from './poison.js';
 import { Security } from './security.js';
 

@@ -1,9 +1,9 @@
+import { CxlError } from '../base/error.js';
+import { listOf } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
 import { SEVERITIES } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import type { Mailbox } from '../mbox/mailbox.js';
-import { CxlError } from '../wire/error.js';
-import { listOf } from '../wire/format.js';
 
 const { getEventInterruptPolicy: get, setEventInterruptPolicy: set } = commands;
 const MSI = { mode: 'msi', reserved: 0, messageNumber: 0 } as const;

@@ -1,12 +1,12 @@
+import { throwIfAborted, untilAborted } from '../base/abort.js';
+import { checkArgument, checkList } from '../base/arguments.js';
+import { CxlError } from '../base/error.js';
+import { listOf, quote } from '../base/format.js';
+import { Lock } from '../base/lock.js';
 import { commands } from '../mbox/catalogue.js';
 import { type EventRecord, SEVERITIES } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
-import { throwIfAborted, untilAborted } from '../wire/abort.js';
-import { checkArgument, checkList } from '../wire/arguments.js';
-import { CxlError } from '../wire/error.js';
-import { listOf, quote } from '../wire/format.js';
-import { Lock } from '../wire/lock.js';
-import { type DeviceContext, type DeviceEvent, locate } from './operations.js';
+import { type DeviceContext, type DeviceEvent, locate } from './device-context.js';
 
 /** Options of `eventLogs.drain`. */
 export interface DrainOptions {

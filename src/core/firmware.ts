@@ -1,12 +1,12 @@
+import { throwIfAborted } from '../base/abort.js';
+import { checkBytes, checkChoice } from '../base/arguments.js';
+import { NO_BYTES } from '../base/bytes.js';
+import type { TaskOptions } from '../base/clock.js';
+import { CxlError, refusalOf } from '../base/error.js';
+import { quote } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
 import { FIRMWARE_ALIGNMENT } from '../mbox/commands/firmware.js';
 import type { Mailbox } from '../mbox/mailbox.js';
-import { throwIfAborted } from '../wire/abort.js';
-import { checkBytes, checkChoice } from '../wire/arguments.js';
-import { NO_BYTES } from '../wire/bytes.js';
-import type { TaskOptions } from '../wire/clock.js';
-import { CxlError, refusalOf } from '../wire/error.js';
-import { quote } from '../wire/format.js';
 
 /** Options of `firmware.upload`. */
 export interface UploadOptions extends TaskOptions {

@@ -1,10 +1,10 @@
+import { checkBytes } from '../base/arguments.js';
+import { concat } from '../base/bytes.js';
+import type { TaskOptions } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Mailbox } from '../mbox/mailbox.js';
 import { checkByteCount } from '../mbox/size-rules.js';
-import { checkBytes } from '../wire/arguments.js';
-import { concat } from '../wire/bytes.js';
-import type { TaskOptions } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
 
 /** A device can claim 4 GiB of labels; real ones have a few MiB at most. */
 const MAX_TRANSFER = 256 << 20;

@@ -1,14 +1,14 @@
+import { untilAborted } from '../base/abort.js';
+import type { TaskOptions } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { hex, quote, toJson } from '../base/format.js';
+import { Lock } from '../base/lock.js';
+import { endOf, formatSize, type Range } from '../base/size.js';
 import type { MappingDecoder } from '../hdm/decoder.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { POISON_LINE } from '../mbox/commands/poison.js';
-import { untilAborted } from '../wire/abort.js';
-import type { TaskOptions } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
-import { hex, quote, toJson } from '../wire/format.js';
-import { Lock } from '../wire/lock.js';
-import { endOf, formatSize, type Range } from '../wire/size.js';
-import { type DeviceContext, locate, locationIn, type PoisonRecord } from './operations.js';
+import { type DeviceContext, locate, locationIn, type PoisonRecord } from './device-context.js';
 
 /** A device's poison. */
 export interface PoisonList {

@@ -1,13 +1,13 @@
+import { untilAborted } from '../base/abort.js';
+import { isBytes, resized } from '../base/bytes.js';
+import type { TaskOptions } from '../base/clock.js';
+import { CxlError, refusalOf } from '../base/error.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { PASSPHRASE_SIZE, type SecurityFlags } from '../mbox/commands/security.js';
 import { ReturnCode } from '../mbox/return-codes.js';
-import { untilAborted } from '../wire/abort.js';
-import { isBytes, resized } from '../wire/bytes.js';
-import type { TaskOptions } from '../wire/clock.js';
-import { CxlError, refusalOf } from '../wire/error.js';
-import type { DeviceContext, SecurityState } from './operations.js';
-import { NO_HOST } from './operations.js';
+import type { DeviceContext, SecurityState } from './device-context.js';
+import { NO_HOST } from './device-context.js';
 import { checkNotMapped, checkWipeAllowed, wipeNotFollowed } from './wipe-rules.js';
 
 /** Up to 32 bytes. Text counts as UTF-8, and both are padded with zeros. */

@@ -1,7 +1,7 @@
 // When a device's memory may be wiped.
 
+import { CxlError } from '../base/error.js';
 import type { MailboxTransport } from '../mbox/transport.js';
-import { CxlError } from '../wire/error.js';
 
 /** `committedCount` is undefined for a device with no endpoint, whose decoders nobody can vouch for. */
 export function checkWipeAllowed(name: string, committedCount: number | undefined): void {

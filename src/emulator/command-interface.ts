@@ -1,9 +1,9 @@
+import { NO_BYTES } from '../base/bytes.js';
+import { isRecord } from '../base/text.js';
 import type { Command } from '../mbox/command.js';
 import { type CommandEffects, commandEffectsLog } from '../mbox/commands/logs.js';
 import { ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxReply, MailboxRequest } from '../mbox/transport.js';
-import { NO_BYTES } from '../wire/bytes.js';
-import { isRecord } from '../wire/text.js';
 import { type Cci, type Handler, InBackground, need, Refusal } from './handlers/handler.js';
 import type { DeviceState } from './state.js';
 

@@ -1,9 +1,9 @@
+import { checkArgument, checkKeys } from '../base/arguments.js';
+import { NO_BYTES, resized } from '../base/bytes.js';
+import type { Clock } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
 import type { MailboxReply, MailboxRequest } from '../mbox/transport.js';
 import { DOORBELL_TIMEOUT_MS } from '../pci/doorbell.js';
-import { checkArgument, checkKeys } from '../wire/arguments.js';
-import { NO_BYTES, resized } from '../wire/bytes.js';
-import type { Clock } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
 
 /** One way for a command to go wrong. */
 export type Fault = (

@@ -1,10 +1,4 @@
-export { parseTopology } from './blueprint.js';
-export { EmulatedDevice } from './device.js';
-export type { EventDraft } from './event-log.js';
-export type { Fault } from './faults.js';
-export { EmulatedMachine } from './machine.js';
-export type { DeviceOptions } from './options.js';
-export type { Health } from './state.js';
+export { parseTopology } from '../topology/blueprint.js';
 export {
   type ComponentDescription,
   type DeviceDescription,
@@ -16,5 +10,11 @@ export {
   type SwitchDescription,
   type Topology,
   type WindowDescription,
-} from './topology.js';
+} from '../topology/topology.js';
+export { EmulatedDevice } from './device.js';
+export type { EventDraft } from './event-log.js';
+export type { Fault } from './faults.js';
+export { EmulatedMachine } from './machine.js';
+export type { DeviceOptions } from './options.js';
+export type { Health } from './state.js';
 export { VirtualClock } from './virtual-clock.js';

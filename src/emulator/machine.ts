@@ -1,20 +1,20 @@
+import { checkBigint, checkBytes } from '../base/arguments.js';
+import { concat, pieces } from '../base/bytes.js';
+import { type Clock, InstantClock } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { hex } from '../base/format.js';
 import { checkByteCount } from '../mbox/size-rules.js';
 import { CONFIG_SIZE } from '../pci/config-space.js';
 import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
-import { checkBigint, checkBytes } from '../wire/arguments.js';
-import { concat, pieces } from '../wire/bytes.js';
-import { type Clock, InstantClock } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
-import { hex } from '../wire/format.js';
+import { type Blueprint, blueprintOf, deviceBlueprint } from '../topology/blueprint.js';
+import type { DeviceDescription, PresetName, Topology } from '../topology/topology.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
-import { type Blueprint, blueprintOf, deviceBlueprint } from './blueprint.js';
 import type { EmulatedDevice } from './device.js';
 import { Board, type Card, SLOT_SIZE } from './hardware/board.js';
 import { commitRegions } from './hardware/firmware.js';
 import { routeAddress } from './hardware/routing.js';
 import { buildCedt } from './hardware/tables.js';
 import { accessTo } from './hardware/words.js';
-import type { DeviceDescription, PresetName, Topology } from './topology.js';
 
 /** No decoder splits addresses more finely than this. */
 export const SMALLEST_GRANULE = 256;

@@ -1,8 +1,8 @@
+import { type Clock, InstantClock } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { CAPACITY_UNIT, formatSize, isPowerOfTwo, parseSize, type Size } from '../base/size.js';
 import type { CommandRef } from '../mbox/command.js';
 import { MAX_PAYLOAD_SIZE, MIN_PAYLOAD_SIZE } from '../pci/doorbell.js';
-import { type Clock, InstantClock } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
-import { CAPACITY_UNIT, formatSize, isPowerOfTwo, parseSize, type Size } from '../wire/size.js';
 
 /** Options of an `EmulatedDevice`. */
 export interface DeviceOptions {

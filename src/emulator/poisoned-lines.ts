@@ -1,5 +1,5 @@
+import { compare } from '../base/size.js';
 import { type MediaError, POISON_LINE } from '../mbox/commands/poison.js';
-import { compare } from '../wire/size.js';
 
 export const POISON_LIST_LIMIT = 1024;
 

@@ -1,4 +1,4 @@
-import { pieces } from '../wire/bytes.js';
+import { pieces } from '../base/bytes.js';
 
 const PAGE = 4096;
 

@@ -1,8 +1,8 @@
+import { NO_BYTES } from '../base/bytes.js';
 import type { commands } from '../mbox/catalogue.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import type { MediaError } from '../mbox/commands/poison.js';
 import type { BackgroundStatus } from '../mbox/transport.js';
-import { NO_BYTES } from '../wire/bytes.js';
 import type { ValueOf } from '../wire/layout.js';
 import { EventLog } from './event-log.js';
 import type { DeviceConfig } from './options.js';

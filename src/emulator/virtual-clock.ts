@@ -1,4 +1,4 @@
-import type { Clock } from '../wire/clock.js';
+import type { Clock } from '../base/clock.js';
 
 /** A clock that stands still until a test moves it. */
 export class VirtualClock implements Clock {

@@ -1,5 +1,5 @@
-import { CxlError } from '../wire/error.js';
-import { EMPTY_RANGE } from '../wire/size.js';
+import { CxlError } from '../base/error.js';
+import { EMPTY_RANGE } from '../base/size.js';
 import type { Decoder } from './decoder.js';
 import { settingsOf } from './decoder.js';
 import type { DecoderCapabilities } from './encoding.js';

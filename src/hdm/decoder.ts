@@ -1,4 +1,4 @@
-import { EMPTY_RANGE, type Range } from '../wire/size.js';
+import { EMPTY_RANGE, type Range } from '../base/size.js';
 
 /** Volatile or persistent capacity. */
 export type MemoryType = 'ram' | 'pmem';

@@ -1,5 +1,5 @@
-import { CxlError } from '../wire/error.js';
-import { CAPACITY_UNIT, contains, endOf, formatRange, formatSize, larger, overlaps, type Range } from '../wire/size.js';
+import { CxlError } from '../base/error.js';
+import { CAPACITY_UNIT, contains, endOf, formatRange, formatSize, larger, overlaps, type Range } from '../base/size.js';
 import type { MappingDecoder, MemoryType } from './decoder.js';
 
 /** A device's address space: ram first, then pmem. */

@@ -1,6 +1,6 @@
-import { CxlError } from '../wire/error.js';
-import { listOf, quote } from '../wire/format.js';
-import { parseSize, type Size } from '../wire/size.js';
+import { CxlError } from '../base/error.js';
+import { listOf, quote } from '../base/format.js';
+import { parseSize, type Size } from '../base/size.js';
 
 /** Interleave ways, by their register encoding. */
 const WAYS_BY_CODE: readonly (number | undefined)[] = [1, 2, 4, 8, 16, undefined, undefined, undefined, 3, 6, 12];

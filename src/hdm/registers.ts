@@ -1,7 +1,7 @@
-import { type Clock, poll } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
+import { type Clock, poll } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import type { Range } from '../base/size.js';
 import { bitsOf, highWord, joinWords, lowWord, type RegisterBlock } from '../wire/registers.js';
-import type { Range } from '../wire/size.js';
 import type { DecoderHardware } from './commit.js';
 import { type Decoder, MappingDecoder, type RoutingDecoder } from './decoder.js';
 import { type DecoderCapabilities, encodeGranularity, encodeWays } from './encoding.js';

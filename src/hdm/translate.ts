@@ -1,5 +1,5 @@
-import { CxlError } from '../wire/error.js';
-import { hex, quote } from '../wire/format.js';
+import { CxlError } from '../base/error.js';
+import { hex, quote } from '../base/format.js';
 import { encodeGranularity, encodeWays } from './encoding.js';
 
 /** How a range of host addresses is dealt out to devices. Positions count from `base`, as in Linux 6.12. */

@@ -1,12 +1,12 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Facts } from '../bus/facts.js';
-import { findUse, parseIomem, useFacts } from '../bus/memory-use.js';
+import { hex } from '../base/format.js';
+import { parseSize, type Range } from '../base/size.js';
+import type { Facts } from '../bus/snapshot/facts.js';
+import { findUse, parseIomem, useFacts } from '../bus/snapshot/memory-use.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
-import { parseCedt } from '../pci/cedt.js';
-import type { MemoryUse } from '../region/state.js';
-import { hex } from '../wire/format.js';
-import { parseSize, type Range } from '../wire/size.js';
+import type { MemoryUse } from '../region/params.js';
+import { parseCedt } from '../tables/cedt.js';
 
 const orNothing = <T>(promise: Promise<T>): Promise<T | undefined> => promise.catch(() => undefined);
 

@@ -1,7 +1,7 @@
+import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { findCommand, nameOf } from '../mbox/catalogue.js';
 import { type Access, exceeds } from '../mbox/command.js';
 import type { MailboxTransport } from '../mbox/transport.js';
-import { CxlError, errnoOf, messageOf } from '../wire/error.js';
 
 /** What every way of opening a real device takes. */
 export interface GuardOptions {

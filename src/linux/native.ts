@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { CxlError, type Errno, messageOf } from '../wire/error.js';
+import { CxlError, type Errno, messageOf } from '../base/error.js';
 
 /** The few C calls that Node lacks. Addresses are plain numbers, so they can be put in a struct. */
 export interface Native {

@@ -1,10 +1,10 @@
 import { constants } from 'node:fs';
 import { access, lstat, open, readdir, readFile, readlink, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Facts } from '../bus/facts.js';
+import { CxlError } from '../base/error.js';
+import { quote } from '../base/format.js';
+import type { Facts } from '../bus/snapshot/facts.js';
 import { SYSFS_ROOT, type Sysfs, type SysfsEntry } from '../bus/sysfs/sysfs.js';
-import { CxlError } from '../wire/error.js';
-import { quote } from '../wire/format.js';
 import { readFacts } from './facts.js';
 import { hostError } from './guard.js';
 

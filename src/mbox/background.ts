@@ -1,6 +1,6 @@
 // Follows a command that answered BackgroundStarted to its end.
-import { type Clock, poll, type TaskOptions } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
+import { type Clock, poll, type TaskOptions } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
 import { nameOf } from './catalogue.js';
 import { isAccepted } from './return-codes.js';
 import { checkReturnCode } from './size-rules.js';

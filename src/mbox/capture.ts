@@ -1,6 +1,6 @@
-import { CxlError, errnoOf, messageOf } from '../wire/error.js';
-import { toHex, toJson } from '../wire/format.js';
-import { Lock } from '../wire/lock.js';
+import { CxlError, errnoOf, messageOf } from '../base/error.js';
+import { toHex, toJson } from '../base/format.js';
+import { Lock } from '../base/lock.js';
 import { commands, findCommand } from './catalogue.js';
 import type { Command } from './command.js';
 import type { MailboxRequest, MailboxTransport } from './transport.js';

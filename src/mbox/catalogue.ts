@@ -1,4 +1,4 @@
-import { hex } from '../wire/format.js';
+import { hex } from '../base/format.js';
 import type { Command } from './command.js';
 import { capacityCommands } from './commands/capacity.js';
 import { dynamicCapacityCommands } from './commands/dynamic-capacity.js';

@@ -1,8 +1,8 @@
-import { throwIfAborted, untilAborted } from '../wire/abort.js';
-import { NO_BYTES } from '../wire/bytes.js';
-import type { Clock } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
-import { Lock } from '../wire/lock.js';
+import { throwIfAborted, untilAborted } from '../base/abort.js';
+import { NO_BYTES } from '../base/bytes.js';
+import type { Clock } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { Lock } from '../base/lock.js';
 import { awaitEnd, awaitWipe, type BackgroundOptions } from './background.js';
 import { commands, nameOf } from './catalogue.js';
 import type { EnabledCommands } from './enabled-commands.js';

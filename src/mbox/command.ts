@@ -1,6 +1,6 @@
-import { checkChoice } from '../wire/arguments.js';
-import { CxlError } from '../wire/error.js';
-import { quote } from '../wire/format.js';
+import { checkChoice } from '../base/arguments.js';
+import { CxlError } from '../base/error.js';
+import { quote } from '../base/format.js';
 import type { Layout } from '../wire/layout.js';
 import { nothing } from '../wire/scalars.js';
 

@@ -1,6 +1,6 @@
-import type { TaskOptions } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
-import { formatSize } from '../wire/size.js';
+import type { TaskOptions } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { formatSize } from '../base/size.js';
 import { checkByteCount } from './size-rules.js';
 
 /** Options of `mailbox.xferLog`. */

@@ -1,8 +1,8 @@
-import { checkArgument, checkBytes, checkChoice, checkImplements } from '../wire/arguments.js';
-import { NO_BYTES, resized } from '../wire/bytes.js';
-import { type Clock, systemClock } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
-import { quote } from '../wire/format.js';
+import { checkArgument, checkBytes, checkChoice, checkImplements } from '../base/arguments.js';
+import { NO_BYTES, resized } from '../base/bytes.js';
+import { type Clock, systemClock } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { quote } from '../base/format.js';
 import type { BackgroundOptions } from './background.js';
 import { commands } from './catalogue.js';
 import { Channel } from './channel.js';

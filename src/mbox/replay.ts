@@ -1,7 +1,7 @@
-import { InstantClock } from '../wire/clock.js';
-import { CxlError, type Errno, errnoOf } from '../wire/error.js';
-import { fromHex, quote, toHex } from '../wire/format.js';
-import { checkVersion, type FileContents, isRecord, linesOf, parseJson, readText } from '../wire/text.js';
+import { InstantClock } from '../base/clock.js';
+import { CxlError, type Errno, errnoOf } from '../base/error.js';
+import { fromHex, quote, toHex } from '../base/format.js';
+import { checkVersion, type FileContents, isRecord, linesOf, parseJson, readText } from '../base/text.js';
 import { FORMAT } from './capture.js';
 import { commands, nameOf } from './catalogue.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from './transport.js';

@@ -1,5 +1,5 @@
-import type { Errno } from '../wire/error.js';
-import { hex } from '../wire/format.js';
+import type { Errno } from '../base/error.js';
+import { hex } from '../base/format.js';
 
 /** The mailbox return codes, by name. */
 export const ReturnCode = {

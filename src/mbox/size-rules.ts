@@ -1,5 +1,5 @@
-import { CxlError } from '../wire/error.js';
-import { quote } from '../wire/format.js';
+import { CxlError } from '../base/error.js';
+import { quote } from '../base/format.js';
 import { nameOf } from './catalogue.js';
 import { describeReturnCode, errnoOfReturnCode, isAccepted } from './return-codes.js';
 import type { MailboxReply } from './transport.js';

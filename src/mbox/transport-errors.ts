@@ -1,7 +1,7 @@
 // What a transport threw or resolved to, turned into this library's terms.
 
-import { isBytes } from '../wire/bytes.js';
-import { CxlError, errnoOf, messageOf } from '../wire/error.js';
+import { isBytes } from '../base/bytes.js';
+import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { nameOf } from './catalogue.js';
 import type { MailboxReply } from './transport.js';
 

@@ -1,4 +1,4 @@
-import type { Clock } from '../wire/clock.js';
+import type { Clock } from '../base/clock.js';
 
 /** One command, as a transport gets it. */
 export interface MailboxRequest {

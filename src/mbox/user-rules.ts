@@ -1,7 +1,7 @@
-import { checkBytes } from '../wire/arguments.js';
-import { NO_BYTES } from '../wire/bytes.js';
-import { CxlError } from '../wire/error.js';
-import { hex, quote } from '../wire/format.js';
+import { checkBytes } from '../base/arguments.js';
+import { NO_BYTES } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
+import { hex, quote } from '../base/format.js';
 import { commands, nameOf } from './catalogue.js';
 import { checkOpcode } from './command.js';
 import { LogId } from './commands/logs.js';

@@ -1,7 +1,7 @@
-import { checkBytes } from '../wire/arguments.js';
-import { resized, viewOf } from '../wire/bytes.js';
-import { CxlError } from '../wire/error.js';
-import { hex } from '../wire/format.js';
+import { checkBytes } from '../base/arguments.js';
+import { resized, viewOf } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
+import { hex } from '../base/format.js';
 import { bitsOf, joinWords } from '../wire/registers.js';
 import {
   CXL_VENDOR,

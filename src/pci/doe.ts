@@ -1,12 +1,12 @@
-import { byteSum, concat, viewOf } from '../wire/bytes.js';
-import { poll } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
+import { byteSum, concat, viewOf } from '../base/bytes.js';
+import { poll } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { CDAT_SHAPE } from '../tables/cdat.js';
+import { MAX_TABLE_BYTES, SUBTABLE_HEADER } from '../tables/subtables.js';
 import { bitsOf } from '../wire/registers.js';
-import { CDAT_SHAPE } from './cdat.js';
 import { type ConfigSpace, ExtendedId } from './config-space.js';
 import { CXL_VENDOR } from './dvsec.js';
 import type { PciFunction } from './function.js';
-import { MAX_TABLE_BYTES, SUBTABLE_HEADER } from './subtables.js';
 
 /** The Data Object Exchange capability. */
 export const Doe = {

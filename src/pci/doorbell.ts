@@ -1,12 +1,12 @@
+import { NO_BYTES } from '../base/bytes.js';
+import { type Clock, poll, systemClock } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
+import { listOf } from '../base/format.js';
+import { Lock } from '../base/lock.js';
 import { nameOf } from '../mbox/catalogue.js';
 import { isAccepted } from '../mbox/return-codes.js';
 import { checkRequestSize } from '../mbox/size-rules.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
-import { NO_BYTES } from '../wire/bytes.js';
-import { type Clock, poll, systemClock } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
-import { listOf } from '../wire/format.js';
-import { Lock } from '../wire/lock.js';
 import { bitsOf, type RegisterBlock } from '../wire/registers.js';
 import { type DeviceRegisters, findDeviceRegisters } from './register-maps.js';
 

@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from '../wire/clock.js';
+import { type Clock, systemClock } from '../base/clock.js';
 import { boundedBlock, joinWords, type RegisterBlock } from '../wire/registers.js';
 import { CONFIG_SIZE, Config, type ConfigSpace, parseConfigSpace } from './config-space.js';
 import { type PciAddress, type Platform, pciName } from './platform.js';

@@ -1,6 +1,6 @@
+import { poll } from '../base/clock.js';
+import { CxlError } from '../base/error.js';
 import { HdmRegisters } from '../hdm/registers.js';
-import { poll } from '../wire/clock.js';
-import { CxlError } from '../wire/error.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import type { ConfigSpace } from './config-space.js';
 import { DoorbellMailbox, MemoryStatus, readMemoryStatus } from './doorbell.js';

@@ -1,4 +1,4 @@
-import type { Clock } from '../wire/clock.js';
+import type { Clock } from '../base/clock.js';
 import type { RegisterBlock } from '../wire/registers.js';
 
 /** Where a PCI function sits. */

@@ -1,6 +1,6 @@
+import { CxlError } from '../base/error.js';
+import { hex, listOf } from '../base/format.js';
 import { decoderCountOf, Hdm } from '../hdm/registers.js';
-import { CxlError } from '../wire/error.js';
-import { hex, listOf } from '../wire/format.js';
 import { bitsOf, boundedBlock, joinWords, type RegisterBlock } from '../wire/registers.js';
 import { Config } from './config-space.js';
 import type { Platform } from './platform.js';

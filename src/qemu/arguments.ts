@@ -1,15 +1,15 @@
 import { join } from 'node:path';
+import { CxlError } from '../base/error.js';
+import { formatPath } from '../base/validate.js';
+import type { HostBridgeAddress } from '../pci/platform.js';
 import {
   type Blueprint,
   type BridgeBlueprint,
   busCount,
   type DeviceBlueprint,
   type SwitchBlueprint,
-} from '../emulator/blueprint.js';
-import type { Path } from '../emulator/topology-schema.js';
-import type { HostBridgeAddress } from '../pci/platform.js';
-import { CxlError } from '../wire/error.js';
-import { formatPath } from '../wire/validate.js';
+} from '../topology/blueprint.js';
+import type { Path } from '../topology/schema.js';
 
 const FIRST_BUS = 12;
 const PAGE = 4096;

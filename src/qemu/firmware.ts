@@ -1,7 +1,7 @@
+import { byteSum, toLatin1, viewOf } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
 import { CONFIG_SIZE, Config } from '../pci/config-space.js';
 import type { HostBridgeAddress, PciAddress } from '../pci/platform.js';
-import { byteSum, toLatin1, viewOf } from '../wire/bytes.js';
-import { CxlError } from '../wire/error.js';
 import { bitsOf, boundedBlock, type RegisterBlock } from '../wire/registers.js';
 import type { Qtest } from './qtest.js';
 

@@ -1,9 +1,9 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
-import { NO_BYTES } from '../wire/bytes.js';
-import { CxlError, errnoOf } from '../wire/error.js';
-import { fromHex, hex, printable, quote, toHex } from '../wire/format.js';
+import { NO_BYTES } from '../base/bytes.js';
+import { CxlError, errnoOf } from '../base/error.js';
+import { fromHex, hex, printable, quote, toHex } from '../base/format.js';
 import type { RegisterAccess } from '../wire/registers.js';
 
 const ANSWER_TIMEOUT_MS = 30_000;

@@ -1,7 +1,7 @@
-import { type EndpointDecoder, lineage, type Port } from '../core/topology.js';
+import { CxlError } from '../base/error.js';
+import { contains, formatRange, sameRange } from '../base/size.js';
+import { type EndpointDecoder, lineage, type Port } from '../core/ports.js';
 import type { RoutingDecoder } from '../hdm/decoder.js';
-import { CxlError } from '../wire/error.js';
-import { contains, formatRange, sameRange } from '../wire/size.js';
 import { claimPath, releasePath } from './claims.js';
 import type { Region } from './region.js';
 import type { RegionRegistry } from './registry.js';

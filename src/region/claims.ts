@@ -1,9 +1,9 @@
-import { type EndpointDecoder, lineage, type Port, type SwitchDecoder } from '../core/topology.js';
+import { CxlError } from '../base/error.js';
+import { hex } from '../base/format.js';
+import { formatRange, type Range, sameRange } from '../base/size.js';
+import { type EndpointDecoder, lineage, type Port, type SwitchDecoder } from '../core/ports.js';
 import type { Decoder } from '../hdm/decoder.js';
-import { CxlError } from '../wire/error.js';
-import { hex } from '../wire/format.js';
-import { formatRange, type Range, sameRange } from '../wire/size.js';
-import type { RegionParams } from './state.js';
+import type { RegionParams } from './params.js';
 
 /** A region's hold on one port. Linux: `struct cxl_region_ref`. */
 export interface Claim {

@@ -1,7 +1,7 @@
-import { type EndpointDecoder, lineage, type Port } from '../core/topology.js';
-import { CxlError } from '../wire/error.js';
+import { CxlError } from '../base/error.js';
+import { type EndpointDecoder, lineage, type Port } from '../core/ports.js';
 import { claimsOn } from './claims.js';
-import type { RegionParams } from './state.js';
+import type { RegionParams } from './params.js';
 
 function checkNotWiping({ memdev, name }: EndpointDecoder): void {
   if (memdev.device?.mailbox.wipe) {

@@ -1,10 +1,6 @@
-import type { Change, EndpointDecoder } from '../core/topology.js';
-import type { MemoryType } from '../hdm/decoder.js';
-import { ALL_WAYS, encodeWays, parseGranularity } from '../hdm/encoding.js';
-import { checkImplements } from '../wire/arguments.js';
-import { CxlError } from '../wire/error.js';
-import { listOf, quote } from '../wire/format.js';
-import { isUuid, NIL_UUID } from '../wire/scalars.js';
+import { checkImplements } from '../base/arguments.js';
+import { CxlError } from '../base/error.js';
+import { listOf, quote } from '../base/format.js';
 import {
   CAPACITY_UNIT,
   EMPTY_RANGE,
@@ -13,12 +9,16 @@ import {
   parseSize,
   type Range,
   type Size,
-} from '../wire/size.js';
+} from '../base/size.js';
+import type { Change, EndpointDecoder } from '../core/ports.js';
+import type { MemoryType } from '../hdm/decoder.js';
+import { ALL_WAYS, encodeWays, parseGranularity } from '../hdm/encoding.js';
+import { isUuid, NIL_UUID } from '../wire/scalars.js';
 import { claimPath, releasePath } from './claims.js';
 import { commitDecoders, resetDecoders } from './commit.js';
+import { RegionParams, type RegionState } from './params.js';
 import type { RootDecoder } from './root-decoder.js';
 import { route, unroute } from './routing.js';
-import { RegionParams, type RegionState } from './state.js';
 import { checkHostBridge, checkInRange, checkTarget, checkVacant } from './target-rules.js';
 
 /** The events of a region, as its bus emits them. */

@@ -1,8 +1,8 @@
-import type { Change } from '../core/topology.js';
+import { CxlError } from '../base/error.js';
+import { quote } from '../base/format.js';
+import { compare, endOf, formatSize, holds, larger, type Range, smaller } from '../base/size.js';
+import type { Change } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
-import { CxlError } from '../wire/error.js';
-import { quote } from '../wire/format.js';
-import { compare, endOf, formatSize, holds, larger, type Range, smaller } from '../wire/size.js';
 import { IdPool } from './id-pool.js';
 import { Region, type RegionHome } from './region.js';
 import type { RootDecoder } from './root-decoder.js';

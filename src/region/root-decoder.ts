@@ -1,7 +1,7 @@
-import type { Port } from '../core/topology.js';
+import { CxlError } from '../base/error.js';
+import type { Port } from '../core/ports.js';
 import { type MemoryType, RoutingDecoder } from '../hdm/decoder.js';
 import { binaryWays } from '../hdm/encoding.js';
-import { CxlError } from '../wire/error.js';
 
 /** What a window may hold. */
 export type WindowCapability = MemoryType | 'type2' | 'type3';

@@ -1,9 +1,9 @@
-import { type EndpointDecoder, isRestricted, lineage, type Port, type SwitchDecoder } from '../core/topology.js';
+import { CxlError } from '../base/error.js';
+import { EMPTY_RANGE, formatRange, isPowerOfTwo, type Range, sameRange } from '../base/size.js';
+import { type EndpointDecoder, isRestricted, lineage, type Port, type SwitchDecoder } from '../core/ports.js';
 import { binaryWays, GRANULARITIES, unsupportedInterleave } from '../hdm/encoding.js';
-import { CxlError } from '../wire/error.js';
-import { EMPTY_RANGE, formatRange, isPowerOfTwo, type Range, sameRange } from '../wire/size.js';
 import { type Claim, claimsOn } from './claims.js';
-import type { RegionParams } from './state.js';
+import type { RegionParams } from './params.js';
 
 export const MAX_SWITCH_WAYS = 8;
 

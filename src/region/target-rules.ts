@@ -1,9 +1,9 @@
-import { type EndpointDecoder, hostBridgeOf, lineage } from '../core/topology.js';
+import { CxlError } from '../base/error.js';
+import { listOf, quote } from '../base/format.js';
+import { formatSize } from '../base/size.js';
+import { type EndpointDecoder, hostBridgeOf, lineage } from '../core/ports.js';
 import { unsupportedInterleave } from '../hdm/encoding.js';
-import { CxlError } from '../wire/error.js';
-import { listOf, quote } from '../wire/format.js';
-import { formatSize } from '../wire/size.js';
-import type { RegionParams } from './state.js';
+import type { RegionParams } from './params.js';
 
 /** Whether a decoder could join this region at all. Linux: the first half of `cxl_region_attach`. */
 export function checkTarget(region: RegionParams, decoder: EndpointDecoder): void {

@@ -1,9 +1,9 @@
-import type { EndpointDecoder, SwitchDecoder } from '../core/topology.js';
+import { holds, type Range } from '../base/size.js';
+import type { EndpointDecoder, SwitchDecoder } from '../core/ports.js';
 import type { Decoder } from '../hdm/decoder.js';
 import { hpaToDpa, type Interleave } from '../hdm/translate.js';
-import { holds, type Range } from '../wire/size.js';
+import type { RegionParams } from './params.js';
 import type { RootDecoder } from './root-decoder.js';
-import type { RegionParams } from './state.js';
 
 /** One decoder on an address's way, and the downstream port or host bridge that it picks. */
 export interface RouteStep {

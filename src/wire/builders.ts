@@ -1,4 +1,4 @@
-import { bits, enumeration, flags, scaled } from './meanings.js';
+import { bits, enumeration, flags, scaled } from './named-values.js';
 import { bytes, i16, reserved, rest, text, u8, u16, u24, u32, u64, uuid } from './scalars.js';
 import { countOf, list, optional, struct } from './struct.js';
 

@@ -1,6 +1,6 @@
-import { resized, viewOf } from './bytes.js';
-import { CxlError } from './error.js';
-import { hex } from './format.js';
+import { resized, viewOf } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
+import { hex } from '../base/format.js';
 
 /**
  * A block of little-endian device registers. Each 32- or 64-bit call is exactly one access of that width,

@@ -1,8 +1,8 @@
-import { fromLatin1, isBytes, resized } from './bytes.js';
-import { fromHex, quote, toHex } from './format.js';
+import { fromLatin1, isBytes, resized } from '../base/bytes.js';
+import { fromHex, quote, toHex } from '../base/format.js';
+import { trySize, U64_MAX } from '../base/size.js';
 import type { Layout } from './layout.js';
 import { type Input, layoutOf, Misfit, type Output } from './schema.js';
-import { trySize, U64_MAX } from './size.js';
 
 export function misfit(wanted: string, value: unknown): Misfit {
   return new Misfit(

@@ -1,7 +1,7 @@
 import { BufferReader, BufferWriter, type IMeasurer, Measurer, Schema } from 'typed-binary';
-import { checkBytes } from './arguments.js';
-import { NO_BYTES, viewOf } from './bytes.js';
-import { CxlError } from './error.js';
+import { checkBytes } from '../base/arguments.js';
+import { NO_BYTES, viewOf } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
 import type { Layout } from './layout.js';
 
 const NO_VIEW = viewOf(NO_BYTES);

@@ -1,10 +1,10 @@
-import { CxlError } from './error.js';
-import { listOf } from './format.js';
+import { CxlError } from '../base/error.js';
+import { listOf } from '../base/format.js';
+import { isRecord } from '../base/text.js';
 import type { Fields, Layout, StructValue } from './layout.js';
 import { misfit } from './scalars.js';
 import { type Codec, codecOf, coerce, type Input, layoutOf, Misfit, type Output, sizeOf } from './schema.js';
 import { structReader } from './struct-reader.js';
-import { isRecord } from './text.js';
 
 function writeAt(key: string | number, codec: Codec<unknown>, output: Output, value: unknown): void {
   try {

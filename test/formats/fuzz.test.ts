@@ -16,7 +16,7 @@ import {
   replayTransport,
   takeSnapshot,
 } from '../../src/index.js';
-import { parseDump } from '../../src/pci/hex-dump.js';
+import { parseDump } from '../../src/intake/hex-dump.js';
 import { enumerated, fromRoot, onlyCxlError } from '../support/helpers.js';
 
 const sample = (name) => readFileSync(fromRoot(`test/formats/samples/${name}`));

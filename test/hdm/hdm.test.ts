@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { InstantClock } from '../../src/base/clock.js';
 import {
   ALL_WAYS,
   decodeGranularity,
@@ -11,7 +12,6 @@ import {
 } from '../../src/hdm/encoding.js';
 import { capabilitiesOf, decoderCountOf, HdmRegisters } from '../../src/hdm/registers.js';
 import { dpaToHpa, hpaToDpa } from '../../src/index.js';
-import { InstantClock } from '../../src/wire/clock.js';
 import { enumerated, M256, makeRegion, refused } from '../support/helpers.js';
 
 describe('encodings', () => {

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { parseCdat, parseCedt, parseConfigSpace } from '../../src/index.js';
+import { parseDump } from '../../src/intake/hex-dump.js';
 import { findRegisterBlock } from '../../src/pci/function.js';
-import { parseDump } from '../../src/pci/hex-dump.js';
 import { bytes, pattern, refused } from '../support/helpers.js';
 
 function table(head, lengthAt, sumAt, subtables) {

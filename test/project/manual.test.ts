@@ -63,9 +63,9 @@ it('lists every page in the README', () => {
 });
 
 it.each([
-  ['docs/regions.md', 'src/bus/diagnose-decoders.ts', /'([a-z]+\.[a-z-]+)'/g],
-  ['docs/regions.md', 'src/bus/diagnosis.ts', /'([a-z]+\.[a-z-]+)'/g],
-  ['docs/emulator.md', 'src/emulator/topology.ts', /^ {2}'([a-z-]+)',$/gm],
+  ['docs/regions.md', 'src/diagnosis/decoders.ts', /'([a-z]+\.[a-z-]+)'/g],
+  ['docs/regions.md', 'src/diagnosis/diagnose.ts', /'([a-z]+\.[a-z-]+)'/g],
+  ['docs/emulator.md', 'src/topology/topology.ts', /^ {2}'([a-z-]+)',$/gm],
 ])('%s explains every id in %s', (page, source, pattern) => {
   const ids = [...read(source).matchAll(pattern)].map(([, id]) => id);
   expect(ids.length).toBeGreaterThan(5);

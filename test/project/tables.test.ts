@@ -56,11 +56,11 @@ it('docs/errors.md', () => {
   );
 });
 
-it('src/wire/error-rules.ts', () => {
+it('src/base/error-rules.ts', () => {
   const ids = errorRules().map(({ rule }) => `\n  | '${rule}'`);
   return expect(
     `// Written by npm run generate.\n\n/** The id of every rule in docs/errors.md. */\nexport type ErrorRule =${ids.join('')};\n`,
-  ).toMatchFileSnapshot(fromRoot('src/wire/error-rules.ts'));
+  ).toMatchFileSnapshot(fromRoot('src/base/error-rules.ts'));
 });
 
 it('docs/conformance-rules.md', () => {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { endOf, overlaps } from '../../src/base/size.js';
 import { CxlBus, hpaToDpa } from '../../src/index.js';
-import { endOf, overlaps } from '../../src/wire/size.js';
 import { enumerated, makeRegion, onlyCxlError, pattern } from '../support/helpers.js';
 import { decodersOf, OPERATIONS } from '../support/operations.js';
 import { evenTopology } from '../support/topologies.js';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
+import { readText } from '../../src/base/text.js';
 import { CxlError } from '../../src/index.js';
-import { readText } from '../../src/wire/text.js';
 
 export function readRecording(file) {
   const bytes = readFileSync(file);

@@ -1,5 +1,5 @@
-import { CxlError } from '../../wire/error.js';
-import { quote } from '../../wire/format.js';
+import { CxlError } from '../../base/error.js';
+import { quote } from '../../base/format.js';
 import type { BusModel } from '../model.js';
 import type { Attribute, Attributes } from './attribute.js';
 import { withoutNewline } from './sysfs.js';

@@ -1,4 +1,4 @@
-import { Port } from '../../core/topology.js';
+import { Port } from '../../core/ports.js';
 import { Region } from '../../region/region.js';
 import { MemdevNode } from '../memdev.js';
 import type { BusDevice } from '../model.js';

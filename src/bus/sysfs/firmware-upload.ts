@@ -1,7 +1,7 @@
+import { concat, fromLatin1 } from '../../base/bytes.js';
+import { CxlError, refusalOf } from '../../base/error.js';
 import type { CxlDevState } from '../../core/dev-state.js';
 import { commands } from '../../mbox/catalogue.js';
-import { concat, fromLatin1 } from '../../wire/bytes.js';
-import { CxlError, refusalOf } from '../../wire/error.js';
 import type { MemdevNode } from '../memdev.js';
 import type { Attributes } from './attribute.js';
 import { parseTrigger } from './parse.js';

@@ -1,9 +1,9 @@
+import { hex } from '../../base/format.js';
 import type { CxlDevState } from '../../core/dev-state.js';
 import type { WipeKind } from '../../core/security.js';
 import { checkWipeAllowed } from '../../core/wipe-rules.js';
 import type { MemoryType } from '../../hdm/decoder.js';
 import { commands } from '../../mbox/catalogue.js';
-import { hex } from '../../wire/format.js';
 import { type MemdevNode, noMailbox } from '../memdev.js';
 import { type Attribute, type Attributes, driverLink } from './attribute.js';
 import { parseTrigger } from './parse.js';

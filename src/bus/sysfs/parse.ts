@@ -1,6 +1,6 @@
-import { CxlError } from '../../wire/error.js';
-import { quote } from '../../wire/format.js';
-import { U64_MAX } from '../../wire/size.js';
+import { CxlError } from '../../base/error.js';
+import { quote } from '../../base/format.js';
+import { U64_MAX } from '../../base/size.js';
 
 const LIMITS = { u64: U64_MAX, u32: 0xffffffffn, int: 0x7fffffffn } as const;
 

@@ -1,10 +1,10 @@
-import type { EndpointDecoder, Port, SwitchDecoder } from '../../core/topology.js';
+import { NO_BYTES, toLatin1 } from '../../base/bytes.js';
+import { CxlError } from '../../base/error.js';
+import { hex, quote } from '../../base/format.js';
+import { U64_MAX } from '../../base/size.js';
+import type { EndpointDecoder, Port, SwitchDecoder } from '../../core/ports.js';
 import type { Decoder, MemoryType, RoutingDecoder } from '../../hdm/decoder.js';
 import type { RootDecoder, WindowCapability } from '../../region/root-decoder.js';
-import { NO_BYTES, toLatin1 } from '../../wire/bytes.js';
-import { CxlError } from '../../wire/error.js';
-import { hex, quote } from '../../wire/format.js';
-import { U64_MAX } from '../../wire/size.js';
 import { type Attribute, type Attributes, driverLink, identity } from './attribute.js';
 import { parseNumber, parseRegionId } from './parse.js';
 import { withoutNewline } from './sysfs.js';

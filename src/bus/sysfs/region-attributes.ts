@@ -1,8 +1,8 @@
-import { EndpointDecoder } from '../../core/topology.js';
+import { CxlError } from '../../base/error.js';
+import { hex, quote } from '../../base/format.js';
+import { U64_MAX } from '../../base/size.js';
+import { EndpointDecoder } from '../../core/ports.js';
 import type { Region } from '../../region/region.js';
-import { CxlError } from '../../wire/error.js';
-import { hex, quote } from '../../wire/format.js';
-import { U64_MAX } from '../../wire/size.js';
 import { type Attribute, type Attributes, driverLink, identity } from './attribute.js';
 import { parseBoolean, parseNumber } from './parse.js';
 import { withoutNewline } from './sysfs.js';

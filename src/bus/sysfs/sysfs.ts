@@ -1,5 +1,5 @@
-import { checkImplements } from '../../wire/arguments.js';
-import type { Facts } from '../facts.js';
+import { checkImplements } from '../../base/arguments.js';
+import type { Facts } from '../snapshot/facts.js';
 
 /** One name in a folder. */
 export interface SysfsEntry {

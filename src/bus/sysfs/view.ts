@@ -1,11 +1,11 @@
-import { Port } from '../../core/topology.js';
+import { checkArgument } from '../../base/arguments.js';
+import { CxlError, errnoOf } from '../../base/error.js';
+import { quote } from '../../base/format.js';
+import { Port } from '../../core/ports.js';
 import { RootDecoder } from '../../region/root-decoder.js';
-import { checkArgument } from '../../wire/arguments.js';
-import { CxlError, errnoOf } from '../../wire/error.js';
-import { quote } from '../../wire/format.js';
-import type { Facts } from '../facts.js';
 import type { BusDevice, BusModel } from '../model.js';
-import { factsOf } from '../save-facts.js';
+import type { Facts } from '../snapshot/facts.js';
+import { factsOf } from '../snapshot/save-facts.js';
 import type { Attribute } from './attribute.js';
 import { busAttributes } from './bus-attributes.js';
 import { attributesOf, parentOf, treeValueOf } from './files.js';

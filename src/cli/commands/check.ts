@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { CxlError } from '../../base/error.js';
 import { checkDevice, ruleNamed, rules } from '../../conformance/check.js';
-import { formatReport } from '../../conformance/formats.js';
 import { type RuleResult, reportOf } from '../../conformance/report.js';
+import { formatReport } from '../../conformance/report-formats.js';
 import type { Access } from '../../mbox/command.js';
-import { CxlError } from '../../wire/error.js';
 import { named, subcommand } from '../arguments.js';
 import { writeAtomically } from '../files.js';
 import { type Machine, withMachine } from '../machine.js';

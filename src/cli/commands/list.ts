@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
+import { hex, listOf } from '../../base/format.js';
+import { formatSize } from '../../base/size.js';
 import type { CxlBus } from '../../bus/bus.js';
-import { layoutOf } from '../../bus/plan-steps.js';
-import { endpointDecodersOf, type Memdev, type Port } from '../../core/topology.js';
+import { endpointDecodersOf, type Memdev, type Port } from '../../core/ports.js';
+import { layoutOf } from '../../plan/steps.js';
 import type { Region } from '../../region/region.js';
 import type { RootDecoder } from '../../region/root-decoder.js';
-import { hex, listOf } from '../../wire/format.js';
-import { formatSize } from '../../wire/size.js';
 import { subcommand } from '../arguments.js';
 import { withMachine } from '../machine.js';
 import { type CommonOptions, print } from '../terminal.js';

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { applyPlan, type Plan } from '../../bus/plan.js';
-import { planRegion, type RegionRequest } from '../../bus/plan-region.js';
-import { planTeardown } from '../../bus/plan-teardown.js';
+import { hex } from '../../base/format.js';
+import { formatSize } from '../../base/size.js';
 import { ALL_WAYS, GRANULARITIES } from '../../hdm/encoding.js';
-import { hex } from '../../wire/format.js';
-import { formatSize } from '../../wire/size.js';
+import { planRegion, type RegionRequest } from '../../plan/creation.js';
+import { applyPlan, type Plan } from '../../plan/plan.js';
+import { planTeardown } from '../../plan/teardown.js';
 import { named, oneOf, size, subcommand } from '../arguments.js';
 import { type Machine, saveSnapshot, withMachine } from '../machine.js';
 import { type CommonOptions, confirm, print, table } from '../terminal.js';

@@ -1,4 +1,7 @@
 import type { Command as Program } from 'commander';
+import { CxlError } from '../../base/error.js';
+import { toJson } from '../../base/format.js';
+import { isRecord, readJson } from '../../base/text.js';
 import { checkNotMapped, wipeNotFollowed } from '../../core/wipe-rules.js';
 import { recordTransport } from '../../mbox/capture.js';
 import { commands } from '../../mbox/catalogue.js';
@@ -7,10 +10,7 @@ import { Mailbox } from '../../mbox/mailbox.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
 import type { MailboxTransport } from '../../mbox/transport.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
-import { CxlError } from '../../wire/error.js';
-import { toJson } from '../../wire/format.js';
 import { coerce } from '../../wire/schema.js';
-import { isRecord, readJson } from '../../wire/text.js';
 import { commandList, commandNamed, kebab, named, noteIfDecimal, subcommand } from '../arguments.js';
 import { fieldLines } from '../fields.js';
 import { readInput, writeAtomically } from '../files.js';

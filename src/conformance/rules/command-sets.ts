@@ -1,6 +1,6 @@
+import { listOf } from '../../base/format.js';
 import { commands as c } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
-import { listOf } from '../../wire/format.js';
 import { FOR_ALL, FOR_PERSISTENT, supportsPersistence } from '../mandatory.js';
 import type { Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';

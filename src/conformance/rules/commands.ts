@@ -1,9 +1,9 @@
+import { listOf } from '../../base/format.js';
+import { isPowerOfTwo } from '../../base/size.js';
 import { commands as c, findCommand } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
 import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
 import { MAX_PAYLOAD_SIZE, MIN_PAYLOAD_SIZE } from '../../pci/doorbell.js';
-import { listOf } from '../../wire/format.js';
-import { isPowerOfTwo } from '../../wire/size.js';
 import { FOR_ALL, FOR_PERSISTENT, isAmong } from '../mandatory.js';
 import { meansNotNow } from '../probe.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';

@@ -1,6 +1,6 @@
+import { sameBytes } from '../../base/bytes.js';
+import { CAPACITY_UNIT, type Range } from '../../base/size.js';
 import { HdmDecoder, HdmRegisters } from '../../hdm/registers.js';
-import { sameBytes } from '../../wire/bytes.js';
-import { CAPACITY_UNIT, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
 import { advised, type Rule, rule } from '../rule.js';
 import type { DataPath } from '../target.js';

@@ -1,6 +1,6 @@
+import { listOf } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import { SEVERITIES } from '../../mbox/commands/event-record.js';
-import { listOf } from '../../wire/format.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { isNear, putBack, restorePolicy, saveTimestamp, tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';

@@ -1,7 +1,7 @@
+import { hex } from '../../base/format.js';
+import { CAPACITY_UNIT, type Range } from '../../base/size.js';
 import { decoderCountOf, Hdm, HdmDecoder, type HdmRegisters } from '../../hdm/registers.js';
 import { type DeviceBlocks, openHdm } from '../../pci/memory-device.js';
-import { hex } from '../../wire/format.js';
-import { CAPACITY_UNIT, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
 import { expect, skipUnless } from '../verdict.js';
 

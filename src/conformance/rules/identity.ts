@@ -1,7 +1,7 @@
+import { sameBytes } from '../../base/bytes.js';
+import { listOf, quote, toHex } from '../../base/format.js';
+import { formatSize } from '../../base/size.js';
 import { commands } from '../../mbox/catalogue.js';
-import { sameBytes } from '../../wire/bytes.js';
-import { listOf, quote, toHex } from '../../wire/format.js';
-import { formatSize } from '../../wire/size.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 

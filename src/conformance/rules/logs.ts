@@ -1,8 +1,8 @@
+import { concat, sameBytes } from '../../base/bytes.js';
+import { toHex, toJson } from '../../base/format.js';
 import { commands, nameOf } from '../../mbox/catalogue.js';
 import { commandEffectsLog, LogId } from '../../mbox/commands/logs.js';
 import { MAX_EFFECTS_LOG, Mailbox } from '../../mbox/mailbox.js';
-import { concat, sameBytes } from '../../wire/bytes.js';
-import { toHex, toJson } from '../../wire/format.js';
 import type { Probe } from '../probe.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';

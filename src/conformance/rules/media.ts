@@ -1,9 +1,9 @@
+import { sameBytes } from '../../base/bytes.js';
+import { hex, toHex } from '../../base/format.js';
+import { formatRange, overlaps, type Range } from '../../base/size.js';
 import { commands } from '../../mbox/catalogue.js';
 import { POISON_LINE } from '../../mbox/commands/poison.js';
 import { isAccepted, ReturnCode } from '../../mbox/return-codes.js';
-import { sameBytes } from '../../wire/bytes.js';
-import { hex, toHex } from '../../wire/format.js';
-import { formatRange, overlaps, type Range } from '../../wire/size.js';
 import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { putBack, tryOut } from '../settings.js';

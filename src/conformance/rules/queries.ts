@@ -1,11 +1,12 @@
 // Every command that only reads, with an input that any device which has it must take.
+
+import { CxlError } from '../../base/error.js';
 import { commands as c } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
 import { featureEntry } from '../../mbox/commands/features.js';
 import { LogId } from '../../mbox/commands/logs.js';
 import { POISON_LINE } from '../../mbox/commands/poison.js';
 import type { MailboxReply } from '../../mbox/transport.js';
-import { CxlError } from '../../wire/error.js';
 import { type Exchange, isHostRefusal } from '../link.js';
 import type { Probe } from '../probe.js';
 import { Failure, Skip, skipUnless } from '../verdict.js';

@@ -1,3 +1,5 @@
+import { refusalOf } from '../../base/error.js';
+import { hex, listOf } from '../../base/format.js';
 import { HdmDecoder } from '../../hdm/registers.js';
 import { commands, nameOf } from '../../mbox/catalogue.js';
 import { isAccepted } from '../../mbox/return-codes.js';
@@ -9,8 +11,6 @@ import {
   readMemoryStatus,
 } from '../../pci/doorbell.js';
 import { type DeviceRegisters, findDeviceRegisters, findHdm } from '../../pci/register-maps.js';
-import { refusalOf } from '../../wire/error.js';
-import { hex, listOf } from '../../wire/format.js';
 import { PROHIBITED_OPCODES } from '../mandatory.js';
 import type { Probe } from '../probe.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';

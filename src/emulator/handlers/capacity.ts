@@ -1,5 +1,5 @@
+import { CAPACITY_UNIT } from '../../base/size.js';
 import { commands } from '../../mbox/catalogue.js';
-import { CAPACITY_UNIT } from '../../wire/size.js';
 import { EVENT_LOG_SIZE } from '../event-log.js';
 import { POISON_LIST_LIMIT } from '../poisoned-lines.js';
 import { type DeviceState, INJECT_LIMIT } from '../state.js';

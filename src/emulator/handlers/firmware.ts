@@ -1,7 +1,7 @@
+import { toLatin1 } from '../../base/bytes.js';
+import { toHex } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import { FIRMWARE_ALIGNMENT } from '../../mbox/commands/firmware.js';
-import { toLatin1 } from '../../wire/bytes.js';
-import { toHex } from '../../wire/format.js';
 import type { DeviceState } from '../state.js';
 import { isInOrder } from '../transfer.js';
 import { type Handler, handle, InBackground, need } from './handler.js';

@@ -1,6 +1,6 @@
+import { InstantClock } from '../../base/clock.js';
 import { commands } from '../../mbox/catalogue.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
-import { InstantClock } from '../../wire/clock.js';
 import { type Handler, handle, need } from './handler.js';
 
 /** Made up: the driver matches on the class code alone. */

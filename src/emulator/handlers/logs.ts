@@ -1,7 +1,7 @@
+import { fromLatin1, NO_BYTES } from '../../base/bytes.js';
+import { toJson } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import { LogId } from '../../mbox/commands/logs.js';
-import { fromLatin1, NO_BYTES } from '../../wire/bytes.js';
-import { toJson } from '../../wire/format.js';
 import type { DeviceState } from '../state.js';
 import { type Cci, type Handler, handle, need } from './handler.js';
 import { needEnabled } from './security.js';

@@ -1,5 +1,5 @@
+import { NO_BYTES, sameBytes } from '../../base/bytes.js';
 import { commands } from '../../mbox/catalogue.js';
-import { NO_BYTES, sameBytes } from '../../wire/bytes.js';
 import type { DeviceState } from '../state.js';
 import { type Handler, handle, InBackground, need } from './handler.js';
 

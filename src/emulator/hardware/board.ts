@@ -1,11 +1,16 @@
-import { type CedtHostBridge, RCRB_SIZE } from '../../pci/cedt.js';
+import type { Clock } from '../../base/clock.js';
 import { Config, MEMORY_DEVICE_CLASS } from '../../pci/config-space.js';
 import { DvsecId } from '../../pci/dvsec.js';
 import { type HostBridgeAddress, type PciAddress, pciName } from '../../pci/platform.js';
 import { Component } from '../../pci/register-maps.js';
-import type { Clock } from '../../wire/clock.js';
+import { type CedtHostBridge, RCRB_SIZE } from '../../tables/cedt.js';
+import {
+  type BridgeBlueprint,
+  busCount,
+  type DeviceBlueprint,
+  type SwitchBlueprint,
+} from '../../topology/blueprint.js';
 import { highWord, lowWord } from '../../wire/registers.js';
-import { type BridgeBlueprint, busCount, type DeviceBlueprint, type SwitchBlueprint } from '../blueprint.js';
 import { EmulatedDevice } from '../device.js';
 import { ComponentRegisters } from './component.js';
 import { type Bar, ConfigRegisters } from './config.js';

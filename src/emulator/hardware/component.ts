@@ -1,8 +1,8 @@
 import { decodeGranularity, decodeWays } from '../../hdm/encoding.js';
 import { granularityCodeOf, Hdm, HdmDecoder, targetAt, waysCodeOf } from '../../hdm/registers.js';
 import { Component } from '../../pci/register-maps.js';
+import type { ComponentDescription, HardwareFault } from '../../topology/topology.js';
 import { joinWords } from '../../wire/registers.js';
-import type { ComponentDescription, HardwareFault } from '../topology.js';
 import type { Words } from './words.js';
 
 const HDM_POINTER = 0x110;

@@ -1,7 +1,7 @@
+import { resized, viewOf } from '../../base/bytes.js';
 import { CapabilityId, CONFIG_SIZE, Config, ExtendedId, PORT_TYPES } from '../../pci/config-space.js';
 import { Doe } from '../../pci/doe.js';
 import { BLOCK_TYPES, CXL_VENDOR, DeviceDvsec, DvsecId, LOCATOR_FIRST_ENTRY } from '../../pci/dvsec.js';
-import { resized, viewOf } from '../../wire/bytes.js';
 import { highWord, lowWord } from '../../wire/registers.js';
 import { PCI_IDS } from '../handlers/information.js';
 import type { Words } from './words.js';

@@ -1,10 +1,10 @@
+import { NO_BYTES, resized, viewOf } from '../../base/bytes.js';
 import { isAccepted, ReturnCode } from '../../mbox/return-codes.js';
 import { MailboxRegister, MemoryStatus, payloadLengthOf } from '../../pci/doorbell.js';
 import { DEVICE_CAPABILITY_STRIDE, DeviceCapabilityId } from '../../pci/register-maps.js';
-import { NO_BYTES, resized, viewOf } from '../../wire/bytes.js';
+import type { HardwareFault } from '../../topology/topology.js';
 import { joinWords } from '../../wire/registers.js';
 import type { EmulatedDevice } from '../device.js';
-import type { HardwareFault } from '../topology.js';
 import type { Words } from './words.js';
 
 const STATUS = 0x80;

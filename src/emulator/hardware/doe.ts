@@ -1,5 +1,5 @@
+import { viewOf } from '../../base/bytes.js';
 import { Doe, DoeProtocol, LAST_HANDLE } from '../../pci/doe.js';
-import { viewOf } from '../../wire/bytes.js';
 import type { Words } from './words.js';
 
 /** A DOE mailbox that serves a CDAT: its header as entry 0, and then each subtable. */

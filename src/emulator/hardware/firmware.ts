@@ -1,12 +1,12 @@
+import type { CxlError } from '../../base/error.js';
+import { CAPACITY_UNIT, formatSize, type Range } from '../../base/size.js';
+import { invalidAt } from '../../base/validate.js';
 import { ALL_WAYS, binaryWays, encodeGranularity, encodeWays, GRANULARITIES } from '../../hdm/encoding.js';
 import { Hdm, HdmDecoder, packTargets } from '../../hdm/registers.js';
 import { DeviceDvsec } from '../../pci/dvsec.js';
-import type { CxlError } from '../../wire/error.js';
+import type { Blueprint } from '../../topology/blueprint.js';
+import { type Parsed, WHAT } from '../../topology/schema.js';
 import { highWord, lowWord } from '../../wire/registers.js';
-import { CAPACITY_UNIT, formatSize, type Range } from '../../wire/size.js';
-import { invalidAt } from '../../wire/validate.js';
-import type { Blueprint } from '../blueprint.js';
-import { type Parsed, WHAT } from '../topology-schema.js';
 import type { Board, Card, Junction, Socket } from './board.js';
 import { type ComponentRegisters, HDM_OFFSET } from './component.js';
 

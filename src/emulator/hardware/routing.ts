@@ -1,8 +1,8 @@
+import { CxlError } from '../../base/error.js';
+import { hex } from '../../base/format.js';
+import { holds } from '../../base/size.js';
 import { DeviceDvsec, readDeviceDvsec } from '../../pci/dvsec.js';
-import { CxlError } from '../../wire/error.js';
-import { hex } from '../../wire/format.js';
-import { holds } from '../../wire/size.js';
-import type { WindowBlueprint } from '../blueprint.js';
+import type { WindowBlueprint } from '../../topology/blueprint.js';
 import type { EmulatedDevice } from '../device.js';
 import type { Board, Card, Junction } from './board.js';
 

@@ -1,9 +1,9 @@
+import { byteSum, concat, fromLatin1, resized, viewOf } from '../../base/bytes.js';
 import { encodeGranularity, encodeWays } from '../../hdm/encoding.js';
-import { CDAT_SHAPE, cdatHeader, dslbis, dsmas } from '../../pci/cdat.js';
-import { CEDT_SHAPE, type CedtHostBridge, cfmws, chbs, cxims } from '../../pci/cedt.js';
-import { SUBTABLE_HEADER } from '../../pci/subtables.js';
-import { byteSum, concat, fromLatin1, resized, viewOf } from '../../wire/bytes.js';
-import type { WindowBlueprint } from '../blueprint.js';
+import { CDAT_SHAPE, cdatHeader, dslbis, dsmas } from '../../tables/cdat.js';
+import { CEDT_SHAPE, type CedtHostBridge, cfmws, chbs, cxims } from '../../tables/cedt.js';
+import { SUBTABLE_HEADER } from '../../tables/subtables.js';
+import type { WindowBlueprint } from '../../topology/blueprint.js';
 import type { DeviceState } from '../state.js';
 
 const CEDT_CHECKSUM = 9;

@@ -1,7 +1,7 @@
+import { CAPACITY_UNIT } from '../../base/size.js';
 import type { ValueOf } from '../../wire/layout.js';
-import { flags, scaled } from '../../wire/meanings.js';
+import { flags, scaled } from '../../wire/named-values.js';
 import { reserved, rest, text, u8, u16, u24, u32, u64 } from '../../wire/scalars.js';
-import { CAPACITY_UNIT } from '../../wire/size.js';
 import { optional, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';
 

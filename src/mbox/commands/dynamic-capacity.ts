@@ -1,4 +1,4 @@
-import { flags } from '../../wire/meanings.js';
+import { flags } from '../../wire/named-values.js';
 import { reserved, u8, u16, u32, u64, uuid } from '../../wire/scalars.js';
 import { countOf, list, optional, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';

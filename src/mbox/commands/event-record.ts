@@ -1,8 +1,8 @@
+import { isRecord } from '../../base/text.js';
 import type { Flags, Layout, ValueOf } from '../../wire/layout.js';
-import { enumeration, flags, flagsOf, mapped, maskOf } from '../../wire/meanings.js';
+import { enumeration, flags, flagsOf, mapped, maskOf } from '../../wire/named-values.js';
 import { bytes, constant, misfit, reserved, u8, u16, u24, u64, uuid } from '../../wire/scalars.js';
 import { struct, union } from '../../wire/struct.js';
-import { isRecord } from '../../wire/text.js';
 import { healthInfo } from './health.js';
 
 export const EVENT_UUIDS = {

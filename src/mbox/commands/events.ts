@@ -1,4 +1,4 @@
-import { bits, enumeration, flags } from '../../wire/meanings.js';
+import { bits, enumeration, flags } from '../../wire/named-values.js';
 import { reserved, u8, u16, u64 } from '../../wire/scalars.js';
 import { countOf, list, optional, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';

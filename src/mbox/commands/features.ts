@@ -1,4 +1,4 @@
-import { bits, enumeration, flags } from '../../wire/meanings.js';
+import { bits, enumeration, flags } from '../../wire/named-values.js';
 import { reserved, rest, u8, u16, u32, uuid } from '../../wire/scalars.js';
 import { countOf, list, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';

@@ -1,4 +1,4 @@
-import { bits, enumeration, flags, scaled } from '../../wire/meanings.js';
+import { bits, enumeration, flags, scaled } from '../../wire/named-values.js';
 import { reserved, rest, text, u8, u32 } from '../../wire/scalars.js';
 import { list, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';

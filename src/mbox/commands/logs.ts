@@ -1,5 +1,5 @@
 import type { ValueOf } from '../../wire/layout.js';
-import { flags } from '../../wire/meanings.js';
+import { flags } from '../../wire/named-values.js';
 import { reserved, rest, u8, u16, u32, uuid } from '../../wire/scalars.js';
 import { countOf, list, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';

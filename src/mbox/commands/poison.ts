@@ -1,9 +1,9 @@
+import { isRecord } from '../../base/text.js';
 import type { ValueOf } from '../../wire/layout.js';
-import { flags, flagsOf, mapped, maskOf, type Names, numberOf, scaled } from '../../wire/meanings.js';
+import { flags, flagsOf, mapped, maskOf, type Names, numberOf, scaled } from '../../wire/named-values.js';
 import { bytes, misfit, reserved, u8, u16, u32, u64 } from '../../wire/scalars.js';
 import { coerce } from '../../wire/schema.js';
 import { countOf, list, optional, struct } from '../../wire/struct.js';
-import { isRecord } from '../../wire/text.js';
 import { defineCommand } from '../command.js';
 
 /** Poison is tracked in lines of this many bytes. */

@@ -1,5 +1,5 @@
 import type { ValueOf } from '../../wire/layout.js';
-import { enumeration, flags } from '../../wire/meanings.js';
+import { enumeration, flags } from '../../wire/named-values.js';
 import { bytes, reserved, u8, u32 } from '../../wire/scalars.js';
 import { struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';

@@ -2,8 +2,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { blueprintOf } from '../../../src/emulator/blueprint.js';
 import { hardwareArguments } from '../../../src/qemu/arguments.js';
+import { blueprintOf } from '../../../src/topology/blueprint.js';
 import { fromRoot } from '../../support/paths.js';
 
 const run = (command, args, options = {}) =>

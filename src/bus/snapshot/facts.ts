@@ -1,0 +1,65 @@
+import * as z from 'zod/mini';
+import { validate } from '../../base/validate.js';
+import { byName, type HiddenFacts, hexText, hiddenSchema, portFields } from './hidden-facts.js';
+
+/** What the decoders of a port can do. */
+export interface PortFacts {
+  /** How many targets a switch decoder holds. Default: 8. */
+  readonly targetCount?: number | undefined;
+  /** Default: all. */
+  readonly interleaveWays?: readonly number[] | undefined;
+  /** The lowest and highest address bit to interleave on. Default: all. */
+  readonly interleaveAddressBits?: readonly [number, number] | undefined;
+  /** Its decoders have no registers to commit. */
+  readonly passthrough?: boolean | undefined;
+}
+
+/** What sysfs does not show. The fields of `PortFacts` here are the default for every port. */
+export interface Facts extends Omit<PortFacts, 'passthrough'> {
+  /** Hex strings. A window of 2 ways uses the first, of 4 ways the first two, and so on. */
+  readonly xorMaps?: readonly string[] | undefined;
+  /** The root decoders that use `xorMaps`. */
+  readonly xorDecoders?: readonly string[] | undefined;
+  /** XOR maps by root decoder, for windows with maps of their own. */
+  readonly windowXorMaps?: Readonly<Record<string, readonly string[]>> | undefined;
+  /** By port name. */
+  readonly ports?: Readonly<Record<string, PortFacts>> | undefined;
+  /** By decoder name, where the tree would suggest otherwise. */
+  readonly committed?: Readonly<Record<string, boolean>> | undefined;
+  /** By region name, where the tree would suggest otherwise. */
+  readonly fromFirmware?: Readonly<Record<string, boolean>> | undefined;
+  /** What uses a region's memory, by region name. */
+  readonly inUse?: Readonly<Record<string, string>> | undefined;
+  /** The dax devices and namespaces behind `inUse`, by region name. Default: that one, or for kmem the region's first. */
+  readonly usedThrough?: Readonly<Record<string, readonly string[]>> | undefined;
+  /** The driver's private state, where the tree would suggest otherwise. Only `takeSnapshot` writes this. */
+  readonly hidden?: object | undefined;
+  /** The facts that could not be read: `xorMaps`, `inUse`. */
+  readonly missing?: readonly string[] | undefined;
+}
+
+/** The facts of a `Sysfs` that offers none. */
+export const NO_FACTS: CheckedFacts = { missing: ['xorMaps', 'inUse'] };
+
+/** Facts that have been checked, with the form of `hidden`. */
+export type CheckedFacts = Facts & { readonly hidden?: HiddenFacts | undefined };
+
+/** Facts from a later release pass, and are kept. */
+export function checkFacts(facts: unknown): asserts facts is CheckedFacts {
+  const names = z.optional(z.array(z.string()));
+  const maps = z.array(hexText());
+  const schema = z.object({
+    ...portFields(),
+    xorMaps: z.optional(maps),
+    xorDecoders: names,
+    windowXorMaps: byName(maps),
+    ports: byName(z.object({ ...portFields(), passthrough: z.optional(z.boolean()) })),
+    committed: byName(z.boolean()),
+    fromFirmware: byName(z.boolean()),
+    inUse: byName(z.string()),
+    usedThrough: byName(z.array(z.string())),
+    hidden: z.optional(hiddenSchema()),
+    missing: names,
+  });
+  validate(schema, facts, 'the snapshot', ['facts']);
+}

@@ -1,0 +1,73 @@
+// What the tree suggests about state that sysfs does not show. A snapshot of a real host has nothing better.
+
+import { type Range, sameRange } from '../../base/size.js';
+import { type EndpointDecoder, lineage, type Port, type SwitchDecoder } from '../../core/ports.js';
+import { BLANK, type DecoderSettings, settingsOf } from '../../hdm/decoder.js';
+import { nextSwitch } from '../../region/claims.js';
+import type { RegionParams, RegionState } from '../../region/params.js';
+import type { Region } from '../../region/region.js';
+
+const isTopCommitted = ({ index, port }: SwitchDecoder | EndpointDecoder): boolean =>
+  index === port.decodersCommitted - 1;
+
+function decodesBelow(port: Port, range: Range): boolean {
+  return port.children.some((child) =>
+    child.memdev ? child.decoders.some((each) => sameRange(each.range, range)) : decodesBelow(child, range),
+  );
+}
+
+/** A region that is committed, or whose decoders are without it, counts as firmware's. */
+export function seemsFromFirmware(region: Region): boolean {
+  return region.state === 'commit' || [...region.slots.values()].some(isTopCommitted);
+}
+
+/** sysfs gives only a count, which does not fall when a decoder is reset out of order. */
+export function seemsCommitted(decoder: SwitchDecoder | EndpointDecoder): boolean {
+  if (decoder.index >= decoder.port.decodersCommitted - 1) return isTopCommitted(decoder);
+  const region = decoder.region as Region | undefined;
+  if (region) return region.fromFirmware || region.state === 'commit';
+  // A freed switch decoder can keep a stale range, but then no device below decodes it.
+  return decoder.range.size > 0n && (decoder.kind === 'endpoint' || decodesBelow(decoder.port, decoder.range));
+}
+
+/** A committed region on a decoder that does not count as committed means that there was nothing to commit. */
+export function seemsPassthrough(port: Port): boolean {
+  return port.decodersCommitted === 0 && (port.decoders[0]?.region as Region | undefined)?.state === 'commit';
+}
+
+/** sysfs shows only whether a region is committed. A last target that could not be routed never gets its range. */
+export function seemingState(region: Region): RegionState {
+  const { state, range, ways, targets } = region;
+  if (state === 'commit' || !range) return range ? state : 'idle';
+  const isRouted = (target: EndpointDecoder | undefined): boolean =>
+    target?.region === region && !target.committed && sameRange(target.range, range);
+  return ways > 0 && targets.every(isRouted) ? 'active' : 'interleave-active';
+}
+
+/** A decoder that names a region, and is none of its visible targets, lies beyond its ways. */
+export function seemingTargets(region: Region, holders: readonly EndpointDecoder[]): [number, EndpointDecoder][] {
+  const visible = region.targets;
+  return holders
+    .filter((decoder) => !visible.includes(decoder))
+    .sort((a, b) => a.port.id - b.port.id)
+    .map((decoder, index) => [region.ways + index, decoder]);
+}
+
+/** A region's hold on a port, if no target was ever detached. */
+export function seemingClaim(
+  region: RegionParams,
+  port: Port,
+): { members: EndpointDecoder[]; ways: number; routed: number } {
+  const members = [...new Set(region.slots.values())].filter(
+    (target) => target.region === region && lineage(target.port).includes(port),
+  );
+  const ways = new Set(members.map((target) => nextSwitch(port, target) ?? target)).size;
+  return { members, ways, routed: region.reached('active') && !port.memdev ? ways : 0 };
+}
+
+/** The registers of a decoder that is not committed are taken to be blank. */
+export function seemingRegisters(decoder: SwitchDecoder | EndpointDecoder): DecoderSettings {
+  const { bank, dports } = decoder.port;
+  if (decoder.committed) return settingsOf(decoder);
+  return { ...BLANK, targets: dports.slice(0, 1).map(({ id }) => id), ...(!bank.hardware && { granularity: 4096 }) };
+}

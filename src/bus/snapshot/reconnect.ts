@@ -1,0 +1,50 @@
+// Binds a snapshot's device again, from what the registers of its ports held when they left the bus.
+
+import { CxlError } from '../../base/error.js';
+import type { Memdev, Port } from '../../core/ports.js';
+import { adopt, discoverRegions } from '../adoption.js';
+import type { BusModel, DepartedPort } from '../model.js';
+
+/** The departed ports on the way to a device, from the top down, and the port on the bus that they hang from. */
+export function wayBack(model: BusModel, memdev: Memdev): { top: Port; way: [string, DepartedPort][] } | undefined {
+  const way: [string, DepartedPort][] = [];
+  for (let uport = memdev.path; way.length <= model.departed.size; ) {
+    const port = model.departed.get(uport);
+    if (!port) return undefined;
+    way.unshift([uport, port]);
+    uport = port.above;
+    const top = [...model.ports].findLast((each) => each.uport === uport && !each.memdev);
+    if (top) return { top, way };
+  }
+  return undefined;
+}
+
+export async function reconnect(model: BusModel, memdev: Memdev): Promise<Port> {
+  const unknown = (): CxlError =>
+    new CxlError(
+      'ENXIO',
+      'memdev.no-route',
+      `${memdev.name} was unbound when the snapshot was taken, so its ports are not known. Bind it, and take another.`,
+    );
+  const found = wayBack(model, memdev);
+  if (!found) throw unknown();
+  let port = found.top;
+  try {
+    for (const [uport, { dport, dports, capabilities, passthrough, decoders }] of found.way) {
+      const parentDport = port.dports.find(({ id }) => id === dport);
+      if (!parentDport || port.childAt(dport)) throw unknown();
+      port = model.addPort(
+        { uport, parent: port, parentDport, memdev: uport === memdev.path ? memdev : undefined },
+        dports,
+      );
+      port.bank.capabilities = capabilities;
+      if (passthrough) port.bank.hardware = undefined;
+      for (const settings of decoders) adopt(model.addDecoder(port), settings);
+    }
+  } catch (error) {
+    model.prune(port);
+    throw error;
+  }
+  await discoverRegions(model, port);
+  return port;
+}

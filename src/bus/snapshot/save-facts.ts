@@ -1,0 +1,28 @@
+import { hex } from '../../base/format.js';
+import type { BusModel } from '../model.js';
+import type { Facts, PortFacts } from './facts.js';
+import { saveHiddenState } from './hidden-state.js';
+import { useFacts } from './memory-use.js';
+
+/** Everything that a snapshot of this model needs besides its tree. */
+export function factsOf(model: BusModel): Facts {
+  const { ports, committed, fromFirmware, inUse, usedThrough, hidden, ...kept } = model.facts ?? {};
+  const defaults = JSON.stringify([kept.targetCount ?? 8, kept.interleaveWays, kept.interleaveAddressBits]);
+  const unusual = [...model.ports].flatMap(({ name, kind, bank }): [string, PortFacts][] => {
+    const { targetCount, interleaveWays, interleaveAddressBits } = bank.capabilities;
+    const usual = bank.hardware && JSON.stringify([targetCount, interleaveWays, interleaveAddressBits]) === defaults;
+    return kind === 'root' || usual
+      ? []
+      : [[name, { ...bank.capabilities, ...(!bank.hardware && { passthrough: true }) }]];
+  });
+  const maps = (model.facts ? [] : model.rootDecoders).flatMap(({ name, xorMaps }) =>
+    xorMaps?.length ? [[name, xorMaps.map((map) => hex(map))] as const] : [],
+  );
+  return {
+    ...kept,
+    ...(unusual.length > 0 && { ports: Object.fromEntries(unusual) }),
+    ...(maps.length > 0 && { windowXorMaps: Object.fromEntries(maps) }),
+    ...useFacts(model.regions.all.flatMap(({ name, use }) => (use ? [[name, use] as const] : []))),
+    ...saveHiddenState(model),
+  };
+}

@@ -1,0 +1,142 @@
+import { checkKeys, checkList } from '../base/arguments.js';
+import { CxlError } from '../base/error.js';
+import { hex, listOf, quote } from '../base/format.js';
+import { formatSize, parseSize, type Size } from '../base/size.js';
+import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
+import type { Tree } from '../bus/sysfs/sysfs.js';
+import { type EndpointDecoder, endpointDecodersOf, type Memdev } from '../core/ports.js';
+import { diagnoseRegion } from '../diagnosis/diagnose.js';
+import type { MemoryType } from '../hdm/decoder.js';
+import { ALL_WAYS, encodeWays, parseGranularity } from '../hdm/encoding.js';
+import type { RootDecoder } from '../region/root-decoder.js';
+import { findMisroute } from '../region/trace.js';
+import { isUuid, uuid as uuidLayout } from '../wire/scalars.js';
+import { applyPlan, type Plan, type PlanSteps, type SysfsWrite, storable } from './plan.js';
+import { type Choice, choose, type Wishes } from './search.js';
+import { expectUnchanged, file, layoutOf, StepList, writeOf } from './steps.js';
+
+/** What a new region must be like. Whatever is left out, the planner chooses: the most ways, then the largest size. */
+export interface RegionRequest {
+  /** In any order. All of them are used. */
+  readonly memdevs?: readonly (string | Memdev)[] | undefined;
+  /** Default: pmem if that is possible, or else ram. */
+  readonly type?: MemoryType | undefined;
+  readonly size?: Size | undefined;
+  readonly ways?: number | undefined;
+  readonly granularity?: Size | undefined;
+  readonly rootDecoder?: string | RootDecoder | undefined;
+  /** For pmem. Default: a random one. */
+  readonly uuid?: string | undefined;
+  /** Whether to end by binding the region driver. Default: true. */
+  readonly bind?: boolean | undefined;
+}
+
+function invalid(problem: string): CxlError {
+  return new CxlError('EINVAL', 'plan.request', problem);
+}
+
+function wishesOf(bus: CxlBus, request: RegionRequest): Wishes {
+  const { type, ways, uuid } = request;
+  checkList(request.memdevs, 'memdevs');
+  const memdevs = request.memdevs?.map((each) => bus.memdev(nameOf(each)));
+  const size = request.size === undefined ? undefined : parseSize(request.size, 'the size');
+  if (type !== undefined && type !== 'ram' && type !== 'pmem')
+    throw invalid(`the type is ram or pmem, not ${quote(type)}`);
+  if (size === 0n) throw invalid('a region cannot have a size of 0');
+  if (uuid !== undefined && (type === 'ram' || !isUuid(uuid)))
+    throw invalid(`${quote(uuid)} is not a UUID, or is given for a ram region, which has none`);
+  if (ways !== undefined) encodeWays(ways);
+  const granularity = request.granularity === undefined ? undefined : parseGranularity(request.granularity);
+  for (const [index, memdev] of memdevs?.entries() ?? []) {
+    if (memdevs?.indexOf(memdev) !== index)
+      throw invalid(`${memdev.name} is named twice, and a device can hold only one position`);
+    if (!memdev.endpoint)
+      throw new CxlError('ENXIO', 'plan.unbound', `${memdev.name} has no driver bound. Run the diagnosis to see why.`);
+  }
+  if (memdevs && memdevs.length !== (ways ?? memdevs.length))
+    throw invalid(`${ways} ways need ${ways} devices, and ${memdevs.length} are named`);
+  if (memdevs && !ALL_WAYS.includes(memdevs.length))
+    throw invalid(`a region spans ${listOf(ALL_WAYS, 'or')} devices, and ${memdevs.length} are named`);
+  return { memdevs, type: uuid ? 'pmem' : type, size, ways, granularity };
+}
+
+function randomUuid(): string {
+  // Browsers offer randomUUID only on secure pages.
+  const bytes = crypto.getRandomValues(new Uint8Array(16));
+  bytes.set([((bytes[6] as number) & 0x0f) | 0x40], 6);
+  bytes.set([((bytes[8] as number) & 0x3f) | 0x80], 8);
+  return uuidLayout.decode(bytes);
+}
+
+function reallocation(decoder: EndpointDecoder): SysfsWrite[] {
+  const type = decoder.dpa && decoder.dpa.start < decoder.memdev.pmem.start ? 'ram' : 'pmem';
+  return [writeOf(file(decoder, 'mode'), type), writeOf(file(decoder, 'dpa_size'), hex(decoder.dpa?.size ?? 0n))];
+}
+
+function creationSteps(choice: Choice, tree: Tree, { uuid = randomUuid(), bind = true }: RegionRequest): PlanSteps {
+  const { window, type, ways, granularity, start, share, offers } = choice;
+  const region = { name: window.nextRegionName };
+  const create = file(window, `create_${type}_region`);
+  const decoders = offers.map(({ decoder }) => decoder);
+  const steps = new StepList();
+  expectUnchanged(steps, tree, [create], decoders);
+
+  steps.write(create, region.name, [writeOf(file(window, 'delete_region'), region.name)]);
+  if (type === 'pmem') steps.write(file(region, 'uuid'), uuid);
+  steps.write(file(region, 'interleave_granularity'), granularity);
+  steps.write(file(region, 'interleave_ways'), ways);
+  steps.write(file(region, 'size'), hex(share * BigInt(ways)));
+  steps.expect(file(region, 'resource'), hex(start));
+  for (const decoder of decoders) {
+    // Deleting a region leaves its capacity allocated. Such leftovers are freed, from the top down.
+    const leftovers = endpointDecodersOf(decoder.port)
+      .slice(decoder.index)
+      .filter(({ dpa }) => dpa);
+    for (const each of leftovers.toReversed()) steps.write(file(each, 'dpa_size'), 0, reallocation(each));
+    const oldMode =
+      decoder.mode === 'ram' || decoder.mode === 'pmem' ? [writeOf(file(decoder, 'mode'), decoder.mode)] : [];
+    steps.write(file(decoder, 'mode'), type, oldMode);
+    steps.write(file(decoder, 'dpa_size'), hex(share), [writeOf(file(decoder, 'dpa_size'), 0)]);
+  }
+  for (const [position, decoder] of decoders.entries()) {
+    steps.write(file(region, `target${position}`), decoder.name, [writeOf(file(region, `target${position}`), '')]);
+  }
+  steps.write(file(region, 'commit'), 1, [writeOf(file(region, 'commit'), 0)]);
+  if (bind) steps.write('drivers/cxl_region/bind', region.name, [writeOf('drivers/cxl_region/unbind', region.name)]);
+  return { action: 'create', region: region.name, ...steps };
+}
+
+/**
+ * Works out a region from any devices in any order, or from just a size and a type, and proves it on a copy of the
+ * bus. Changes nothing.
+ */
+export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Promise<Plan> {
+  checkBus(bus);
+  checkKeys(request, 'the request', ['memdevs', 'type', 'size', 'ways', 'granularity', 'rootDecoder', 'uuid', 'bind']);
+  const { snapshot, steps } = await bus.model.change(() => {
+    const windows =
+      request.rootDecoder === undefined ? bus.rootDecoders : [bus.rootDecoder(nameOf(request.rootDecoder))];
+    const choice = choose(bus.model.regions, windows, wishesOf(bus, request));
+    const snapshot = bus.view.captureNow();
+    return { snapshot, steps: creationSteps(choice, snapshot.tree, request) };
+  });
+  const copy = CxlBus.fromSnapshot({ version: 1, ...snapshot });
+  await applyPlan(steps, copy.sysfs);
+  const region = copy.region(steps.region);
+  const misroute = findMisroute(region);
+  if (misroute)
+    throw new CxlError(
+      'ENXIO',
+      'plan.misrouted',
+      `Linux would commit this region, but its decoders would not send ${hex(misroute.hpa)} to ${misroute.expected.memdev.name}`,
+    );
+
+  const skippers = region.targets.filter((decoder): decoder is EndpointDecoder => !!decoder?.skip);
+  const skipped = skippers.reduce((total, { skip }) => total + skip, 0n);
+  const warnings = diagnoseRegion(region).map(({ cause }) => cause);
+  if (skipped > 0n)
+    warnings.push(
+      `${formatSize(skipped)} of ram on ${listOf(skippers.map(({ memdev }) => memdev.name))} cannot be used while this region exists. Make ram regions first.`,
+    );
+  return storable({ ...layoutOf(region), ...steps, warnings });
+}

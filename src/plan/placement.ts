@@ -1,0 +1,165 @@
+import { hex, listOf } from '../base/format.js';
+import { formatSize } from '../base/size.js';
+import { type EndpointDecoder, endpointDecodersOf, isRestricted, type Memdev, type Port } from '../core/ports.js';
+import type { MemoryType } from '../hdm/decoder.js';
+import { freeCapacity } from '../hdm/dpa.js';
+import { binaryWays, GRANULARITIES, unsupportedInterleave } from '../hdm/encoding.js';
+import { freeDecoder, regionAbove } from '../region/claims.js';
+import type { RootDecoder } from '../region/root-decoder.js';
+import { MAX_SWITCH_WAYS } from '../region/routing.js';
+
+/** What a device can give to a new region. */
+export interface Offer {
+  readonly decoder: EndpointDecoder;
+  readonly dpa: bigint;
+  readonly size: bigint;
+}
+
+/**
+ * The decoder that must commit next, and the capacity that it could have once leftovers are freed. Or why there is
+ * none.
+ */
+export function offerOf(endpoint: Port, type: MemoryType): Offer | string {
+  const memdev = endpoint.memdev as Memdev;
+  const decoders = endpointDecodersOf(endpoint);
+  const next = endpoint.decodersCommitted;
+  const decoder = decoders[next];
+  if (memdev[type].size === 0n) return `${memdev.name} has no ${type}`;
+  if (!decoder) return `all ${decoders.length} decoders of ${memdev.name} are in use`;
+  const held = decoders.slice(next).find(({ region }) => region);
+  if (held) return `${memdev.name} is held by ${held.region?.name}, which is not committed`;
+  const hole = decoders.slice(0, next).find(({ dpa }) => !dpa);
+  if (hole) return `${hole.name} of ${memdev.name} has no capacity, though later decoders are committed`;
+  if (memdev.device?.mailbox.wipe) return `${memdev.name} is being wiped`;
+  const { start, size } = freeCapacity(memdev, decoders.slice(0, next), type);
+  return size > 0n ? { decoder, dpa: start, size } : `${memdev.name} has no free ${type}`;
+}
+
+/** One candidate shape of a region. */
+export interface Shape {
+  readonly window: RootDecoder;
+  readonly type: MemoryType;
+  readonly ways: number;
+  readonly granularity: number;
+  readonly start: bigint;
+  /** What each device gives. */
+  readonly share: bigint;
+  /** The only devices that may be used, if the caller named some. */
+  readonly memdevs: ReadonlySet<Memdev> | undefined;
+}
+
+/** The offers in position order, or the obstacle. An empty string means that no wanted device is down there. */
+type Outcome = readonly Offer[] | string;
+
+/** Deals the branches' offers out in turn, as an interleave does. */
+function dealOut(branches: readonly (readonly Offer[])[]): Offer[] {
+  return (branches[0] ?? []).flatMap((_, round) => branches.map((branch) => branch[round] as Offer));
+}
+
+/** Searches the ports below a window for devices that fill a shape, splitting evenly at every level. */
+class Search {
+  readonly #known = new Map<string, Outcome>();
+
+  constructor(readonly shape: Shape) {}
+
+  below(port: Port, count: number, granularity: number): Outcome {
+    const key = `${port.name} ${count} ${granularity}`;
+    const outcome =
+      this.#known.get(key) ?? (port.memdev ? this.#atEndpoint(port, count) : this.#atSwitch(port, count, granularity));
+    this.#known.set(key, outcome);
+    return outcome;
+  }
+
+  #order(port: Port): string | undefined {
+    const other = regionAbove(port, this.shape.start);
+    return (
+      other &&
+      `the region would start at ${hex(this.shape.start)}, below ${other.name}, which already uses ${port.name}`
+    );
+  }
+
+  #atEndpoint(port: Port, count: number): Outcome {
+    const { type, ways, granularity, share, memdevs } = this.shape;
+    const memdev = port.memdev as Memdev;
+    if (count > 1 || memdevs?.has(memdev) === false) return '';
+    const offer = offerOf(port, type);
+    if (typeof offer === 'string') return offer;
+    if (offer.size < share)
+      return `${memdev.name} has ${formatSize(offer.size)} of free ${type}, not ${formatSize(share)}`;
+    const unsupported = unsupportedInterleave(port.bank.capabilities, ways, granularity);
+    return (
+      (unsupported && `${memdev.name} cannot interleave as needed: ${unsupported}`) ?? this.#order(port) ?? [offer]
+    );
+  }
+
+  #atSwitch(port: Port, count: number, granularity: number): Outcome {
+    const { capabilities } = port.bank;
+    let obstacle = '';
+    // The widest split first: it gives the most bandwidth.
+    for (let fan = Math.min(count, MAX_SWITCH_WAYS); fan >= 1; fan /= 2) {
+      const outcomes = port.children.map((child) => this.below(child, count / fan, granularity * fan));
+      const branches = outcomes.filter((outcome) => typeof outcome !== 'string');
+      if (branches.length < fan) {
+        obstacle ||= outcomes.find((outcome): outcome is string => typeof outcome === 'string' && outcome !== '') ?? '';
+        continue;
+      }
+      const decoder = freeDecoder(port);
+      const unsupported =
+        fan > capabilities.targetCount
+          ? `it holds ${capabilities.targetCount} targets`
+          : unsupportedInterleave(capabilities, fan, granularity);
+      const own = [
+        typeof decoder === 'string' && decoder,
+        this.#order(port),
+        !GRANULARITIES.includes(granularity) &&
+          `${port.name} would need a granularity of ${granularity} bytes, and the most is 16384`,
+        unsupported && `${port.name} cannot interleave ${fan} ways: ${unsupported}`,
+      ].find(Boolean);
+      if (!own) return dealOut(branches.slice(0, fan));
+      obstacle = own;
+    }
+    return obstacle || this.#tooWide(port, count, granularity);
+  }
+
+  /** The devices may all be there, on more downstream ports than one decoder can reach. */
+  #tooWide(port: Port, count: number, granularity: number): string {
+    for (let fan = count; fan > MAX_SWITCH_WAYS; fan /= 2) {
+      if (
+        port.children.filter((child) => typeof this.below(child, count / fan, granularity) !== 'string').length >= fan
+      ) {
+        return `${port.name} would have to interleave ${fan} of its downstream ports, and a decoder has at most ${MAX_SWITCH_WAYS} targets. Two switches of ${MAX_SWITCH_WAYS} would work`;
+      }
+    }
+    return '';
+  }
+}
+
+/** Finds devices for a shape, in position order, or says what stands in the way. */
+export function place(shape: Shape): Outcome {
+  const { window, ways, granularity, memdevs } = shape;
+  const each = ways / window.ways;
+  if (new Set(window.targets).size < window.ways)
+    return 'it names a host bridge twice, so its decoders cannot route as the positions say';
+  if (each > 1 && window.ways % 3 === 0) {
+    return `with ${ways} ways over ${window.ways} host bridges, Linux 6.12 programs decoders that route to the wrong devices. Use one device on each host bridge`;
+  }
+  const search = new Search(shape);
+  const branches: (readonly Offer[])[] = [];
+  for (const uid of window.targets) {
+    const bridge = window.port.childAt(uid);
+    const outcome = bridge ? search.below(bridge, each, granularity * binaryWays(window.ways)) : '';
+    if (typeof outcome !== 'string') branches.push(outcome);
+    else
+      return (
+        outcome ||
+        `host bridge ${uid} does not have ${each} ${memdevs ? 'of these devices' : 'usable devices'} that split evenly, by powers of two, at every port`
+      );
+  }
+  const offers = dealOut(branches);
+  const restricted = offers
+    .filter(({ decoder }) => isRestricted(decoder.port))
+    .map(({ decoder }) => decoder.memdev.name);
+  return restricted.length % ways === 0
+    ? offers
+    : `Linux does not mix CXL 1.1 devices (${listOf(restricted)}) with later ones`;
+}

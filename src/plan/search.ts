@@ -1,0 +1,168 @@
+import { groupBy } from '../base/collections.js';
+import { CxlError } from '../base/error.js';
+import { listOf } from '../base/format.js';
+import { CAPACITY_UNIT, compare, formatSize } from '../base/size.js';
+import { hostBridgeOf, type Memdev, type Port } from '../core/ports.js';
+import type { MemoryType } from '../hdm/decoder.js';
+import { GRANULARITIES } from '../hdm/encoding.js';
+import { waysIn } from '../region/region.js';
+import { largest, type RegionRegistry } from '../region/registry.js';
+import type { RootDecoder } from '../region/root-decoder.js';
+import { type Offer, offerOf, place, type Shape } from './placement.js';
+
+/** What the caller insists on. Everything else is the planner's choice. */
+export interface Wishes {
+  readonly memdevs?: readonly Memdev[] | undefined;
+  readonly type?: MemoryType | undefined;
+  readonly size?: bigint | undefined;
+  readonly ways?: number | undefined;
+  readonly granularity?: number | undefined;
+}
+
+/** A shape, and the devices that fill it in position order. */
+export interface Choice extends Shape {
+  readonly offers: readonly Offer[];
+}
+
+/** Windows with the same obstacles share a line of the message, and a machine can have thousands. */
+const MAX_LINES = 6;
+
+const endpointsBelow = (port: Port | undefined): Port[] =>
+  port?.memdev ? [port] : (port?.children.flatMap(endpointsBelow) ?? []);
+
+/** A share between two of these is no easier to place than the larger, so only these need trying. */
+function sharesWorthTrying(
+  endpoints: readonly Port[],
+  type: MemoryType,
+  gaps: readonly { size: bigint }[],
+  ways: number,
+): bigint[] {
+  const offers = endpoints.map((endpoint) => offerOf(endpoint, type)).filter((offer) => typeof offer !== 'string');
+  const sizes = [...offers.map(({ size }) => size), ...gaps.map(({ size }) => size / BigInt(ways)), CAPACITY_UNIT];
+  return [...new Set(sizes.map((size) => size - (size % CAPACITY_UNIT)))]
+    .filter((size) => size > 0n)
+    .sort((a, b) => compare(b, a));
+}
+
+/** What rules a window out before any device is looked at. */
+function mismatch(
+  window: RootDecoder,
+  type: MemoryType,
+  { memdevs, ways = memdevs?.length, granularity }: Wishes,
+): string | undefined {
+  const outside =
+    memdevs?.filter(({ endpoint }) => !window.targets.includes(hostBridgeOf(endpoint as Port) as number)) ?? [];
+  if (!window.accepts(type)) return `it does not take ${type}`;
+  if (!window.startKnown) return 'where it starts is not known; take the snapshot as root';
+  if (outside.length > 0) return `it does not reach ${listOf(outside.map(({ name }) => name))}`;
+  if (ways && !waysIn(window).includes(ways))
+    return `a region in it has ${listOf(waysIn(window), 'or')} ways, not ${ways}`;
+  if (granularity && window.ways > 1 && granularity !== window.granularity)
+    return `it interleaves at ${window.granularity} bytes, not ${granularity}`;
+  return undefined;
+}
+
+/** The widest, then largest, region in one window. Failing that, what stands in the way. */
+function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, wishes: Wishes): Choice | string[] {
+  const ruledOut = mismatch(window, type, wishes);
+  if (ruledOut) return [ruledOut];
+  const { size, memdevs: named, ways: fixedWays = named?.length } = wishes;
+  const memdevs = named && new Set(named);
+  const gaps = regions.gaps(window);
+  const endpoints =
+    named?.map(({ endpoint }) => endpoint as Port) ??
+    window.targets.flatMap((uid) => endpointsBelow(window.port.childAt(uid)));
+  const fixedGranularity = window.ways > 1 ? window.granularity : wishes.granularity;
+  const tried = fixedWays
+    ? [fixedWays]
+    : waysIn(window).filter((ways) => ways <= Math.max(endpoints.length, window.ways));
+  const obstacles = new Map<number, string>();
+  for (const ways of tried.toReversed()) {
+    const unit = CAPACITY_UNIT * BigInt(ways);
+    if (size && size % unit !== 0n) {
+      obstacles.set(
+        ways,
+        `${formatSize(size)} is not a multiple of ${formatSize(unit)}, which is 256 MiB for each of ${ways} ways`,
+      );
+      continue;
+    }
+
+    for (const share of size ? [size / BigInt(ways)] : sharesWorthTrying(endpoints, type, gaps, ways)) {
+      const start = gaps.find((gap) => gap.size >= share * BigInt(ways))?.start;
+      if (start === undefined) {
+        obstacles.set(
+          ways,
+          `its largest free stretch is ${formatSize(largest(gaps))}, not ${formatSize(share * BigInt(ways))}`,
+        );
+        continue;
+      }
+      for (const [attempt, granularity] of (fixedGranularity ? [fixedGranularity] : GRANULARITIES).entries()) {
+        const shape = { window, type, ways, granularity, start, share, memdevs };
+        const offers = place(shape);
+        if (typeof offers !== 'string') return { ...shape, offers };
+        if (attempt === 0) obstacles.set(ways, offers);
+      }
+    }
+  }
+  // With no size asked for, the obstacle to the narrowest region says it all.
+  const shown = size ? tried : tried.slice(0, 1);
+  const grouped = [...groupBy(shown, (ways) => obstacles.get(ways) ?? '')];
+  return grouped.map(([obstacle, each]) => (grouped.length > 1 ? `${listOf(each, 'or')}-way, ${obstacle}` : obstacle));
+}
+
+function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | string[] {
+  const obstacles = new Map(windows.map((window) => [window, new Set<string>()]));
+  // Like ndctl, prefer pmem when the type is left open.
+  for (const type of wishes.type ? [wishes.type] : (['pmem', 'ram'] as const)) {
+    let best: Choice | undefined;
+    for (const window of windows) {
+      const found = bestIn(regions, window, type, wishes);
+      if (Array.isArray(found)) for (const reason of found) obstacles.get(window)?.add(reason);
+      else if (!best || (found.ways - best.ways || compare(found.share, best.share)) > 0) best = found;
+    }
+    if (best) return best;
+  }
+  const grouped = [...groupBy(windows, (window) => [...(obstacles.get(window) ?? [])].join('; '))];
+  const lines = grouped
+    .slice(0, MAX_LINES)
+    .map(([reasons, each]) => `${listOf(each.map(({ name }) => name))}: ${reasons}`);
+  const others = grouped.slice(MAX_LINES).flatMap(([, each]) => each).length;
+  return others > 0 ? [...lines, `and ${others} more windows, for other reasons`] : lines;
+}
+
+/** Gives up one wish after another, until something fits. */
+function suggestion(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): string {
+  const { memdevs, type } = wishes;
+  const looser: Wishes[] = [
+    { ...wishes, granularity: undefined },
+    { ...wishes, ways: undefined },
+    { ...wishes, size: undefined },
+    { memdevs, type },
+    { memdevs },
+    { type, size: wishes.size },
+    { type },
+    {},
+  ];
+  for (const each of looser) {
+    const found = search(regions, windows, each);
+    if (Array.isArray(found)) continue;
+    const { ways, share, granularity, offers, window } = found;
+    const names = listOf(offers.map(({ decoder }) => decoder.memdev.name));
+    return `This would work: ${formatSize(share * BigInt(ways))} of ${found.type} on ${names}, ${ways}-way at ${granularity} bytes, in ${window.name}.`;
+  }
+  return regions.all.length > 0
+    ? 'No region of any kind fits now. Destroy one first, or run the diagnosis.'
+    : 'No region of any kind fits. The windows or the devices must change.';
+}
+
+/** Chooses window, ways, granularity, size, devices and positions, or says for each window why it cannot. */
+export function choose(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice {
+  const found = search(regions, windows, wishes);
+  if (!Array.isArray(found)) return found;
+  const reasons = found.length > 0 ? found.map((line) => `\n  ${line}`).join('') : ' the machine has no CXL window.';
+  throw new CxlError(
+    'ENXIO',
+    'plan.impossible',
+    `no such region can be made:${reasons}\n${suggestion(regions, windows, wishes)}`,
+  );
+}

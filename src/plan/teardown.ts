@@ -1,0 +1,97 @@
+import { CxlError } from '../base/error.js';
+import { listOf } from '../base/format.js';
+import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
+import { checkUnused } from '../bus/snapshot/memory-use.js';
+import type { Tree } from '../bus/sysfs/sysfs.js';
+import { type EndpointDecoder, endpointDecodersOf, lineage } from '../core/ports.js';
+import type { Region } from '../region/region.js';
+import { applyPlan, type Plan, type PlanSteps, storable } from './plan.js';
+import { expectUnchanged, file, layoutOf, StepList, writeOf } from './steps.js';
+
+/** Options of {@link planTeardown}. */
+export interface TeardownOptions {
+  /** Go ahead with a bound region even though it is not known whether its memory is in use. */
+  readonly force?: boolean | undefined;
+}
+
+function checkUnlocked(region: Region): void {
+  const decoders = [...region.slots.values()].flatMap(({ port }) => lineage(port).flatMap((each) => each.decoders));
+  const locked = decoders.find(
+    (decoder) => decoder.locked && (decoder.region === region || region.positionOf(decoder) !== undefined),
+  );
+  if (locked)
+    throw new CxlError(
+      'EPERM',
+      'plan.locked',
+      `${region.name} cannot be destroyed: ${locked.name} is locked until the next reset. Change it in the firmware's setup.`,
+    );
+}
+
+/** A port commits its decoders in order, so one that is reset below a committed one blocks it for every new region. */
+function blockedPorts(region: Region): string[] {
+  if (region.state !== 'commit') return [];
+  const ports = new Set(region.targets.flatMap((target) => (target ? lineage(target.port) : [])));
+  const above = [...ports].flatMap(({ decoders }) => {
+    const own = decoders.findIndex((decoder) => decoder.region === region && decoder.committed);
+    return own < 0 ? [] : decoders.slice(own + 1).filter(({ committed }) => committed);
+  });
+  if (above.length === 0) return [];
+  const blocked = [...new Set(above.map(({ port }) => port.name))];
+  const owners = [...new Set(above.map(({ region: owner, name }) => owner?.name ?? name))].reverse();
+  return [
+    `no new region can use ${listOf(blocked)} until ${listOf(owners)} ${owners.length > 1 ? 'are' : 'is'} destroyed too, because decoders commit in order. Tear regions down in the reverse order of their making.`,
+  ];
+}
+
+function teardownSteps(region: Region, tree: Tree, warnings: string[]): PlanSteps {
+  const { name } = region;
+  const targets = region.targets.filter((decoder) => decoder !== undefined);
+  const steps = new StepList();
+  const settings = ['resource', 'size', 'uuid', 'commit', ...region.targets.map((_, position) => `target${position}`)];
+  expectUnchanged(
+    steps,
+    tree,
+    settings.map((each) => file(region, each)),
+    targets,
+  );
+  if (region.bound) steps.write('drivers/cxl_region/unbind', name, [writeOf('drivers/cxl_region/bind', name)]);
+  if (region.state === 'commit') steps.write(file(region, 'commit'), 0, [writeOf(file(region, 'commit'), 1)]);
+  steps.write(file(region.rootDecoder, 'delete_region'), name, null);
+  for (const target of targets) {
+    // Capacity comes free from the top down, as far as nothing else holds it.
+    const allocated = endpointDecodersOf(target.port).filter(({ dpa }) => dpa);
+    const isHeld = (each: EndpointDecoder): boolean =>
+      each === target ? each.committed && region.state !== 'commit' : each.committed || each.region !== undefined;
+    const held = allocated.findLast(isHeld);
+    for (const each of allocated.slice((held?.index ?? -1) + 1).toReversed())
+      steps.write(file(each, 'dpa_size'), 0, null);
+    if (held && held.index >= target.index)
+      warnings.push(
+        `the capacity of ${target.name} on ${target.memdev.name} stays allocated until ${held.region?.name ?? held.name} is gone too`,
+      );
+  }
+  return { action: 'destroy', region: name, ...steps };
+}
+
+/**
+ * Works out how to destroy a region and free its capacity, and proves that on a copy. Refuses locked decoders and
+ * memory in use.
+ */
+export async function planTeardown(
+  bus: CxlBus,
+  region: string | Region,
+  { force = false }: TeardownOptions = {},
+): Promise<Plan> {
+  checkBus(bus);
+  const { snapshot, plan } = await bus.model.change(() => {
+    const found = bus.region(nameOf(region));
+    const snapshot = bus.view.captureNow();
+    checkUnlocked(found);
+    checkUnused(found.name, snapshot.facts, { bound: found.bound, force });
+    const warnings = blockedPorts(found);
+    const steps = teardownSteps(found, snapshot.tree, warnings);
+    return { snapshot, plan: { ...layoutOf(found), ...steps, ...(force && { force: true }), warnings } };
+  });
+  await applyPlan(plan, CxlBus.fromSnapshot({ version: 1, ...snapshot }).sysfs);
+  return storable(plan);
+}

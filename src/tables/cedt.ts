@@ -1,0 +1,168 @@
+import { checkBytes } from '../base/arguments.js';
+import { toLatin1 } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
+import { hex, quote } from '../base/format.js';
+import { CAPACITY_UNIT } from '../base/size.js';
+import { binaryWays, decodeGranularity, decodeWays } from '../hdm/encoding.js';
+import type { Flags } from '../wire/layout.js';
+import { enumeration, flags } from '../wire/named-values.js';
+import { reserved, u8, u16, u32, u64 } from '../wire/scalars.js';
+import { countOf, list, struct } from '../wire/struct.js';
+import { type UnknownSubtable, walkSubtables } from './subtables.js';
+
+export const CEDT_SHAPE = { name: 'CEDT', headerSize: 36, lengthOffset: 4 } as const;
+export const RCRB_SIZE = 0x2000;
+
+export const chbs = struct({
+  uid: u32,
+  version: enumeration(u32, ['1.1', '2.0']),
+  _reserved: reserved(4),
+  base: u64,
+  length: u64,
+});
+export const cfmws = struct({
+  _reserved1: reserved(4),
+  base: u64,
+  size: u64,
+  waysCode: u8,
+  arithmetic: enumeration(u8, ['modulo', 'xor']),
+  _reserved2: reserved(2),
+  granularityCode: u32,
+  restrictions: flags(u16, ['type2', 'type3', 'ram', 'pmem', 'fixed']),
+  qosClass: u16,
+  targets: list(u32),
+});
+export const cxims = struct({
+  _reserved: reserved(2),
+  granularityCode: u8,
+  _count: countOf('maps', u8),
+  maps: list(u64),
+});
+const protocol = enumeration(u8, ['io', 'cache-mem']);
+const rdpas = struct({ segment: u16, bdf: u16, base: u64, protocol, _reserved: reserved(3) });
+/** An error in CXL 3.0 put this order into the headers of ACPICA and EDK II. Its length gives it away. */
+const oldRdpas = struct({ segment: u16, bdf: u16, protocol, base: u64 });
+
+/** A host bridge's entry (CHBS). `base` is its component registers, or for CXL 1.1 its RCRB. */
+export interface CedtHostBridge {
+  readonly uid: number;
+  readonly version: '1.1' | '2.0' | number;
+  readonly base: bigint;
+  readonly length: bigint;
+}
+
+/** A fixed memory window (CFMWS). */
+export interface CedtWindow {
+  readonly base: bigint;
+  readonly size: bigint;
+  /** 0 if the encoding is reserved. */
+  readonly ways: number;
+  /** 0 if the encoding is reserved. */
+  readonly granularity: number;
+  readonly arithmetic: 'modulo' | 'xor' | number;
+  /** What the window may hold. */
+  readonly restrictions: Flags<'type2' | 'type3' | 'ram' | 'pmem' | 'fixed'>;
+  readonly qosClass: number;
+  /** Host bridge UIDs, by way. */
+  readonly targets: readonly number[];
+  /** The maps that this window uses. */
+  readonly xorMaps: readonly bigint[];
+  /** Why Linux would ignore this window. */
+  readonly problem?: string;
+}
+
+/** The ACPI CXL Early Discovery Table. */
+export interface Cedt {
+  readonly hostBridges: readonly CedtHostBridge[];
+  readonly windows: readonly CedtWindow[];
+  /** The CXIMS entries. `granularity` is 0 if its encoding is reserved. */
+  readonly xorMaps: readonly { readonly granularity: number; readonly maps: readonly bigint[] }[];
+  /** The RDPAS entries. */
+  readonly errorCollectors: readonly {
+    readonly segment: number;
+    readonly bdf: number;
+    readonly protocol: 'io' | 'cache-mem' | number;
+    readonly base: bigint;
+  }[];
+  readonly unknown: readonly UnknownSubtable[];
+  /** Everything odd about the table. */
+  readonly problems: readonly string[];
+}
+
+export const xorMapCount = (ways: number): number => Math.log2(binaryWays(ways));
+
+/** Linux: `cxl_acpi_cfmws_verify` and `cxl_parse_cxims`. */
+function toWindow(
+  entry: ReturnType<typeof cfmws.decode>,
+  mapsByGranularity: ReadonlyMap<number, readonly bigint[]>,
+): CedtWindow {
+  const { waysCode, granularityCode, targets, ...rest } = entry;
+  const ways = decodeWays(waysCode) ?? 0;
+  const granularity = decodeGranularity(granularityCode) ?? 0;
+  const mapCount = entry.arithmetic === 'xor' && ways ? xorMapCount(ways) : 0;
+  const xorMaps = mapsByGranularity.get(granularity)?.slice(0, mapCount) ?? [];
+  const problem = [
+    typeof entry.arithmetic === 'number' && `its arithmetic, ${entry.arithmetic}, is unknown`,
+    (entry.base % CAPACITY_UNIT !== 0n || entry.size % CAPACITY_UNIT !== 0n) &&
+      'its base or size is not a multiple of 256 MiB',
+    entry.size === 0n && 'it is empty',
+    !ways && `its ways encoding, ${waysCode}, is reserved`,
+    targets.length < ways && `it names ${targets.length} targets for ${ways} ways`,
+    !granularity && `its granularity encoding, ${granularityCode}, is reserved`,
+    xorMaps.length < mapCount &&
+      `it needs ${mapCount} XOR maps for granularity ${granularity}, and the table has ${xorMaps.length}`,
+  ].find(Boolean);
+  return {
+    ...rest,
+    ways,
+    granularity,
+    targets: targets.slice(0, ways || undefined),
+    xorMaps,
+    ...(problem && { problem }),
+  };
+}
+
+/** Reads a CEDT. Odd entries are reported in `problems`; only a table that is cut short, or is no CEDT, is refused. */
+export function parseCedt(bytes: Uint8Array): Cedt {
+  checkBytes(bytes, 'the CEDT');
+  const signature = toLatin1(bytes.subarray(0, 4));
+  if (signature !== 'CEDT')
+    throw new CxlError('EINVAL', 'table.signature', `this is no CEDT: it starts with ${quote(signature)}`);
+  const hostBridges: CedtHostBridge[] = [];
+  const entries: ReturnType<typeof cfmws.decode>[] = [];
+  const xorMaps: Cedt['xorMaps'][number][] = [];
+  const errorCollectors: Cedt['errorCollectors'][number][] = [];
+  const { unknown, problems } = walkSubtables(bytes, CEDT_SHAPE, {
+    0(body, report) {
+      const bridge = chbs.decode(body);
+      if (!isUsable(bridge))
+        report(
+          `Linux ignores host bridge ${bridge.uid}, with base ${hex(bridge.base)} and length ${hex(bridge.length)}`,
+        );
+      hostBridges.push(bridge);
+    },
+    1: (body) => entries.push(cfmws.decode(body)),
+    2(body, report) {
+      const { granularityCode, maps } = cxims.decode(body);
+      const granularity = decodeGranularity(granularityCode) ?? 0;
+      if (!granularity) report(`granularity encoding ${granularityCode} is reserved`);
+      xorMaps.push({ granularity, maps });
+    },
+    3(body, report) {
+      const isOld = body.length === oldRdpas.size;
+      if (isOld)
+        report('it has 17 bytes instead of 20, so it is read as in CXL 3.0, with the protocol before the base');
+      errorCollectors.push((isOld ? oldRdpas : rdpas).decode(body));
+    },
+  });
+  const mapsByGranularity = new Map(xorMaps.map(({ granularity, maps }) => [granularity, maps]));
+  const windows = entries.map((entry) => toWindow(entry, mapsByGranularity));
+  for (const { base, problem } of windows)
+    if (problem) problems.push(`Linux ignores the window at ${hex(base)}: ${problem}`);
+  return { hostBridges, windows, xorMaps, errorCollectors, unknown, problems };
+}
+
+/** Linux: `cxl_get_chbs_iter`. */
+export function isUsable({ version, base, length }: CedtHostBridge): boolean {
+  return base !== 0n && (version !== '1.1' || length === BigInt(RCRB_SIZE));
+}

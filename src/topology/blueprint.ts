@@ -1,0 +1,216 @@
+import { CxlError } from '../base/error.js';
+import { hex, listOf, quote } from '../base/format.js';
+import { CAPACITY_UNIT, endOf, larger, overlaps, type Range } from '../base/size.js';
+import { checkVersion, type FileContents, isRecord, readJson } from '../base/text.js';
+import { invalidAt } from '../base/validate.js';
+import { configOf, type DeviceConfig } from '../emulator/options.js';
+import { ALL_WAYS, binaryWays } from '../hdm/encoding.js';
+import { xorMapCount } from '../tables/cedt.js';
+import { type Parsed, type Path, parsePart, WHAT } from './schema.js';
+import { type ComponentDescription, type PresetName, presets, type Topology } from './topology.js';
+
+export const MAX_TOPOLOGY_BYTES = 8 << 20;
+export const MAX_DEVICES = 4096;
+export const MAX_SWITCH_DEPTH = 8;
+const BUSES = 256;
+const FIRST_WINDOW = 1n << 36n;
+
+export interface DeviceBlueprint extends ComponentDescription {
+  readonly config: DeviceConfig;
+  readonly path: Path;
+}
+
+export interface SwitchBlueprint extends ComponentDescription {
+  readonly ports: readonly (DeviceBlueprint | SwitchBlueprint | undefined)[];
+  readonly path: Path;
+}
+
+export interface BridgeBlueprint
+  extends SwitchBlueprint,
+    Omit<Parsed<'hostBridge'>, 'ports' | keyof ComponentDescription> {
+  readonly uid: number;
+}
+
+export interface WindowBlueprint extends Pick<Parsed<'window'>, 'targets' | 'types' | 'qosClass'> {
+  readonly range: Range;
+  readonly granularity: number;
+  readonly xorMaps: readonly bigint[];
+}
+
+/** A topology that has been checked, with its defaults filled in. */
+export interface Blueprint {
+  readonly bridges: readonly BridgeBlueprint[];
+  readonly devices: readonly DeviceBlueprint[];
+  readonly windows: readonly WindowBlueprint[];
+  readonly regions: readonly Parsed<'region'>[];
+}
+
+/** The PCI bus numbers that a switch or host bridge takes: its own, and one for each link below. */
+export function busCount({ ports }: SwitchBlueprint): number {
+  return ports.reduce((count, port) => count + 1 + (port && 'ports' in port ? busCount(port) : 0), 1);
+}
+
+function capacityBelow({ ports }: SwitchBlueprint): bigint {
+  return ports.reduce(
+    (total, port) => total + (port && 'ports' in port ? capacityBelow(port) : (port?.config.capacity ?? 0n)),
+    0n,
+  );
+}
+
+export function deviceBlueprint(value: unknown, path: Path, defaultSerial: number): DeviceBlueprint {
+  const { decoders, faults, ...options } = parsePart('device', value, path);
+  const config = configOf({ ...options, serial: options.serial ?? defaultSerial }, (option, problem) =>
+    invalidAt(WHAT, [...path, option], problem),
+  );
+  if (config.capacity === 0n) throw invalidAt(WHAT, path, 'has neither ram nor pmem');
+  return { decoders, faults, config, path };
+}
+
+function portsOf(
+  values: readonly unknown[],
+  path: Path,
+  depth: number,
+  devices: DeviceBlueprint[],
+): SwitchBlueprint['ports'] {
+  return Array.from(values, (value, index) => {
+    const here = [...path, 'ports', index];
+    if (value === null) return undefined;
+    if (isRecord(value) && Object.keys(value).some((key) => key.toLowerCase() === 'ports')) {
+      if (depth >= MAX_SWITCH_DEPTH) throw invalidAt(WHAT, here, `nests switches more than ${MAX_SWITCH_DEPTH} deep`);
+      const part = parsePart('switch', value, here);
+      return { ...part, path: here, ports: portsOf(part.ports, here, depth + 1, devices) };
+    }
+    if (devices.length >= MAX_DEVICES)
+      throw invalidAt(WHAT, here, `is one more than the ${MAX_DEVICES} devices that are accepted`);
+    const device = deviceBlueprint(value, here, devices.length + 1);
+    devices.push(device);
+    return device;
+  });
+}
+
+function bridgeOf(value: unknown, index: number, devices: DeviceBlueprint[]): BridgeBlueprint {
+  const path = ['hostBridges', index];
+  const part = parsePart('hostBridge', value, path);
+  const bridge = { ...part, uid: part.uid ?? index, path, ports: portsOf(part.ports, path, 0, devices) };
+  const [first, ...others] = bridge.ports;
+  if (part.passthrough && others.length > 0)
+    throw invalidAt(WHAT, [...path, 'ports'], 'must have one entry, since the host bridge is passthrough');
+  if (part.restricted && (others.length > 0 || !first || 'ports' in first))
+    throw invalidAt(WHAT, [...path, 'ports'], 'must be one device, since the host bridge is restricted');
+  if (busCount(bridge) > BUSES)
+    throw invalidAt(
+      WHAT,
+      path,
+      `needs ${busCount(bridge)} PCI buses, and a segment has ${BUSES}. Spread its devices over more host bridges.`,
+    );
+  return bridge;
+}
+
+function defaultWindows(bridges: readonly BridgeBlueprint[]): unknown[] {
+  const sizes = bridges.map((bridge) => larger(capacityBelow(bridge), 1n << 32n));
+  const own = sizes.map((size, index) => ({ targets: [index], size }));
+  if (bridges.length === 1 || !ALL_WAYS.includes(bridges.length)) return own;
+  return [{ targets: bridges.map((_, index) => index), size: sizes.reduce(larger) * BigInt(bridges.length) }, ...own];
+}
+
+function checkXorMaps(
+  maps: readonly bigint[],
+  ways: number,
+  granularity: number,
+  earlier: readonly WindowBlueprint[],
+  path: Path,
+): void {
+  if (maps.length !== xorMapCount(ways))
+    throw invalidAt(WHAT, path, `must have ${xorMapCount(ways)} entries for ${ways} ways`);
+  const selectors = BigInt(granularity * (binaryWays(ways) - 1));
+  for (const [index, map] of maps.entries()) {
+    const bit = BigInt(granularity << index);
+    if ((map & -map) !== bit || (map & selectors) !== bit)
+      throw invalidAt(
+        WHAT,
+        [...path, index],
+        `must have ${hex(bit)} as its lowest bit, and no other bit that selects a way`,
+      );
+    const clash = earlier.some((other) => other.granularity === granularity && (other.xorMaps[index] ?? map) !== map);
+    if (clash)
+      throw invalidAt(
+        WHAT,
+        [...path, index],
+        'differs from that of an earlier window of the same granularity, and the CEDT holds one set for each',
+      );
+  }
+}
+
+function addWindow(windows: WindowBlueprint[], value: unknown, bridgeCount: number): void {
+  const path = ['windows', windows.length];
+  const { targets, size, base, types, qosClass, xorMaps = [], ...part } = parsePart('window', value, path);
+  const granularity = Number(part.granularity ?? 256);
+  const unit = CAPACITY_UNIT * BigInt(targets.length);
+  const stray = targets.findIndex((target) => target >= bridgeCount);
+  if (stray >= 0)
+    throw invalidAt(
+      WHAT,
+      [...path, 'targets', stray],
+      `is ${targets[stray]}, but must be an index into hostBridges: 0 to ${bridgeCount - 1}`,
+    );
+  if (size % unit !== 0n)
+    throw invalidAt(WHAT, [...path, 'size'], `must be a multiple of 256M for each of its ${targets.length} targets`);
+  if (xorMaps.length > 0) checkXorMaps(xorMaps, targets.length, granularity, windows, [...path, 'xorMaps']);
+  const last = windows.at(-1);
+  const range = { start: base ?? (((last ? endOf(last.range) : FIRST_WINDOW) + unit - 1n) / unit) * unit, size };
+  const clash = windows.findIndex((other) => overlaps(other.range, range));
+  if (clash >= 0) throw invalidAt(WHAT, path, `overlaps windows[${clash}]`);
+  windows.push({ targets, range, granularity, types, qosClass, xorMaps });
+}
+
+function checkUnique<T extends { readonly path: Path }>(
+  items: readonly T[],
+  key: string,
+  pick: (item: T) => unknown,
+): void {
+  const seen = new Set<unknown>();
+  for (const item of items) {
+    if (seen.has(pick(item))) throw invalidAt(WHAT, [...item.path, key], `is ${pick(item)}, which is already taken`);
+    seen.add(pick(item));
+  }
+}
+
+export function presetNamed(name: string): Topology | undefined {
+  return Object.entries(presets).find(([each]) => each === name.toLowerCase())?.[1];
+}
+
+export function blueprintOf(topology: Topology | PresetName): Blueprint {
+  const source = typeof topology === 'string' ? presetNamed(topology) : topology;
+  if (source === undefined)
+    throw new CxlError(
+      'EINVAL',
+      'emulator.preset',
+      `there is no preset ${quote(topology)}; there are ${listOf(Object.keys(presets))}`,
+    );
+  if (isRecord(source) && 'tree' in source)
+    throw invalidAt(WHAT, ['tree'], 'shows that this is a snapshot. Open it with --snapshot, or CxlBus.fromSnapshot.');
+  // A later version may have keys that this one does not know, so the version is looked at first.
+  if (isRecord(source)) checkVersion(source.version ?? 1, WHAT);
+  const top = parsePart('topology', source, []);
+  checkVersion(top.version ?? 1, WHAT);
+  const devices: DeviceBlueprint[] = [];
+  const bridges = Array.from(top.hostBridges, (value, index) => bridgeOf(value, index, devices));
+  checkUnique(bridges, 'uid', ({ uid }) => uid);
+  checkUnique(devices, 'serial', ({ config }) => config.serial);
+  const windows: WindowBlueprint[] = [];
+  for (const value of top.windows ?? defaultWindows(bridges)) addWindow(windows, value, bridges.length);
+  return {
+    bridges,
+    devices,
+    windows,
+    regions: Array.from(top.regions ?? [], (value, index) => parsePart('region', value, ['regions', index])),
+  };
+}
+
+/** Reads and checks a topology file, in UTF-8 or UTF-16. Each error names the path to the fault. */
+export function parseTopology(contents: FileContents): Topology {
+  const topology = readJson(contents, WHAT, MAX_TOPOLOGY_BYTES);
+  if (!isRecord(topology)) throw invalidAt(WHAT, [], 'must be an object with hostBridges');
+  blueprintOf(topology as unknown as Topology);
+  return topology as unknown as Topology;
+}

@@ -1,0 +1,106 @@
+import * as z from 'zod/mini';
+import { listOf, quote } from '../base/format.js';
+import { CAPACITY_UNIT, trySize } from '../base/size.js';
+import { isRecord } from '../base/text.js';
+import { validate } from '../base/validate.js';
+import { ALL_WAYS, GRANULARITIES } from '../hdm/encoding.js';
+import { HARDWARE_FAULTS } from './topology.js';
+
+export const WHAT = 'the topology';
+export const MAX_HOST_BRIDGES = 1024;
+export const MAX_PORTS = 32;
+
+export type Path = readonly (string | number)[];
+
+function sizeWhere(test: (size: bigint) => boolean, wanted: string) {
+  const fits = (value: unknown): boolean => {
+    const size = trySize(value);
+    return size !== undefined && test(size);
+  };
+  const error = ({ input }: { input: unknown }): string =>
+    input === undefined ? `is missing; it must be ${wanted}` : `is ${quote(input)}, but must be ${wanted}`;
+  return z.pipe(
+    z.custom(fits, { error }),
+    z.transform((value) => trySize(value) as bigint),
+  );
+}
+
+const size = sizeWhere(() => true, 'a size such as "256M", or a number (in quotes if it is above 2^53)');
+const capacity = sizeWhere(
+  (value) => value > 0n && value % CAPACITY_UNIT === 0n && value <= 1n << 52n,
+  'a multiple of 256M, up to 4P',
+);
+const granularity = sizeWhere((value) => GRANULARITIES.includes(Number(value)), listOf(GRANULARITIES, 'or'));
+const index = z.int().check(z.gte(0), z.lte(0xffffffff));
+const flag = z.optional(z.boolean());
+const word = <const T extends readonly string[]>(words: T) =>
+  z.pipe(
+    z.transform((value) => (typeof value === 'string' ? value.trim().toLowerCase() : value)),
+    z.enum(words),
+  );
+const type = word(['ram', 'pmem']);
+const interleaved = z
+  .array(index)
+  .check(z.refine(({ length }) => ALL_WAYS.includes(length), `must have ${listOf(ALL_WAYS, 'or')} entries`));
+// The entries are checked one by one, later, so that a list that is too long is refused at once.
+const listUpTo = (most: number, least = 0) =>
+  z.custom<readonly unknown[]>(
+    (value) => Array.isArray(value) && value.length >= least && value.length <= most,
+    `must be a list of ${least} to ${most} entries`,
+  );
+
+const component = {
+  decoders: z.optional(z.literal([1, 2, 4, 6, 8, 10])),
+  faults: z.optional(z.array(word(HARDWARE_FAULTS))),
+};
+const ports = listUpTo(MAX_PORTS, 1);
+
+export const schemas = {
+  topology: z.strictObject({
+    version: z.optional(z.unknown()),
+    hostBridges: listUpTo(MAX_HOST_BRIDGES, 1),
+    windows: z.optional(listUpTo(4096)),
+    regions: z.optional(listUpTo(4096)),
+  }),
+  hostBridge: z.strictObject({ ...component, ports, uid: z.optional(index), passthrough: flag, restricted: flag }),
+  switch: z.strictObject({ ...component, ports }),
+  device: z.strictObject({
+    ...component,
+    ram: z.optional(size),
+    pmem: z.optional(size),
+    serial: z.optional(size),
+    labelSize: z.optional(size),
+    payloadSize: z.optional(size),
+  }),
+  window: z.strictObject({
+    targets: interleaved,
+    size: capacity,
+    base: z.optional(capacity),
+    granularity: z.optional(granularity),
+    types: z.optional(z.array(type)),
+    xorMaps: z.optional(z.array(size)),
+    qosClass: z.optional(z.int().check(z.gte(0), z.lte(0xffff))),
+  }),
+  region: z.strictObject({
+    window: z.optional(index),
+    devices: interleaved,
+    size: capacity,
+    type: z.optional(type),
+    granularity: z.optional(granularity),
+    bridgeGranularity: z.optional(granularity),
+    locked: flag,
+    dvsecRange: flag,
+  }),
+};
+
+export type Parsed<K extends keyof typeof schemas> = z.output<(typeof schemas)[K]>;
+
+/** Checks one object of a topology. Keys match in any letter case. */
+export function parsePart<K extends keyof typeof schemas>(kind: K, value: unknown, path: Path): Parsed<K> {
+  const keys = Object.keys(schemas[kind].shape);
+  const known = (key: string): string => keys.find((each) => each.toLowerCase() === key.toLowerCase()) ?? key;
+  const tidy = isRecord(value)
+    ? Object.fromEntries(Object.entries(value).map(([key, field]) => [known(key), field]))
+    : value;
+  return validate(schemas[kind] as z.ZodMiniType, tidy, WHAT, path) as Parsed<K>;
+}

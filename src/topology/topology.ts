@@ -1,0 +1,112 @@
+import type { Size } from '../base/size.js';
+import type { MemoryType } from '../hdm/decoder.js';
+
+export const HARDWARE_FAULTS = [
+  'commit-error',
+  'commit-timeout',
+  'sticky-commit',
+  'accepts-reserved',
+  'ignores-lock',
+  'ignores-skip',
+  'ignores-range',
+  'decodes-uncommitted',
+  'no-hdm',
+  'no-status-registers',
+  'stale-length',
+  'small-mailbox',
+  'mailbox-not-ready',
+  'media-not-ready',
+  'fatal',
+  'bad-cdat',
+] as const;
+
+/** A defect in a component's registers. docs/emulator.md says what each does. */
+export type HardwareFault = (typeof HARDWARE_FAULTS)[number];
+
+/** What every component can be given. */
+export interface ComponentDescription {
+  /** 1, 2, 4, 6, 8 or 10. Default: 4. */
+  readonly decoders?: number | undefined;
+  readonly faults?: readonly HardwareFault[] | undefined;
+}
+
+/** A memory device. The sizes default as in `DeviceOptions`, and the serial to the device's number plus 1. */
+export interface DeviceDescription extends ComponentDescription {
+  readonly ram?: Size | undefined;
+  readonly pmem?: Size | undefined;
+  readonly serial?: Size | undefined;
+  readonly labelSize?: Size | undefined;
+  readonly payloadSize?: Size | undefined;
+}
+
+/** A switch, with a device, another switch or `null` at each downstream port. */
+export interface SwitchDescription extends ComponentDescription {
+  readonly ports: readonly (DeviceDescription | SwitchDescription | null)[];
+}
+
+/** A host bridge. Its ports are root ports. */
+export interface HostBridgeDescription extends SwitchDescription {
+  /** Default: its index. */
+  readonly uid?: number | undefined;
+  /** It has one root port and no decoders. */
+  readonly passthrough?: boolean | undefined;
+  /** It is CXL 1.1, with one device and no root port. */
+  readonly restricted?: boolean | undefined;
+}
+
+/** A window of host addresses. */
+export interface WindowDescription {
+  /** Indexes into `hostBridges`, by way. */
+  readonly targets: readonly number[];
+  readonly size: Size;
+  /** Default: after the window before. */
+  readonly base?: Size | undefined;
+  /** Default: 256. */
+  readonly granularity?: Size | undefined;
+  /** Default: both. */
+  readonly types?: readonly MemoryType[] | undefined;
+  /** One for each address bit that selects a way, with that bit as its lowest. */
+  readonly xorMaps?: readonly Size[] | undefined;
+  readonly qosClass?: number | undefined;
+}
+
+/** A region that firmware commits before the driver starts. */
+export interface FirmwareRegionDescription {
+  /** An index into `windows`. Default: 0. */
+  readonly window?: number | undefined;
+  /** Device numbers, counted depth first from 0. Below each host bridge, their order is the order of its targets. */
+  readonly devices: readonly number[];
+  readonly size: Size;
+  /** Default: ram. */
+  readonly type?: MemoryType | undefined;
+  /** Default: the window's, or 4096 with `dvsecRange`. */
+  readonly granularity?: Size | undefined;
+  /** For firmware that programs its host bridges otherwise than Linux expects. */
+  readonly bridgeGranularity?: Size | undefined;
+  readonly locked?: boolean | undefined;
+  /** Decode by the device's DVSEC range, and leave its HDM decoders off. */
+  readonly dvsecRange?: boolean | undefined;
+}
+
+/** A machine to emulate. */
+export interface Topology {
+  /** Default: 1. */
+  readonly version?: 1 | undefined;
+  readonly hostBridges: readonly HostBridgeDescription[];
+  /** Default: one across all host bridges, if their number allows it, and one for each. */
+  readonly windows?: readonly WindowDescription[] | undefined;
+  readonly regions?: readonly FirmwareRegionDescription[] | undefined;
+}
+
+const device = { ram: '512M', pmem: '512M' } as const;
+const pair = { ports: [device, device] } as const;
+
+/** Ready-made machines. Each device has 512 MiB of ram and of pmem. */
+export const presets: Readonly<Record<'single' | 'switched' | 'interleaved', Topology>> = {
+  single: { hostBridges: [{ ports: [device] }] },
+  switched: { hostBridges: [{ ports: [{ ports: [device, device, device, device] }] }] },
+  interleaved: { hostBridges: [{ ports: [pair, pair] }, { ports: [pair, pair] }] },
+};
+
+/** The name of a preset. */
+export type PresetName = keyof typeof presets;

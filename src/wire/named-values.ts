@@ -1,0 +1,120 @@
+import { listOf } from '../base/format.js';
+import { trySize } from '../base/size.js';
+import { isRecord } from '../base/text.js';
+import type { Flags, Layout } from './layout.js';
+import { misfit, u64 } from './scalars.js';
+import { codecOf, layoutOf } from './schema.js';
+
+/** Names by value, or by bit: a list from 0 up, or an object where there are gaps. */
+export type Names<Name extends string> = { readonly [value: number]: Name };
+
+/** `base`, seen as another type. `toBase` gets unchecked values, and throws a `Misfit` for wrong ones. */
+export function mapped<Base, T>(
+  base: Layout<Base>,
+  fromBase: (value: Base) => T,
+  toBase: (value: unknown) => Base,
+  coerce?: (value: unknown) => unknown,
+): Layout<T> {
+  const { read, write } = codecOf(base);
+  return layoutOf({
+    size: base.size,
+    read: (input) => fromBase(read(input)),
+    write: (output, value) => write(output, toBase(value)),
+    ...(coerce && { coerce }),
+  });
+}
+
+/** A `bigint` that is stored in `base` as a multiple of `unit`. */
+export function scaled(base: Layout<bigint> | Layout<number>, unit: bigint): Layout<bigint> {
+  const toBase = (value: unknown): bigint | number => {
+    if (typeof value !== 'bigint' || value % unit !== 0n) throw misfit(`a bigint that is a multiple of ${unit}`, value);
+    return base === u64 ? value / unit : Number(value / unit);
+  };
+  return mapped<bigint | number, bigint>(base, (value) => BigInt(value) * unit, toBase, trySize);
+}
+
+export function numberOf(names: Names<string>, value: unknown): number {
+  if (typeof value === 'number') return value;
+  for (const [number, name] of Object.entries(names)) if (name === value) return Number(number);
+  throw misfit(listOf([...Object.values(names), 'a number'], 'or'), value);
+}
+
+/** A number with names. A value with no name stays a number. */
+export function enumeration<const Name extends string>(
+  base: Layout<number>,
+  names: Names<Name>,
+): Layout<Name | number> {
+  return mapped(
+    base,
+    (value): Name | number => names[value] ?? value,
+    (value) => numberOf(names, value),
+    (value) => codecOf(base).coerce?.(typeof value === 'string' ? value.toLowerCase() : value),
+  );
+}
+
+export function flagsOf<Name extends string>(names: Names<Name>, value: number): Flags<Name> {
+  const set: (Name | `bit${number}`)[] = [];
+  for (let bit = 0, left = value; left !== 0; bit++, left >>>= 1) if (left & 1) set.push(names[bit] ?? `bit${bit}`);
+  return set;
+}
+
+export function maskOf(names: Names<string>, value: unknown): number {
+  if (!Array.isArray(value)) throw misfit(`a list of flags, such as ${listOf(Object.values(names), 'or')}`, value);
+  let mask = 0n;
+  for (const flag of new Set<unknown>(value)) {
+    const bit = /^bit(\d\d?)$/.exec(String(flag))?.[1] ?? Object.entries(names).find(([, name]) => name === flag)?.[0];
+    if (bit === undefined) throw misfit(`made of ${listOf(Object.values(names), 'or')}`, flag);
+    mask |= 1n << BigInt(bit);
+  }
+  return Number(mask);
+}
+
+/** A bit mask, as the list of its set bits' names. */
+export function flags<const Name extends string>(base: Layout<number>, names: Names<Name>): Layout<Flags<Name>> {
+  return mapped(
+    base,
+    (value) => flagsOf(names, value),
+    (value) => maskOf(names, value),
+    (value) => (typeof value === 'string' ? value.toLowerCase().split(',').filter(Boolean) : value),
+  );
+}
+
+/** A bit field's width, or its width and the names of its values. */
+export type BitField = number | readonly [width: number, names: Names<string>];
+
+/** The type of packed bit fields. */
+export type BitsValue<F> = {
+  readonly [K in keyof F]: F[K] extends readonly [number, Names<infer Name>] ? Name | number : number;
+} & { readonly unknownBits?: number };
+
+/** Fields packed into `base` from bit 0 up. Any higher bits that are set are kept in `unknownBits`. */
+export function bits<const F extends Record<string, BitField>>(base: Layout<number>, fields: F): Layout<BitsValue<F>> {
+  let used = 1;
+  const parts = Object.entries(fields).map(([key, field]) => {
+    const [width, names] = typeof field === 'number' ? [field, {} as Names<string>] : field;
+    const part = { key, names, unit: used, limit: 2 ** width };
+    used *= part.limit;
+    return part;
+  });
+  const unpack = (packed: number): BitsValue<F> => {
+    const value: Record<string, string | number> = {};
+    for (const { key, names, unit, limit } of parts) {
+      const number = Math.floor(packed / unit) % limit;
+      value[key] = names[number] ?? number;
+    }
+    if (packed >= used) value.unknownBits = packed - (packed % used);
+    return value as BitsValue<F>;
+  };
+  const pack = (value: unknown): number => {
+    if (!isRecord(value)) throw misfit(`an object with ${listOf(Object.keys(fields))}`, value);
+    const unknownBits = Number(value.unknownBits ?? 0);
+    if (unknownBits % used !== 0) throw misfit(`an object whose unknownBits is a multiple of ${used}`, unknownBits);
+    return parts.reduce((packed, { key, names, unit, limit }) => {
+      const number = numberOf(names, value[key]);
+      if (!Number.isInteger(number) || number < 0 || number >= limit)
+        throw misfit(`an object whose ${key} is 0 to ${limit - 1}`, number);
+      return packed + number * unit;
+    }, unknownBits);
+  };
+  return mapped(base, unpack, pack);
+}
