@@ -1,3 +1,6 @@
+// The root entry point: the driver, with no back end.
+// Start at CxlDevState for one device, or at CxlBus for a machine.
+
 export type { Clock, TaskOptions } from './base/clock.js';
 export type { Emitter, EmitterEvents } from './base/emitter.js';
 export type { CxlErrorOptions } from './base/error.js';

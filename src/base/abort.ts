@@ -1,3 +1,4 @@
+// Ends work, or the wait for it, at an AbortSignal.
 import { CxlError } from './error.js';
 
 function cancelled(signal: AbortSignal, what: string, outlook = ''): CxlError {

@@ -24,13 +24,13 @@ export function checkList(value: unknown, what: string): void {
 }
 
 export function checkChoice(value: unknown, what: string, choices: readonly string[]): void {
-  if (choices.includes(value as string)) return;
+  if (choices.some((choice) => choice === value)) return;
   checkArgument(false, what, listOf(choices.map(quote), 'or'), value);
 }
 
 /** Tells an implementation of an interface by one of its methods. */
 export function checkImplements(value: unknown, what: string, wanted: string, method: string): void {
-  checkArgument(typeof (value as Record<string, unknown> | undefined)?.[method] === 'function', what, wanted, value);
+  checkArgument(typeof Object(value)[method] === 'function', what, wanted, value);
 }
 
 /** For options where a mistyped key would change the outcome. */

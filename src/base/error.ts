@@ -1,3 +1,5 @@
+// base: what every layer needs, and nothing of CXL: errors, argument checks, time, locks, sizes and text.
+// Start here, with CxlError.
 import type { ErrorRule } from './error-rules.js';
 
 /** An errno name, such as `'ENXIO'`. */
@@ -27,10 +29,12 @@ export class CxlError extends Error {
   }
 }
 
+const isErrno = (code: unknown): code is Errno => typeof code === 'string' && /^E[A-Z0-9]+$/.test(code);
+
 /** The errno name that a thrown value carries in `code`, as Node's system errors do. */
 export function errnoOf(error: unknown): Errno | undefined {
-  const code = (error as { code?: unknown } | null | undefined)?.code;
-  return typeof code === 'string' && /^E[A-Z0-9]+$/.test(code) ? (code as Errno) : undefined;
+  const code: unknown = Object(error).code;
+  return isErrno(code) ? code : undefined;
 }
 
 export function messageOf(error: unknown): string {

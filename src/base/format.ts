@@ -1,3 +1,4 @@
+// Numbers, lists and other people's text, made fit for a message or for JSON.
 import { isBytes } from './bytes.js';
 
 const HEX_BYTE = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));

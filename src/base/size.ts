@@ -1,3 +1,4 @@
+// Sizes and address ranges.
 import { CxlError } from './error.js';
 import { hex, quote } from './format.js';
 
@@ -48,7 +49,7 @@ export function formatSize(size: bigint | number): string {
 export function trySize(size: unknown): bigint | undefined {
   let bytes: bigint | undefined;
   if (typeof size === 'bigint') bytes = size;
-  else if (Number.isSafeInteger(size)) bytes = BigInt(size as number);
+  else if (typeof size === 'number' && Number.isSafeInteger(size)) bytes = BigInt(size);
   else if (typeof size === 'string' && size.length < 64) bytes = fromText(size.trim().toLowerCase());
   return bytes !== undefined && bytes >= 0n && bytes <= U64_MAX ? bytes : undefined;
 }

@@ -1,3 +1,4 @@
+// Turns a file as people save it into text or JSON, within limits.
 import { checkBytes } from './arguments.js';
 import { CxlError, messageOf } from './error.js';
 import { printable } from './format.js';

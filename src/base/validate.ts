@@ -1,3 +1,4 @@
+// Checks JSON against a zod schema, with errors that name the path.
 import { type core, safeParse } from 'zod/mini';
 import { CxlError } from './error.js';
 import { listOf, printable, quote } from './format.js';

@@ -37,7 +37,7 @@ export function adopt(decoder: SwitchDecoder | EndpointDecoder, settings: Decode
   if (committed && decoder.index !== bank.committedCount)
     throw invalidDecoder(decoder, 'it is committed, but the decoder before it is not');
   if (committed && range.size === 0n) throw invalidDecoder(decoder, 'it is committed with a size of 0');
-  (decoder as Decoder).update(common);
+  decoder.update(common);
   if (committed) bank.committedCount++;
   if (decoder.kind === 'switch') adoptTargets(decoder, targets);
   else if (committed) {

@@ -1,3 +1,5 @@
+// bus: one machine's model, filled by enumeration or from a snapshot.
+// Start here, and then read model.ts. Its one lock is taken before any mailbox's.
 import { checkImplements } from '../base/arguments.js';
 import { Emitter } from '../base/emitter.js';
 import { CxlError } from '../base/error.js';
@@ -13,7 +15,7 @@ import { type AddressLocation, locateDpa, locateHpa } from './lookup.js';
 import type { MemdevNode } from './memdev.js';
 import { type Announce, type BusEvents, BusModel } from './model.js';
 import { restore } from './snapshot/restore.js';
-import { checkSnapshot, type Snapshot } from './snapshot/snapshot.js';
+import { type CheckedSnapshot, checkSnapshot, type Snapshot } from './snapshot/snapshot.js';
 import type { Sysfs } from './sysfs/sysfs.js';
 import { ModelSysfs } from './sysfs/view.js';
 
@@ -64,9 +66,14 @@ export class CxlBus extends Emitter<BusEvents> {
   }
 
   /** A model of a recorded machine. It answers as Linux would, and changes nothing but itself. */
-  static fromSnapshot(snapshot: Snapshot, { devices }: RestoreOptions = {}): CxlBus {
+  static fromSnapshot(snapshot: Snapshot, options: RestoreOptions = {}): CxlBus {
+    return CxlBus.fromChecked(checkSnapshot(snapshot), options);
+  }
+
+  /** @internal For a snapshot that has passed the edge already, or that a model has just made. */
+  static fromChecked(snapshot: CheckedSnapshot, { devices }: RestoreOptions = {}): CxlBus {
     const bus = new CxlBus();
-    restore(bus.model, bus.view.foreign, checkSnapshot(snapshot), devices);
+    restore(bus.model, bus.view.foreign, snapshot, devices);
     return bus;
   }
 
@@ -105,6 +112,10 @@ export class CxlBus extends Emitter<BusEvents> {
 
   /** Throws `ENODEV` if there is none of this name, as the other look-ups do. */
   memdev(name: string): Memdev {
+    return this.#memdev(name);
+  }
+
+  #memdev(name: string): MemdevNode {
     return this.model.memdevs.get(name) ?? notFound('memdev', name, this.memdevs);
   }
 
@@ -155,17 +166,17 @@ export class CxlBus extends Emitter<BusEvents> {
 
   /** Takes a device's endpoint away, as if the device had vanished: its regions are decommitted and lose it. */
   unbindMemdev(memdev: string | Memdev): Promise<void> {
-    return this.model.change(() => this.model.unbindMemdev(this.memdev(nameOf(memdev)) as MemdevNode));
+    return this.model.change(() => this.model.unbindMemdev(this.#memdev(nameOf(memdev))));
   }
 
   /** Gives it an endpoint again. */
   bindMemdev(memdev: string | Memdev): Promise<void> {
-    return this.model.change(() => this.model.bindMemdev(this.memdev(nameOf(memdev)) as MemdevNode));
+    return this.model.change(() => this.model.bindMemdev(this.#memdev(nameOf(memdev))));
   }
 
   /** Takes a device off the bus, ahead of pulling it out. */
   removeMemdev(memdev: string | Memdev): Promise<void> {
-    return this.model.change(() => this.model.removeMemdev(this.memdev(nameOf(memdev)) as MemdevNode));
+    return this.model.change(() => this.model.removeMemdev(this.#memdev(nameOf(memdev))));
   }
 
   /** Looks at the platform again: devices that have gone are removed, and new ones are probed. */

@@ -22,6 +22,7 @@ const ROOT_PATH = '/sys/devices/platform/ACPI0017:00';
 interface Bridge {
   readonly address: HostBridgeAddress;
   readonly entry: CedtHostBridge;
+  readonly root: Port;
   readonly dport: Dport;
 }
 
@@ -41,7 +42,6 @@ export class Enumerator {
   readonly #byPath = new Map<string, MemdevNode>();
   /** The functions whose probe failed in the last scan. */
   readonly #refused: string[] = [];
-  #root: Port | undefined;
   #started = false;
 
   constructor(
@@ -60,9 +60,10 @@ export class Enumerator {
         .toReversed()
         .map((entry) => [entry.uid, entry]),
     );
+    const bridges: Omit<Bridge, 'root'>[] = [];
     for (const address of await platform.hostBridges()) {
       const entry = entries.get(address.uid);
-      if (entry) this.#bridges.push({ address, entry, dport: { id: address.uid, path: hostBridgePath(address) } });
+      if (entry) bridges.push({ address, entry, dport: { id: address.uid, path: hostBridgePath(address) } });
       else
         model.problems.set(
           `host bridge ${address.uid}`,
@@ -72,9 +73,9 @@ export class Enumerator {
     }
     const root = model.addPort(
       { uport: ROOT_PATH },
-      this.#bridges.map(({ dport }) => dport),
+      bridges.map(({ dport }) => dport),
     );
-    this.#root = root;
+    this.#bridges.push(...bridges.map((bridge) => ({ ...bridge, root })));
     const uids = new Set(root.dports.map(({ id }) => id));
     for (const window of cedt.windows)
       await model.attempt(`window ${hex(window.base)}`, () => this.#addWindow(root, uids, window));
@@ -110,7 +111,6 @@ export class Enumerator {
 
   /** Drops the devices that have gone, and probes the new ones. */
   async rescan(): Promise<void> {
-    const root = this.#root as Port;
     const found = new Map<string, { device: Located; bridge: Bridge; way: Way }>();
     for (const bridge of this.#bridges) {
       const top = await scanHostBridge(this.platform, bridge.address);
@@ -124,7 +124,7 @@ export class Enumerator {
       for (const device of top.integrated) found.set(device.path, { device, bridge, way: [] });
       if (bridge.entry.version === '1.1') continue;
       collect(top, []);
-      if (!this.#started) await this.#addPort(root, bridge.dport, top, bridge);
+      if (!this.#started) await this.#addPort(bridge.root, bridge.dport, top, bridge);
     }
     this.#started = true;
     for (const [path, memdev] of this.#byPath) {
@@ -195,7 +195,7 @@ export class Enumerator {
           `${memdev.name} is below no root port, and its host bridge is not CXL 1.1`,
         );
       const endpoint = model.addPort({ uport: memdev.path, memdev, ...(await this.#portAbove(bridge, way)) }, []);
-      await probeEndpoint(model, endpoint, fn, component !== undefined, await openHdm(component, fn.clock));
+      await probeEndpoint(model, endpoint, memdev, fn, component !== undefined, await openHdm(component, fn.clock));
       await discoverRegions(model, endpoint);
       return endpoint;
     };
@@ -216,7 +216,7 @@ export class Enumerator {
 
   /** Switch ports come into being with the first device below them. Linux: `devm_cxl_enumerate_ports`. */
   async #portAbove(bridge: Bridge, way: Way): Promise<{ parent: Port; parentDport: Dport }> {
-    let [parent, parentDport] = [this.#root as Port, bridge.dport];
+    let [parent, parentDport] = [bridge.root, bridge.dport];
     for (const { fork, dport } of way) {
       parent = parent.childAt(parentDport.id) ?? (await this.#addPort(parent, parentDport, fork, bridge));
       if (!parent.bound) {

@@ -1,7 +1,9 @@
+// Finds the region, the device and the route of an address.
 import { decoderAt } from '../core/device-context.js';
 import { endpointDecodersOf, type Memdev } from '../core/ports.js';
 import { checkAddress, hpaToDpa } from '../hdm/translate.js';
 import type { Region } from '../region/region.js';
+import { regionOf } from '../region/region.js';
 import type { RegionRegistry } from '../region/registry.js';
 import { type RouteStep, trace } from '../region/trace.js';
 
@@ -20,13 +22,14 @@ export interface AddressLocation {
 export function locateDpa(memdev: Memdev, dpa: bigint): AddressLocation | undefined {
   checkAddress('the DPA', dpa);
   const decoder = decoderAt(endpointDecodersOf(memdev.endpoint), memdev.endpoint?.decodersCommitted ?? 0, dpa);
-  const region = decoder?.region as Region | undefined;
+  const region = regionOf(decoder);
   if (!decoder || !region) return undefined;
   region.rootDecoder.requireXorMaps();
   const hpa = region.hpaOf(decoder, dpa);
-  return hpa === undefined
+  const position = region.positionOf(decoder);
+  return hpa === undefined || position === undefined
     ? undefined
-    : { region, hpa, memdev, position: region.positionOf(decoder) as number, dpa, route: trace(region, hpa) };
+    : { region, hpa, memdev, position, dpa, route: trace(region, hpa) };
 }
 
 export function locateHpa(regions: RegionRegistry, hpa: bigint): AddressLocation | undefined {

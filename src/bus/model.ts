@@ -1,3 +1,4 @@
+// The objects of a bus, and how they come and go.
 import type { EmitterEvents } from '../base/emitter.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { Lock } from '../base/lock.js';
@@ -16,9 +17,10 @@ import type { DecoderSettings } from '../hdm/decoder.js';
 import type { DecoderCapabilities } from '../hdm/encoding.js';
 import { IdPool } from '../region/id-pool.js';
 import type { Region, RegionEvents } from '../region/region.js';
+import { regionOf } from '../region/region.js';
 import { RegionRegistry } from '../region/registry.js';
 import { RootDecoder } from '../region/root-decoder.js';
-import type { MemdevNode } from './memdev.js';
+import { MemdevNode } from './memdev.js';
 import type { Facts } from './snapshot/facts.js';
 
 /** The events of a `CxlBus`. Each is emitted once the change that caused it is complete. */
@@ -109,7 +111,7 @@ export class BusModel {
   addPort(description: Omit<PortDescription, 'id'>, dports: readonly Dport[], id = this.portIds.take()): Port {
     const port = Object.assign(new Port({ ...description, id: this.portIds.reserve(id) }), { dports });
     port.parent?.adopt(port);
-    if (port.memdev) (port.memdev as MemdevNode).endpoint = port;
+    if (port.memdev instanceof MemdevNode) port.memdev.endpoint = port;
     this.ports.add(port);
     this.#named.set(port.name, port);
     return port;
@@ -117,7 +119,9 @@ export class BusModel {
 
   addDecoder(port: Port): SwitchDecoder | EndpointDecoder {
     const index = port.decoders.length;
-    const decoder = port.memdev ? new EndpointDecoder(port, index, this.change) : new SwitchDecoder(port, index);
+    const decoder = port.memdev
+      ? new EndpointDecoder(port, port.memdev, index, this.change)
+      : new SwitchDecoder(port, index);
     port.bank.decoders.push(decoder);
     this.#named.set(decoder.name, decoder);
     return decoder;
@@ -217,7 +221,7 @@ export class BusModel {
   async #dropEndpoint(memdev: MemdevNode): Promise<void> {
     const { endpoint } = memdev;
     for (const decoder of endpointDecodersOf(endpoint).toReversed()) {
-      await (decoder.region as Region | undefined)?.evict(decoder);
+      await regionOf(decoder)?.evict(decoder);
       for (const region of [...this.regions.all, ...this.regions.lingering]) region.forget(decoder);
     }
     // The hardware may be gone already.

@@ -1,3 +1,4 @@
+// Reads a port's decoders from its registers.
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex, listOf } from '../base/format.js';
@@ -151,6 +152,7 @@ function emulateDecoders(model: BusModel, port: Port, ranges: readonly Range[]):
 export async function probeEndpoint(
   model: BusModel,
   port: Port,
+  memdev: MemdevNode,
   fn: PciFunction,
   hasComponent: boolean,
   hdm: HdmRegisters | undefined,
@@ -178,7 +180,7 @@ export async function probeEndpoint(
     }
     return emulateDecoders(model, port, ranges);
   }
-  (port.memdev as MemdevNode).disconnect = async () => {
+  memdev.disconnect = async () => {
     if (!dvsec.memEnabled) await setMemEnabled(fn, dvsec, false);
     if (!hdmEnabled) await hdm.setEnabled(false);
   };

@@ -12,7 +12,8 @@ export async function readInput(path: string, limit: number, ifMissing?: string)
   let length = 0;
   try {
     if (path !== '-') checkLength((await stat(path)).size, limit, name);
-    for await (const chunk of (path === '-' ? process.stdin : createReadStream(path)) as AsyncIterable<Uint8Array>) {
+    const stream: AsyncIterable<Uint8Array> = path === '-' ? process.stdin : createReadStream(path);
+    for await (const chunk of stream) {
       length += chunk.length;
       checkLength(length, limit, name);
       chunks.push(chunk);

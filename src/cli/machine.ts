@@ -1,7 +1,8 @@
+// Opens what a command acts on.
 import { CxlError } from '../base/error.js';
 import { listOf, toJson } from '../base/format.js';
 import { CxlBus } from '../bus/bus.js';
-import { MAX_SNAPSHOT_BYTES, parseSnapshot, takeSnapshot } from '../bus/snapshot/snapshot.js';
+import { MAX_SNAPSHOT_BYTES, readSnapshot, takeSnapshot } from '../bus/snapshot/snapshot.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 import { type CheckTarget, targetOf } from '../conformance/target.js';
 import { EmulatedMachine } from '../emulator/machine.js';
@@ -10,7 +11,7 @@ import type { HostTransport } from '../linux/guard.js';
 import { type MemdevOptions, openMemdev } from '../linux/ioctl.js';
 import { HostSysfs } from '../linux/sysfs.js';
 import { QemuMachine } from '../qemu/machine.js';
-import { MAX_TOPOLOGY_BYTES, parseTopology, presetNamed } from '../topology/blueprint.js';
+import { MAX_TOPOLOGY_BYTES, presetNamed, readTopology } from '../topology/blueprint.js';
 import { presets, type Topology } from '../topology/topology.js';
 import { readInput, writeAtomically } from './files.js';
 import { checkOutputs, type FileOptions } from './outputs.js';
@@ -35,7 +36,7 @@ const modelled = (bus: CxlBus): Machine => ({
 async function topologyOf(source: string): Promise<Topology> {
   return (
     presetNamed(source) ??
-    parseTopology(await readInput(source, MAX_TOPOLOGY_BYTES, `The presets are ${listOf(Object.keys(presets))}.`))
+    readTopology(await readInput(source, MAX_TOPOLOGY_BYTES, `The presets are ${listOf(Object.keys(presets))}.`))
   );
 }
 
@@ -68,7 +69,7 @@ export async function withMachine(
   if ([emulate, qemu, snapshot].filter((each) => each !== undefined).length > 1)
     throw new UsageError('give only one of --emulate, --qemu and --snapshot');
   if (snapshot !== undefined)
-    return work(modelled(CxlBus.fromSnapshot(parseSnapshot(await readInput(snapshot, MAX_SNAPSHOT_BYTES)))));
+    return work(modelled(CxlBus.fromChecked(readSnapshot(await readInput(snapshot, MAX_SNAPSHOT_BYTES)))));
   if (emulate !== undefined)
     return work(modelled(await CxlBus.enumerate(new EmulatedMachine(await topologyOf(emulate)))));
   if (qemu === undefined) return onHost(work);

@@ -1,13 +1,17 @@
 #!/usr/bin/env node
+// cli: arguments and printing. No rule lives here.
+// Start here, and then read any file in commands/.
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { addCheck } from './commands/check.js';
 import { addDecode } from './commands/decode.js';
+import { addDoctor } from './commands/doctor.js';
 import { addList } from './commands/list.js';
 import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
 import { addSend } from './commands/send.js';
-import { addDoctor, addSnapshot, addTranslate } from './commands/translate.js';
+import { addSnapshot } from './commands/snapshot.js';
+import { addTranslate } from './commands/translate.js';
 import { print, UsageError, writeLines } from './terminal.js';
 
 const program = new Command('cxl-core')

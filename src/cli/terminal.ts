@@ -1,3 +1,4 @@
+// Printing, progress and questions.
 import { createInterface } from 'node:readline/promises';
 import { CxlError } from '../base/error.js';
 import { printable, toJson } from '../base/format.js';

@@ -98,16 +98,18 @@ async function unlessCancelled(judging: Promise<Verdict>, signal: AbortSignal | 
   }
 }
 
-export function ruleNamed(id: string): Rule {
-  const found = rules.find((each) => each.id === id);
-  if (!found)
-    throw new CxlError(
-      'EINVAL',
-      'check.no-such-rule',
-      `there is no rule ${quote(id)}; docs/conformance-rules.md lists them`,
-    );
-  return found;
+function noSuchRule(id: string): never {
+  throw new CxlError(
+    'EINVAL',
+    'check.no-such-rule',
+    `there is no rule ${quote(id)}; docs/conformance-rules.md lists them`,
+  );
 }
+
+export const ruleNamed = (id: string): Rule => rules.find((each) => each.id === id) ?? noSuchRule(id);
+
+const isTarget = (device: MailboxTransport | CheckTarget): device is CheckTarget =>
+  'transport' in Object(device) && !('send' in device);
 
 /**
  * Runs every rule, or those named in `only`. A device that hangs or dies still gets its report. An abort rejects with
@@ -121,8 +123,7 @@ export async function checkDevice(
   const { allow = 'read', name, timeoutMs = 10_000, signal, onProgress } = options;
   checkChoice(allow, 'allow', ACCESSES);
   checkList(options.only, 'only');
-  const target =
-    'transport' in Object(device) && !('send' in device) ? device : { transport: device as MailboxTransport };
+  const target = isTarget(device) ? device : { transport: device };
   checkImplements(target.transport, 'the device', 'a MailboxTransport, or what targetOf gives', 'send');
   const only = options.only?.map(ruleNamed);
   const chosen = rules.filter((rule) => only?.includes(rule) ?? true);
@@ -146,6 +147,7 @@ export async function checkRule(
   device: MailboxTransport | CheckTarget,
   options: CheckOptions = {},
 ): Promise<RuleResult> {
-  return (await checkDevice(device, { ...options, only: [typeof rule === 'string' ? rule : rule.id] }))
-    .results[0] as RuleResult;
+  const id = typeof rule === 'string' ? rule : rule.id;
+  const [result] = (await checkDevice(device, { ...options, only: [id] })).results;
+  return result ?? noSuchRule(id);
 }

@@ -1,3 +1,6 @@
+// conformance: the checker: whether Linux accepts a device, and where it departs from the specification.
+// Start at check.ts, and then read any file in rules/.
+
 export type { DeviceBlocks } from '../pci/memory-device.js';
 export { type CheckOptions, checkDevice, checkRule, rules } from './check.js';
 export type { Exchange } from './link.js';

@@ -1,3 +1,4 @@
+// Bounds every access to a device under check, and puts changes back.
 import { throwIfAborted, untilAborted } from '../base/abort.js';
 import { type Clock, systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';

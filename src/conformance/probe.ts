@@ -1,3 +1,4 @@
+// What a rule uses to ask a device.
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';

@@ -1,3 +1,4 @@
+// How much of a device the checker can reach.
 import { CAPACITY_UNIT } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import { noMailbox } from '../bus/memdev.js';
@@ -29,12 +30,15 @@ export interface CheckTarget {
   readonly dataPath?: DataPath | undefined;
 }
 
+const hasMemory = (platform: object | undefined): platform is HostMemory =>
+  platform !== undefined && 'read' in platform && 'write' in platform;
+
 function dataPathTo(bus: CxlBus, { endpoint }: Memdev): DataPath | undefined {
-  const memory = bus.enumerator?.platform as Partial<HostMemory> | undefined;
-  if (!endpoint || !memory?.read || !memory.write) return undefined;
+  const memory = bus.enumerator?.platform;
+  const bridge = endpoint && hostBridgeOf(endpoint);
+  if (!endpoint || bridge === undefined || !hasMemory(memory)) return undefined;
   if (lineage(endpoint).some(({ decoders }) => decoders.some(({ region, committed }) => region || committed)))
     return undefined;
-  const bridge = hostBridgeOf(endpoint) as number;
   const window = bus.rootDecoders.find(
     (each) =>
       each.targets.includes(bridge) &&
@@ -47,7 +51,7 @@ function dataPathTo(bus: CxlBus, { endpoint }: Memdev): DataPath | undefined {
     port.bank.hardware instanceof HdmRegisters ? [{ hdm: port.bank.hardware, dport }] : [],
   );
   return {
-    memory: memory as HostMemory,
+    memory,
     base: range.start,
     hpa: dpaToHpa({ base: range.start, ways, granularity, xorMaps }, targets.indexOf(bridge), 0n),
     hops,

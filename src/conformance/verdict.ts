@@ -1,3 +1,5 @@
+// How a rule says that it fails, or does not apply.
+
 /**
  * `fatal`: Linux refuses the device or its memory. `error`: it breaks a "shall" of the specification, or a mandatory
  * command does not work. `warning`: it is doubtful, and does not fail the device.

@@ -1,3 +1,5 @@
+// core: one memory device and what it does, and the ports and decoders that lead to it.
+// Start here for the device, and at ports.ts for the rest.
 import { nanoseconds } from '../base/clock.js';
 import { Emitter } from '../base/emitter.js';
 import { CxlError, refusalOf } from '../base/error.js';

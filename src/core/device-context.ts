@@ -1,3 +1,4 @@
+// What a device's operations report, and what they need to know of its bus.
 import type { EmitterEvents } from '../base/emitter.js';
 import { holds } from '../base/size.js';
 import type { MappingDecoder } from '../hdm/decoder.js';

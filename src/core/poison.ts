@@ -19,6 +19,12 @@ export interface PoisonList {
   readonly truncated: boolean;
 }
 
+interface Gathered {
+  records: PoisonRecord[];
+  overflow: boolean;
+  truncated: boolean;
+}
+
 interface Query {
   readonly range: Range;
   readonly decoder?: MappingDecoder;
@@ -46,7 +52,7 @@ export class Poison {
   /** Reads the list by committed decoder, or by partition if there is none. Linux: `cxl_trigger_poison_list`. */
   async list({ signal, onProgress }: TaskOptions = {}): Promise<PoisonList> {
     this.#checkListed(commands.getPoisonList);
-    const result = { records: [] as PoisonRecord[], overflow: false, truncated: false };
+    const result: Gathered = { records: [], overflow: false, truncated: false };
     const readAll = async (): Promise<void> => {
       const queries = this.#queries();
       for (const [index, query] of queries.entries()) {
@@ -147,11 +153,7 @@ export class Poison {
   }
 
   /** Linux: `cxl_mem_get_poison`. */
-  async #read(
-    { range, decoder }: Query,
-    result: { records: PoisonRecord[]; overflow: boolean; truncated: boolean },
-    signal?: AbortSignal,
-  ): Promise<void> {
+  async #read({ range, decoder }: Query, result: Gathered, signal?: AbortSignal): Promise<void> {
     let previous = '';
     for (let count = 0; ; ) {
       const page = await this.#device.mailbox.run(

@@ -1,3 +1,4 @@
+// The hierarchy as the driver sees it: ports, their decoders, and memdevs.
 import { CxlError } from '../base/error.js';
 import { parseSize, type Range, type Size } from '../base/size.js';
 import { DecoderBank } from '../hdm/commit.js';
@@ -49,7 +50,6 @@ export class Port {
   /** Of an endpoint. */
   readonly memdev: Memdev | undefined;
   readonly dports: readonly Dport[] = [];
-  readonly children: readonly Port[] = [];
   /** @internal */
   readonly id: number;
   /** @internal */
@@ -60,6 +60,8 @@ export class Port {
   gone = false;
   /** @internal Empty if it has a DOE mailbox whose table could not be read. */
   cdat: Uint8Array | undefined;
+  readonly #children: Port[] = [];
+  readonly children: readonly Port[] = this.#children;
   readonly #childrenByDport = new Map<number | undefined, Port>();
 
   /** @internal */
@@ -83,13 +85,13 @@ export class Port {
   /** @internal */
   adopt(child: Port): void {
     // In the order of their ids, so that a plan does not depend on the order in which they came.
-    (this.children as Port[]).splice(this.children.findLastIndex(({ id }) => id < child.id) + 1, 0, child);
+    this.#children.splice(this.children.findLastIndex(({ id }) => id < child.id) + 1, 0, child);
     this.#childrenByDport.set(child.parentDport?.id, child);
   }
 
   /** @internal */
   disown(child: Port): void {
-    (this.children as Port[]).splice(this.children.indexOf(child), 1);
+    this.#children.splice(this.children.indexOf(child), 1);
     this.#childrenByDport.delete(child.parentDport?.id);
     child.gone = true;
   }
@@ -125,10 +127,10 @@ export class EndpointDecoder extends MappingDecoder {
   readonly #change: Change;
 
   /** @internal */
-  constructor(port: Port, index: number, change: Change) {
+  constructor(port: Port, memdev: Memdev, index: number, change: Change) {
     super(port.id, index);
     this.port = port;
-    this.memdev = port.memdev as Memdev;
+    this.memdev = memdev;
     this.#change = change;
   }
 
@@ -156,13 +158,18 @@ export class EndpointDecoder extends MappingDecoder {
 }
 
 export function endpointDecodersOf(port: Port | undefined): readonly EndpointDecoder[] {
-  return port?.kind === 'endpoint' ? (port.decoders as readonly EndpointDecoder[]) : [];
+  return port?.decoders.filter((decoder) => decoder.kind === 'endpoint') ?? [];
 }
 
+/** Any port but the root. */
+export type ChildPort = Port & { readonly parent: Port; readonly parentDport: Dport };
+
+const isChild = (port: Port): port is ChildPort => port.parent !== undefined;
+
 /** The ports from the top of the hierarchy down to `port`, without the root. */
-export function lineage(port: Port): Port[] {
-  const ports: Port[] = [];
-  for (let each = port; each.parent; each = each.parent) ports.unshift(each);
+export function lineage(port: Port): ChildPort[] {
+  const ports: ChildPort[] = [];
+  for (let each = port; isChild(each); each = each.parent) ports.unshift(each);
   return ports;
 }
 

@@ -1,3 +1,4 @@
+// Findings about single decoders, and about a device's capacity.
 import { listOf } from '../base/format.js';
 import { contains, formatRange, formatSize, sameRange } from '../base/size.js';
 import {

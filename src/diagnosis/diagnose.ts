@@ -1,3 +1,5 @@
+// diagnosis: what is wrong with a bus, and what to do about it.
+// Start at diagnose, at the end of this file.
 import { hex, listOf } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import { type CxlBus, checkBus } from '../bus/bus.js';

@@ -1,6 +1,7 @@
 import { checkBigint, checkBytes, checkChoice, checkKeys } from '../base/arguments.js';
 import { NO_BYTES, pieces } from '../base/bytes.js';
 import type { Clock } from '../base/clock.js';
+import { keysOf } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
 import { formatSize } from '../base/size.js';
@@ -146,7 +147,7 @@ export class EmulatedDevice implements MailboxTransport {
    * event, unless you give that field yourself.
    */
   setHealth(changes: Partial<Health>): void {
-    checkKeys(changes, 'the health', Object.keys(this.state.health) as (keyof Health)[]);
+    checkKeys(changes, 'the health', keysOf(this.state.health));
     const health = { ...this.state.health, ...changes };
     // Refuses now what could not be reported later.
     commands.getHealthInfo.output.encode(health);

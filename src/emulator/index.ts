@@ -1,3 +1,6 @@
+// emulator: a device and a machine that follow the specification, and misbehave on request.
+// Start at device.ts for commands, and at machine.ts for registers.
+
 export { parseTopology } from '../topology/blueprint.js';
 export {
   type ComponentDescription,

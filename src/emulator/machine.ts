@@ -3,6 +3,7 @@ import { concat, pieces } from '../base/bytes.js';
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
+import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import { checkByteCount } from '../mbox/size-rules.js';
 import { CONFIG_SIZE } from '../pci/config-space.js';
 import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
@@ -10,14 +11,11 @@ import { type Blueprint, blueprintOf, deviceBlueprint } from '../topology/bluepr
 import type { DeviceDescription, PresetName, Topology } from '../topology/topology.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
 import type { EmulatedDevice } from './device.js';
-import { Board, type Card, SLOT_SIZE } from './hardware/board.js';
+import { Board, cardIn, SLOT_SIZE } from './hardware/board.js';
 import { commitRegions } from './hardware/firmware.js';
 import { routeAddress } from './hardware/routing.js';
 import { buildCedt } from './hardware/tables.js';
 import { accessTo } from './hardware/words.js';
-
-/** No decoder splits addresses more finely than this. */
-export const SMALLEST_GRANULE = 256;
 
 /** Host bridges, switches and devices, with config space and registers, for `CxlBus.enumerate`. */
 export class EmulatedMachine implements Platform, HostMemory {
@@ -40,7 +38,7 @@ export class EmulatedMachine implements Platform, HostMemory {
 
   /** The devices that are plugged in, depth first. */
   get devices(): EmulatedDevice[] {
-    return this.#board.sockets.flatMap(({ below }) => (below ? [(below as Card).device] : []));
+    return this.#board.sockets.flatMap((socket) => cardIn(socket)?.device ?? []);
   }
 
   /** The device with this serial, such as a memdev's. */
@@ -111,8 +109,7 @@ export class EmulatedMachine implements Platform, HostMemory {
   /** Pulls a device out with no warning: its registers read as all ones from now on. */
   unplug(serial: bigint): void {
     const device = this.device(serial);
-    for (const socket of this.#board.sockets)
-      if ((socket.below as Card | undefined)?.device === device) this.#board.unplug(socket);
+    for (const socket of this.#board.sockets) if (cardIn(socket)?.device === device) this.#board.unplug(socket);
   }
 
   #route(hpa: bigint, length: number): { device: EmulatedDevice; dpa: bigint; done: number; count: number }[] {

@@ -1,8 +1,8 @@
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
-import { CAPACITY_UNIT, formatSize, isPowerOfTwo, parseSize, type Size } from '../base/size.js';
+import type { Size } from '../base/size.js';
 import type { CommandRef } from '../mbox/command.js';
-import { MAX_PAYLOAD_SIZE, MIN_PAYLOAD_SIZE } from '../pci/doorbell.js';
+import { type DeviceSizes, sizesOf } from '../topology/device-sizes.js';
 
 /** Options of an `EmulatedDevice`. */
 export interface DeviceOptions {
@@ -44,48 +44,15 @@ export const DEVICE_OPTIONS = [
   'clock',
 ] as const;
 
-export interface DeviceConfig {
-  readonly ram: bigint;
-  readonly pmem: bigint;
-  readonly capacity: bigint;
+export interface DeviceConfig extends DeviceSizes {
   readonly partitionable: boolean;
-  readonly serial: bigint;
-  readonly labelSize: number;
-  readonly payloadSize: number;
   readonly backgroundMs: number;
   readonly clock: Clock;
 }
 
-/** `refuse` gets the name of an option that is wrong, and why. */
-export function configOf(
-  options: DeviceOptions,
-  refuse: (option: string, problem: string) => CxlError = refuseOption,
-): DeviceConfig {
-  const fallback = options.ram === undefined && options.pmem === undefined ? CAPACITY_UNIT : 0n;
-  const [ram, pmem] = (['ram', 'pmem'] as const).map((type) => {
-    const size = parseSize(options[type] ?? fallback, type);
-    if (size % CAPACITY_UNIT !== 0n || size > 1n << 52n)
-      throw refuse(type, `is ${formatSize(size)}, but must be a multiple of 256 MiB, up to 4 PiB`);
-    return size;
-  }) as [bigint, bigint];
-  const payloadSize = Number(parseSize(options.payloadSize ?? 4096, 'payloadSize'));
-  if (!isPowerOfTwo(payloadSize) || payloadSize < MIN_PAYLOAD_SIZE || payloadSize > MAX_PAYLOAD_SIZE) {
-    throw refuse('payloadSize', `is ${payloadSize}, but must be a power of two from 256 to 1 MiB`);
-  }
-  const labelSize = Number(parseSize(options.labelSize ?? '128K', 'labelSize'));
-  if (labelSize >= 2 ** 32) throw refuse('labelSize', 'must be less than 4 GiB');
+export function configOf(options: DeviceOptions): DeviceConfig {
   const { partitionable = false, backgroundMs = 1000, clock = new InstantClock() } = options;
-  return {
-    ram,
-    pmem,
-    capacity: ram + pmem,
-    partitionable,
-    serial: parseSize(options.serial ?? 1, 'serial'),
-    labelSize,
-    payloadSize,
-    backgroundMs,
-    clock,
-  };
+  return { ...sizesOf(options, refuseOption), partitionable, backgroundMs, clock };
 }
 
 function refuseOption(option: string, problem: string): CxlError {

@@ -1,3 +1,4 @@
+// What an emulated device remembers, and what a reset makes it forget.
 import { NO_BYTES } from '../base/bytes.js';
 import type { commands } from '../mbox/catalogue.js';
 import type { EventLogName } from '../mbox/commands/events.js';

@@ -1,3 +1,5 @@
+// The rule for data that arrives in parts.
+
 /** Where a part of a firmware image or of a feature's data lies, in bytes. */
 export interface Part {
   readonly offset: number;

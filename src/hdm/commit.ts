@@ -1,3 +1,4 @@
+// The order in which a port's decoders commit and reset.
 import { CxlError } from '../base/error.js';
 import { EMPTY_RANGE } from '../base/size.js';
 import type { Decoder } from './decoder.js';
@@ -22,7 +23,7 @@ export class DecoderBank<D extends Decoder = Decoder> {
   hardware: DecoderHardware | undefined = NO_HARDWARE;
 
   /** Linux: `cxl_decoder_commit`. `checkReady` has the last word before the hardware is touched. */
-  async commit(decoder: D, checkReady?: () => void): Promise<void> {
+  async commit(decoder: Decoder, checkReady?: () => void): Promise<void> {
     if (decoder.committed || !this.hardware) return;
     if (decoder.index !== this.committedCount) {
       const next = this.decoders[this.committedCount];
@@ -39,14 +40,14 @@ export class DecoderBank<D extends Decoder = Decoder> {
     checkReady?.();
     await this.hardware.commit(decoder);
     this.committedCount++;
-    (decoder as Decoder).update({ committed: true });
+    decoder.update({ committed: true });
     if (!decoder.locked) decoder.latched = settingsOf(decoder);
   }
 
   /** Linux: `cxl_decoder_reset`. Any order is allowed, but the count falls only from the top. */
-  async reset(decoder: D): Promise<void> {
+  async reset(decoder: Decoder): Promise<void> {
     if (!decoder.committed || !this.hardware) return;
-    (decoder as Decoder).update({ committed: false });
+    decoder.update({ committed: false });
     if (!decoder.locked) decoder.latched = { ...decoder.latched, range: EMPTY_RANGE, committed: false, skip: 0n };
     while (this.committedCount > 0 && !this.decoders[this.committedCount - 1]?.committed) this.committedCount--;
     await this.hardware.reset(decoder);

@@ -1,3 +1,5 @@
+// hdm: HDM decoders: their encodings and registers, DPA allocation, commit order and address arithmetic.
+// Start here, and then read dpa.ts and commit.ts.
 import { EMPTY_RANGE, type Range } from '../base/size.js';
 
 /** Volatile or persistent capacity. */
@@ -60,8 +62,8 @@ export abstract class Decoder {
   }
 
   /** @internal Fields are read-only to users, so that every change goes through a rule. */
-  update<T>(this: T, changes: Partial<T>): T {
-    return Object.assign(this as T & object, changes);
+  update<T extends object>(this: T, changes: Partial<T>): T {
+    return Object.assign(this, changes);
   }
 }
 

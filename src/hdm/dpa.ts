@@ -1,3 +1,4 @@
+// Hands a device's addresses out to its decoders.
 import { CxlError } from '../base/error.js';
 import { CAPACITY_UNIT, contains, endOf, formatRange, formatSize, larger, overlaps, type Range } from '../base/size.js';
 import type { MappingDecoder, MemoryType } from './decoder.js';

@@ -9,6 +9,9 @@ export const ALL_WAYS: readonly number[] = [1, 2, 3, 4, 6, 8, 12, 16];
 /** In bytes, by their register encoding. */
 export const GRANULARITIES: readonly number[] = [256, 512, 1024, 2048, 4096, 8192, 16384];
 
+/** No decoder splits addresses more finely than this. */
+export const SMALLEST_GRANULE = 256;
+
 export const decodeWays = (code: number): number | undefined => WAYS_BY_CODE[code];
 export const decodeGranularity = (code: number): number | undefined => GRANULARITIES[code];
 

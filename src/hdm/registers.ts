@@ -3,7 +3,7 @@ import { CxlError } from '../base/error.js';
 import type { Range } from '../base/size.js';
 import { bitsOf, highWord, joinWords, lowWord, type RegisterBlock } from '../wire/registers.js';
 import type { DecoderHardware } from './commit.js';
-import { type Decoder, MappingDecoder, type RoutingDecoder } from './decoder.js';
+import { type Decoder, settingsOf } from './decoder.js';
 import { type DecoderCapabilities, encodeGranularity, encodeWays } from './encoding.js';
 
 /** The HDM Decoder capability, CXL 2.0 §8.2.5.12. */
@@ -138,10 +138,8 @@ export class HdmRegisters implements DecoderHardware {
     const type = decoder.targetType === 'expander' ? HdmDecoder.hostOnly : 0;
     const control =
       kept | type | HdmDecoder.commit | (encodeWays(decoder.ways) << 4) | encodeGranularity(decoder.granularity);
-    const targetsOrSkip =
-      decoder instanceof MappingDecoder
-        ? decoder.skip
-        : packTargets((decoder as RoutingDecoder).targets.slice(0, decoder.ways));
+    const { targets, skip } = settingsOf(decoder);
+    const targetsOrSkip = packTargets(targets) | skip;
     await this.write(index, { range, control, targetsOrSkip });
 
     const outcome = await this.outcome(index);

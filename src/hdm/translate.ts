@@ -1,3 +1,4 @@
+// The arithmetic between host and device addresses.
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
 import { encodeGranularity, encodeWays } from './encoding.js';

@@ -1,3 +1,5 @@
+// intake: turns what people paste into bytes.
+// Start at parseDump, at the end of this file.
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { fromHex, hex, quote } from '../base/format.js';

@@ -1,3 +1,4 @@
+// Reads what a host's sysfs does not show in one place: XOR maps, memory use and committed decoders.
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { hex } from '../base/format.js';

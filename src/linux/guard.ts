@@ -1,3 +1,4 @@
+// What may be sent to real hardware, and how a failed system call is reported.
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { findCommand, nameOf } from '../mbox/catalogue.js';
 import { type Access, exceeds } from '../mbox/command.js';

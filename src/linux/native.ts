@@ -1,5 +1,7 @@
+// The C calls that Node lacks, through koffi.
 import { constants } from 'node:os';
-import { CxlError, type Errno, messageOf } from '../base/error.js';
+import { keysOf } from '../base/collections.js';
+import { CxlError, type Errno, errnoOf, messageOf } from '../base/error.js';
 
 /** The few C calls that Node lacks. Addresses are plain numbers, so they can be put in a struct. */
 export interface Native {
@@ -41,7 +43,7 @@ async function load(): Promise<Native> {
   const munmap = libc.func('int munmap(void *address, size_t size)');
   const lastErrno = (): Errno => {
     const number = koffi.errno();
-    return (Object.entries(constants.errno).find(([, each]) => each === number)?.[0] ?? 'EIO') as Errno;
+    return errnoOf({ code: keysOf(constants.errno).find((name) => constants.errno[name] === number) }) ?? 'EIO';
   };
 
   return {

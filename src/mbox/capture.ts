@@ -1,3 +1,4 @@
+// Records a transport's exchanges. replay.ts plays them back.
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { toHex, toJson } from '../base/format.js';
 import { Lock } from '../base/lock.js';

@@ -1,3 +1,5 @@
+// mbox: a device's mailbox: the transport, the commands, Linux's size and ioctl rules, and captures.
+// Start here. Its lock is in channel.ts, and is taken after the bus's.
 import { checkArgument, checkBytes, checkChoice, checkImplements } from '../base/arguments.js';
 import { NO_BYTES, resized } from '../base/bytes.js';
 import { type Clock, systemClock } from '../base/clock.js';

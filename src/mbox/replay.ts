@@ -24,7 +24,8 @@ interface Entry {
     | { readonly errno: Errno; readonly rule: string; readonly message: string };
 }
 
-const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+const isCount = (value: unknown): value is number =>
+  typeof value === 'number' && Number.isSafeInteger(value) && value >= 0;
 
 function malformed(line: number, problem: string): CxlError {
   return new CxlError('EINVAL', 'capture.format', `line ${line} of the capture ${problem}`);

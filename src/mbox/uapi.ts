@@ -1,3 +1,4 @@
+// The command ids and sizes of Linux's ioctl interface.
 import { commands } from './catalogue.js';
 import type { Command } from './command.js';
 

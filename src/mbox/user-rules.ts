@@ -1,3 +1,4 @@
+// What the ioctl interface lets user space send.
 import { checkBytes } from '../base/arguments.js';
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';

@@ -38,6 +38,8 @@ export const PORT_TYPES = {
   9: 'integrated-endpoint',
 } as const;
 
+const PORT_TYPE_NAMES: Readonly<Record<number, ConfigSpace['portType']>> = PORT_TYPES;
+
 /** A capability, and where it starts. */
 export interface Capability {
   readonly id: number;
@@ -168,7 +170,7 @@ export function parseConfigSpace(bytes: Uint8Array): ConfigSpace {
   const extendedCapabilities = length > Config.extended ? walk(reader, Config.extended, true) : [];
   const express = capabilities.find(({ id }) => id === CapabilityId.express)?.offset;
   const serial = extendedCapabilities.find(({ id }) => id === ExtendedId.serial)?.offset;
-  const type = express && bitsOf(word(express), 23, 20);
+  const type = express ? bitsOf(word(express), 23, 20) : 0;
   return {
     vendorId: bitsOf(word(0), 15, 0),
     deviceId: bitsOf(word(0), 31, 16),
@@ -176,7 +178,7 @@ export function parseConfigSpace(bytes: Uint8Array): ConfigSpace {
     multiFunction: bitsOf(word(Config.header), 23, 23) === 1,
     ...(isBridge && { secondaryBus: bitsOf(word(Config.buses), 15, 8) }),
     ...(express && {
-      portType: PORT_TYPES[type as keyof typeof PORT_TYPES] ?? type,
+      portType: PORT_TYPE_NAMES[type] ?? type,
       portNumber: word(express + 0x0c) >>> 24,
     }),
     ...(serial && { serial: joinWords(word(serial + 4), word(serial + 8)) }),

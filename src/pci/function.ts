@@ -1,3 +1,4 @@
+// One PCI function with its BARs, and the scan of one bus.
 import { type Clock, systemClock } from '../base/clock.js';
 import { boundedBlock, joinWords, type RegisterBlock } from '../wire/registers.js';
 import { CONFIG_SIZE, Config, type ConfigSpace, parseConfigSpace } from './config-space.js';

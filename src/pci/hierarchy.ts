@@ -1,3 +1,4 @@
+// Walks the buses below a host bridge.
 import { MEMORY_DEVICE_CLASS } from './config-space.js';
 import { type ScannedFunction, scanBus } from './function.js';
 import { type HostBridgeAddress, hostBridgePath, type Platform } from './platform.js';

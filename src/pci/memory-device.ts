@@ -1,3 +1,5 @@
+// pci: finding a device's registers through config space, and driving its doorbell and DOE mailboxes.
+// Start here, at openDevice. platform.ts is the seam below.
 import { poll } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { HdmRegisters } from '../hdm/registers.js';

@@ -1,3 +1,4 @@
+// Finds the capabilities within component and device register blocks.
 import { CxlError } from '../base/error.js';
 import { hex, listOf } from '../base/format.js';
 import { decoderCountOf, Hdm } from '../hdm/registers.js';

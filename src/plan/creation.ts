@@ -9,7 +9,6 @@ import { diagnoseRegion } from '../diagnosis/diagnose.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { ALL_WAYS, encodeWays, parseGranularity } from '../hdm/encoding.js';
 import type { RootDecoder } from '../region/root-decoder.js';
-import { findMisroute } from '../region/trace.js';
 import { isUuid, uuid as uuidLayout } from '../wire/scalars.js';
 import { applyPlan, type Plan, type PlanSteps, type SysfsWrite, storable } from './plan.js';
 import { type Choice, choose, type Wishes } from './search.js';
@@ -63,8 +62,8 @@ function wishesOf(bus: CxlBus, request: RegionRequest): Wishes {
 function randomUuid(): string {
   // Browsers offer randomUUID only on secure pages.
   const bytes = crypto.getRandomValues(new Uint8Array(16));
-  bytes.set([((bytes[6] as number) & 0x0f) | 0x40], 6);
-  bytes.set([((bytes[8] as number) & 0x3f) | 0x80], 8);
+  bytes.set([((bytes[6] ?? 0) & 0x0f) | 0x40], 6);
+  bytes.set([((bytes[8] ?? 0) & 0x3f) | 0x80], 8);
   return uuidLayout.decode(bytes);
 }
 
@@ -120,20 +119,16 @@ export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Prom
     const snapshot = bus.view.captureNow();
     return { snapshot, steps: creationSteps(choice, snapshot.tree, request) };
   });
-  const copy = CxlBus.fromSnapshot({ version: 1, ...snapshot });
+  const copy = CxlBus.fromChecked({ version: 1, ...snapshot });
   await applyPlan(steps, copy.sysfs);
   const region = copy.region(steps.region);
-  const misroute = findMisroute(region);
-  if (misroute)
-    throw new CxlError(
-      'ENXIO',
-      'plan.misrouted',
-      `Linux would commit this region, but its decoders would not send ${hex(misroute.hpa)} to ${misroute.expected.memdev.name}`,
-    );
+  const findings = diagnoseRegion(region);
+  const misrouted = findings.find(({ rule }) => rule === 'region.misrouted');
+  if (misrouted) throw new CxlError('ENXIO', 'plan.misrouted', `this region would be misrouted: ${misrouted.cause}`);
 
   const skippers = region.targets.filter((decoder): decoder is EndpointDecoder => !!decoder?.skip);
   const skipped = skippers.reduce((total, { skip }) => total + skip, 0n);
-  const warnings = diagnoseRegion(region).map(({ cause }) => cause);
+  const warnings = findings.map(({ cause }) => cause);
   if (skipped > 0n)
     warnings.push(
       `${formatSize(skipped)} of ram on ${listOf(skippers.map(({ memdev }) => memdev.name))} cannot be used while this region exists. Make ram regions first.`,

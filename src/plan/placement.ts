@@ -1,3 +1,4 @@
+// Finds the devices and positions for one shape of region.
 import { hex, listOf } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import { type EndpointDecoder, endpointDecodersOf, isRestricted, type Memdev, type Port } from '../core/ports.js';
@@ -19,10 +20,9 @@ export interface Offer {
  * The decoder that must commit next, and the capacity that it could have once leftovers are freed. Or why there is
  * none.
  */
-export function offerOf(endpoint: Port, type: MemoryType): Offer | string {
-  const memdev = endpoint.memdev as Memdev;
-  const decoders = endpointDecodersOf(endpoint);
-  const next = endpoint.decodersCommitted;
+export function offerOf(memdev: Memdev, type: MemoryType): Offer | string {
+  const decoders = endpointDecodersOf(memdev.endpoint);
+  const next = memdev.endpoint?.decodersCommitted ?? 0;
   const decoder = decoders[next];
   if (memdev[type].size === 0n) return `${memdev.name} has no ${type}`;
   if (!decoder) return `all ${decoders.length} decoders of ${memdev.name} are in use`;
@@ -53,7 +53,7 @@ type Outcome = readonly Offer[] | string;
 
 /** Deals the branches' offers out in turn, as an interleave does. */
 function dealOut(branches: readonly (readonly Offer[])[]): Offer[] {
-  return (branches[0] ?? []).flatMap((_, round) => branches.map((branch) => branch[round] as Offer));
+  return (branches[0] ?? []).flatMap((_, round) => branches.flatMap((branch) => branch[round] ?? []));
 }
 
 /** Searches the ports below a window for devices that fill a shape, splitting evenly at every level. */
@@ -65,7 +65,8 @@ class Search {
   below(port: Port, count: number, granularity: number): Outcome {
     const key = `${port.name} ${count} ${granularity}`;
     const outcome =
-      this.#known.get(key) ?? (port.memdev ? this.#atEndpoint(port, count) : this.#atSwitch(port, count, granularity));
+      this.#known.get(key) ??
+      (port.memdev ? this.#atEndpoint(port, port.memdev, count) : this.#atSwitch(port, count, granularity));
     this.#known.set(key, outcome);
     return outcome;
   }
@@ -78,11 +79,10 @@ class Search {
     );
   }
 
-  #atEndpoint(port: Port, count: number): Outcome {
+  #atEndpoint(port: Port, memdev: Memdev, count: number): Outcome {
     const { type, ways, granularity, share, memdevs } = this.shape;
-    const memdev = port.memdev as Memdev;
     if (count > 1 || memdevs?.has(memdev) === false) return '';
-    const offer = offerOf(port, type);
+    const offer = offerOf(memdev, type);
     if (typeof offer === 'string') return offer;
     if (offer.size < share)
       return `${memdev.name} has ${formatSize(offer.size)} of free ${type}, not ${formatSize(share)}`;

@@ -1,10 +1,12 @@
+// plan: the search for a region's layout, the sysfs writes that make or destroy it, and their undoing.
+// Start here for what a plan is, and then read creation.ts.
 import { checkArgument } from '../base/arguments.js';
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { quote, toJson } from '../base/format.js';
 import { NO_FACTS } from '../bus/snapshot/facts.js';
-import { checkUnused } from '../bus/snapshot/memory-use.js';
 import { checkSysfs, type Sysfs } from '../bus/sysfs/sysfs.js';
 import type { MemoryType } from '../hdm/decoder.js';
+import { checkUnused } from './in-use.js';
 
 /** One write to a file under /sys/bus/cxl. */
 export interface SysfsWrite {

@@ -1,3 +1,4 @@
+// Chooses a window, ways, granularity and size. placement.ts tries each such shape.
 import { groupBy } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
@@ -27,17 +28,17 @@ export interface Choice extends Shape {
 /** Windows with the same obstacles share a line of the message, and a machine can have thousands. */
 const MAX_LINES = 6;
 
-const endpointsBelow = (port: Port | undefined): Port[] =>
-  port?.memdev ? [port] : (port?.children.flatMap(endpointsBelow) ?? []);
+const devicesBelow = (port: Port | undefined): Memdev[] =>
+  port?.memdev ? [port.memdev] : (port?.children.flatMap(devicesBelow) ?? []);
 
 /** A share between two of these is no easier to place than the larger, so only these need trying. */
 function sharesWorthTrying(
-  endpoints: readonly Port[],
+  devices: readonly Memdev[],
   type: MemoryType,
   gaps: readonly { size: bigint }[],
   ways: number,
 ): bigint[] {
-  const offers = endpoints.map((endpoint) => offerOf(endpoint, type)).filter((offer) => typeof offer !== 'string');
+  const offers = devices.map((memdev) => offerOf(memdev, type)).filter((offer) => typeof offer !== 'string');
   const sizes = [...offers.map(({ size }) => size), ...gaps.map(({ size }) => size / BigInt(ways)), CAPACITY_UNIT];
   return [...new Set(sizes.map((size) => size - (size % CAPACITY_UNIT)))]
     .filter((size) => size > 0n)
@@ -51,7 +52,7 @@ function mismatch(
   { memdevs, ways = memdevs?.length, granularity }: Wishes,
 ): string | undefined {
   const outside =
-    memdevs?.filter(({ endpoint }) => !window.targets.includes(hostBridgeOf(endpoint as Port) as number)) ?? [];
+    memdevs?.filter(({ endpoint }) => !window.targets.some((uid) => endpoint && uid === hostBridgeOf(endpoint))) ?? [];
   if (!window.accepts(type)) return `it does not take ${type}`;
   if (!window.startKnown) return 'where it starts is not known; take the snapshot as root';
   if (outside.length > 0) return `it does not reach ${listOf(outside.map(({ name }) => name))}`;
@@ -69,13 +70,11 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
   const { size, memdevs: named, ways: fixedWays = named?.length } = wishes;
   const memdevs = named && new Set(named);
   const gaps = regions.gaps(window);
-  const endpoints =
-    named?.map(({ endpoint }) => endpoint as Port) ??
-    window.targets.flatMap((uid) => endpointsBelow(window.port.childAt(uid)));
+  const devices = named ?? window.targets.flatMap((uid) => devicesBelow(window.port.childAt(uid)));
   const fixedGranularity = window.ways > 1 ? window.granularity : wishes.granularity;
   const tried = fixedWays
     ? [fixedWays]
-    : waysIn(window).filter((ways) => ways <= Math.max(endpoints.length, window.ways));
+    : waysIn(window).filter((ways) => ways <= Math.max(devices.length, window.ways));
   const obstacles = new Map<number, string>();
   for (const ways of tried.toReversed()) {
     const unit = CAPACITY_UNIT * BigInt(ways);
@@ -87,7 +86,7 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
       continue;
     }
 
-    for (const share of size ? [size / BigInt(ways)] : sharesWorthTrying(endpoints, type, gaps, ways)) {
+    for (const share of size ? [size / BigInt(ways)] : sharesWorthTrying(devices, type, gaps, ways)) {
       const start = gaps.find((gap) => gap.size >= share * BigInt(ways))?.start;
       if (start === undefined) {
         obstacles.set(

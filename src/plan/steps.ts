@@ -1,3 +1,4 @@
+// What the plans for making and destroying a region share.
 import { hex } from '../base/format.js';
 import type { Tree } from '../bus/sysfs/sysfs.js';
 import { type EndpointDecoder, lineage } from '../core/ports.js';

@@ -1,10 +1,10 @@
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
-import { checkUnused } from '../bus/snapshot/memory-use.js';
 import type { Tree } from '../bus/sysfs/sysfs.js';
 import { type EndpointDecoder, endpointDecodersOf, lineage } from '../core/ports.js';
 import type { Region } from '../region/region.js';
+import { checkUnused } from './in-use.js';
 import { applyPlan, type Plan, type PlanSteps, storable } from './plan.js';
 import { expectUnchanged, file, layoutOf, StepList, writeOf } from './steps.js';
 
@@ -30,7 +30,7 @@ function checkUnlocked(region: Region): void {
 /** A port commits its decoders in order, so one that is reset below a committed one blocks it for every new region. */
 function blockedPorts(region: Region): string[] {
   if (region.state !== 'commit') return [];
-  const ports = new Set(region.targets.flatMap((target) => (target ? lineage(target.port) : [])));
+  const ports = new Set(region.attached.flatMap(({ port }) => lineage(port)));
   const above = [...ports].flatMap(({ decoders }) => {
     const own = decoders.findIndex((decoder) => decoder.region === region && decoder.committed);
     return own < 0 ? [] : decoders.slice(own + 1).filter(({ committed }) => committed);
@@ -45,7 +45,7 @@ function blockedPorts(region: Region): string[] {
 
 function teardownSteps(region: Region, tree: Tree, warnings: string[]): PlanSteps {
   const { name } = region;
-  const targets = region.targets.filter((decoder) => decoder !== undefined);
+  const targets = region.attached;
   const steps = new StepList();
   const settings = ['resource', 'size', 'uuid', 'commit', ...region.targets.map((_, position) => `target${position}`)];
   expectUnchanged(
@@ -92,6 +92,6 @@ export async function planTeardown(
     const steps = teardownSteps(found, snapshot.tree, warnings);
     return { snapshot, plan: { ...layoutOf(found), ...steps, ...(force && { force: true }), warnings } };
   });
-  await applyPlan(plan, CxlBus.fromSnapshot({ version: 1, ...snapshot }).sysfs);
+  await applyPlan(plan, CxlBus.fromChecked({ version: 1, ...snapshot }).sysfs);
   return storable(plan);
 }

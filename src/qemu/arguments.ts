@@ -1,3 +1,4 @@
+// A topology as QEMU's command line.
 import { join } from 'node:path';
 import { CxlError } from '../base/error.js';
 import { formatPath } from '../base/validate.js';
@@ -90,9 +91,10 @@ export function bridgeAddresses(bridges: readonly BridgeBlueprint[]): HostBridge
 export function hardwareArguments({ bridges, windows, regions }: Blueprint, folder: string): string[] {
   if (regions.length > 0) throw unsupported(['regions'], 'regions that firmware commits');
   const devices = new Devices(folder);
-  for (const [index, { bus }] of bridgeAddresses(bridges).entries()) {
-    devices.add('pxb-cxl', `id=hb${index}`, 'bus=pcie.0', `bus_nr=${bus}`);
-    devices.ports(bridges[index] as BridgeBlueprint, `hb${index}`, 0);
+  const addresses = bridgeAddresses(bridges);
+  for (const [index, bridge] of bridges.entries()) {
+    devices.add('pxb-cxl', `id=hb${index}`, 'bus=pcie.0', `bus_nr=${addresses[index]?.bus}`);
+    devices.ports(bridge, `hb${index}`, 0);
   }
   const settings = windows.flatMap(({ targets, range, granularity, xorMaps }, index) => {
     if (xorMaps.length > 0) throw unsupported(['windows', index, 'xorMaps'], 'XOR arithmetic');

@@ -1,3 +1,5 @@
+// Cleans up when the process exits or is interrupted.
+
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const pending = new Set<() => void>();
 

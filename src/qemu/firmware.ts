@@ -1,3 +1,4 @@
+// Does firmware's work on a QEMU that runs none: bus numbers, BARs and the CEDT.
 import { byteSum, toLatin1, viewOf } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { CONFIG_SIZE, Config } from '../pci/config-space.js';

@@ -5,7 +5,7 @@ import { checkBigint, checkBytes } from '../base/arguments.js';
 import { concat, pieces } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
-import { SMALLEST_GRANULE } from '../emulator/machine.js';
+import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import type { HostBridgeAddress, HostMemory, PciAddress, Platform } from '../pci/platform.js';
 import { type Blueprint, blueprintOf } from '../topology/blueprint.js';
 import type { PresetName, Topology } from '../topology/topology.js';

@@ -1,5 +1,5 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError, errnoOf } from '../base/error.js';
@@ -86,7 +86,7 @@ export class Qtest {
       read64: async (offset) => BigInt(await this.request('readq', at(offset))),
       write64: async (offset, value) => void (await this.request('writeq', at(offset), BigInt.asUintN(64, value))),
       readBytes: async (offset, length) =>
-        length > 0 ? (fromHex((await this.request('read', at(offset), length)).slice(2)) as Uint8Array) : NO_BYTES,
+        length > 0 ? (fromHex((await this.request('read', at(offset), length)).slice(2)) ?? NO_BYTES) : NO_BYTES,
       writeBytes: async (offset, bytes) =>
         void (bytes.length > 0 && (await this.request('write', at(offset), bytes.length, bytes))),
     };
@@ -104,7 +104,7 @@ export class Qtest {
   /** An idle QEMU must not keep Node from exiting. */
   #keepAlive(alive: boolean): void {
     const { stdin, stdout, stderr } = this.#child;
-    for (const handle of [this.#child, stdin as Socket, stdout as Socket, stderr as Socket])
+    for (const handle of [this.#child, ...[stdin, stdout, stderr].filter((each) => each instanceof Socket)])
       handle[alive ? 'ref' : 'unref']();
   }
 

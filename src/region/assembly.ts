@@ -1,8 +1,9 @@
+// Makes regions of the decoders that firmware committed.
 import { CxlError } from '../base/error.js';
 import { contains, formatRange, sameRange } from '../base/size.js';
-import { type EndpointDecoder, lineage, type Port } from '../core/ports.js';
-import type { RoutingDecoder } from '../hdm/decoder.js';
+import { type EndpointDecoder, lineage } from '../core/ports.js';
 import { claimPath, releasePath } from './claims.js';
+import type { Placed } from './params.js';
 import type { Region } from './region.js';
 import type { RegionRegistry } from './registry.js';
 import type { RootDecoder } from './root-decoder.js';
@@ -12,11 +13,12 @@ import { checkHostBridge, checkTarget } from './target-rules.js';
 /** Works a position out from the target lists above a decoder. Linux: `cxl_calc_interleave_pos`. */
 function positionOf(decoder: EndpointDecoder, window: RootDecoder): number {
   return lineage(decoder.port).reduceRight((position, port) => {
-    const parent = port.parent as Port;
-    const above = (
-      parent.kind === 'root' ? window : parent.decoders.find(({ range }) => sameRange(range, decoder.range))
-    ) as RoutingDecoder | undefined;
-    const way = above?.targets.slice(0, above.ways).indexOf(port.parentDport?.id as number) ?? -1;
+    const { parent, parentDport } = port;
+    const above =
+      parent.kind === 'root'
+        ? window
+        : parent.decoders.filter((each) => each.kind === 'switch').find(({ range }) => sameRange(range, decoder.range));
+    const way = above?.targets.slice(0, above.ways).indexOf(parentDport.id) ?? -1;
     if (!above || way < 0) {
       throw new CxlError(
         'ENXIO',
@@ -46,7 +48,7 @@ function regionFor(regions: RegionRegistry, window: RootDecoder, decoder: Endpoi
   return region;
 }
 
-function complete(region: Region): void {
+function complete(region: Placed<Region>): void {
   // After a device has left and come back, the others still hold their claims.
   for (const decoder of region.slots.values()) releasePath(region, decoder);
   const sorted = [...region.slots.values()]

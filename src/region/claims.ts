@@ -1,9 +1,12 @@
+// Which decoder a region holds on each port.
+
+import { remembered } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
 import { formatRange, type Range, sameRange } from '../base/size.js';
 import { type EndpointDecoder, lineage, type Port, type SwitchDecoder } from '../core/ports.js';
 import type { Decoder } from '../hdm/decoder.js';
-import type { RegionParams } from './params.js';
+import type { Placed, RegionParams } from './params.js';
 
 /** A region's hold on one port. Linux: `struct cxl_region_ref`. */
 export interface Claim {
@@ -19,9 +22,7 @@ export interface Claim {
 const claimsByPort = new WeakMap<Port, Map<RegionParams, Claim>>();
 
 export function claimsOn(port: Port): Map<RegionParams, Claim> {
-  const claims = claimsByPort.get(port) ?? new Map<RegionParams, Claim>();
-  claimsByPort.set(port, claims);
-  return claims;
+  return remembered(claimsByPort, port, () => new Map());
 }
 
 /**
@@ -30,12 +31,12 @@ export function claimsOn(port: Port): Map<RegionParams, Claim> {
  */
 export function freeDecoder(port: Port): SwitchDecoder | string {
   const next = port.decoders[port.decodersCommitted];
-  if (!next) return `all ${port.decoders.length} decoders of ${port.name} are in use`;
+  if (next?.kind !== 'switch') return `all ${port.decoders.length} decoders of ${port.name} are in use`;
   if (next.region) return `${next.name} is next to commit on ${port.name}, and ${next.region.name} holds it`;
   const hole = port.decoders.slice(0, next.index).find(({ committed }) => !committed);
   return hole
     ? `${hole.name} was reset out of order, and blocks ${port.name} until the decoders above it are reset too`
-    : (next as SwitchDecoder);
+    : next;
 }
 
 /** A region already on this port that lies at or above `start`. A port's decoders must rise in address. */
@@ -57,8 +58,8 @@ function checkOrder(port: Port, region: RegionParams, range: Range, decoder: Dec
   }
 }
 
-function chooseDecoder(port: Port, region: RegionParams, target: EndpointDecoder): Claim['decoder'] {
-  const range = region.range as Range;
+function chooseDecoder(port: Port, region: Placed, target: EndpointDecoder): Claim['decoder'] {
+  const { range } = region;
   let found: Claim['decoder'] | string = target;
   if (port !== target.port && !region.fromFirmware) found = freeDecoder(port);
   else if (port !== target.port)
@@ -77,12 +78,12 @@ function chooseDecoder(port: Port, region: RegionParams, target: EndpointDecoder
 }
 
 /** Linux: `cxl_port_attach_region`. */
-function claimPort(port: Port, next: Port | undefined, region: RegionParams, target: EndpointDecoder): void {
+function claimPort(port: Port, next: Port | undefined, region: Placed, target: EndpointDecoder): void {
   const claims = claimsOn(port);
   let claim = claims.get(region);
   if (!claim) {
     const decoder = chooseDecoder(port, region, target);
-    (decoder as Decoder).update({ region, targetType: 'expander' });
+    decoder.update({ region, targetType: 'expander' });
     claim = { decoder, members: new Map(), ways: 0, routed: 0 };
     claims.set(region, claim);
   }
@@ -100,7 +101,7 @@ function claimPort(port: Port, next: Port | undefined, region: RegionParams, tar
 }
 
 /** Claims a decoder on every port above `target`, or none. */
-export function claimPath(region: RegionParams, target: EndpointDecoder): void {
+export function claimPath(region: Placed, target: EndpointDecoder): void {
   let below: Port | undefined;
   try {
     for (const port of lineage(target.port).reverse()) {
@@ -123,7 +124,7 @@ export function releasePath(region: RegionParams, target: EndpointDecoder): void
     // the last.
     if (![...claim.members.values()].includes(next)) claim.ways--;
     if (claim.members.size > 0) continue;
-    (claim.decoder as Decoder).update({ region: undefined });
+    claim.decoder.update({ region: undefined });
     claimsOn(port).delete(region);
   }
 }

@@ -1,3 +1,4 @@
+// The order in which a region's decoders commit and reset.
 import { CxlError } from '../base/error.js';
 import { type EndpointDecoder, lineage, type Port } from '../core/ports.js';
 import { claimsOn } from './claims.js';
@@ -27,7 +28,7 @@ export async function resetDecoders(region: RegionParams, targets = region.targe
  * Linux: `cxl_region_decode_commit`.
  */
 export async function commitDecoders(region: RegionParams): Promise<void> {
-  const targets = region.targets as EndpointDecoder[];
+  const targets = region.attached;
   for (const [position, target] of targets.entries()) {
     try {
       for (const port of lineage(target.port).reverse()) {

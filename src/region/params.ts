@@ -1,3 +1,4 @@
+// A region's values, apart from the methods that change them.
 import { holds, type Range } from '../base/size.js';
 import type { EndpointDecoder } from '../core/ports.js';
 import type { MemoryType, RegionRef } from '../hdm/decoder.js';
@@ -15,6 +16,9 @@ export interface MemoryUse {
   readonly user: string;
   readonly devices: readonly string[];
 }
+
+/** A region that has its addresses. */
+export type Placed<R extends RegionParams = RegionParams> = R & { readonly range: Range };
 
 /** What a region is made of. Linux: `struct cxl_region_params`. */
 export abstract class RegionParams implements RegionRef {
@@ -52,6 +56,11 @@ export abstract class RegionParams implements RegionRef {
   /** The endpoint decoder at each position. */
   get targets(): readonly (EndpointDecoder | undefined)[] {
     return Array.from({ length: this.ways }, (_, position) => this.slots.get(position));
+  }
+
+  /** @internal The same, of a region that has them all. */
+  get attached(): EndpointDecoder[] {
+    return this.targets.filter((target) => target !== undefined);
   }
 
   /** @internal */

@@ -1,3 +1,5 @@
+// region: the region state machine, routing, and the assembly of firmware's regions.
+// Start here, at attach, which goes through target-rules.ts, claims.ts and routing.ts.
 import { checkImplements } from '../base/arguments.js';
 import { CxlError } from '../base/error.js';
 import { listOf, quote } from '../base/format.js';
@@ -11,7 +13,7 @@ import {
   type Size,
 } from '../base/size.js';
 import type { Change, EndpointDecoder } from '../core/ports.js';
-import type { MemoryType } from '../hdm/decoder.js';
+import type { Decoder, MemoryType } from '../hdm/decoder.js';
 import { ALL_WAYS, encodeWays, parseGranularity } from '../hdm/encoding.js';
 import { isUuid, NIL_UUID } from '../wire/scalars.js';
 import { claimPath, releasePath } from './claims.js';
@@ -218,7 +220,7 @@ export class Region extends RegionParams {
       this.enter('interleave-active');
       unroute(this);
     }
-    this.slots.delete(this.positionOf(decoder) as number);
+    this.#vacate(decoder);
     decoder.update({ range: EMPTY_RANGE });
     this.setBound(false);
     this.#home.settle(this);
@@ -226,7 +228,7 @@ export class Region extends RegionParams {
 
   /** @internal Drops a decoder that has left the bus, but was only listed. Linux keeps a pointer to freed memory. */
   forget(decoder: EndpointDecoder): void {
-    for (const [position, each] of this.slots) if (each === decoder) this.slots.delete(position);
+    while (this.positionOf(decoder) !== undefined) this.#vacate(decoder);
     releasePath(this, decoder);
   }
 
@@ -244,6 +246,11 @@ export class Region extends RegionParams {
     // Dax devices and namespaces go with the driver. Memory that is online stays.
     if (!bound && !this.use?.user.startsWith('System RAM')) this.update({ use: undefined });
     this.#home.announce('region-bound', this, bound);
+  }
+
+  #vacate(decoder: EndpointDecoder): void {
+    const position = this.positionOf(decoder);
+    if (position !== undefined) this.slots.delete(position);
   }
 
   #change(work: () => void | Promise<void>): Promise<void> {
@@ -292,4 +299,9 @@ export class Region extends RegionParams {
 /** The ways that a region in this window can have. */
 export function waysIn(window: RootDecoder): number[] {
   return ALL_WAYS.filter((ways) => isPowerOfTwo(ways / window.ways));
+}
+
+/** A decoder knows its region only by name, because regions are a layer above. */
+export function regionOf(decoder: Decoder | undefined): Region | undefined {
+  return decoder?.region instanceof Region ? decoder.region : undefined;
 }

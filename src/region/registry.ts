@@ -4,10 +4,9 @@ import { compare, endOf, formatSize, holds, larger, type Range, smaller } from '
 import type { Change } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { IdPool } from './id-pool.js';
+import type { Placed } from './params.js';
 import { Region, type RegionHome } from './region.js';
 import type { RootDecoder } from './root-decoder.js';
-
-type Placed = Region & { readonly range: Range };
 
 /** All the regions of a bus: their ids and their host addresses. */
 export class RegionRegistry implements RegionHome {
@@ -132,31 +131,31 @@ export class RegionRegistry implements RegionHome {
   }
 
   /** The region that holds a host address. */
-  at(hpa: bigint): Placed | undefined {
+  at(hpa: bigint): Placed<Region> | undefined {
     this.#index ??= indexOf(this.all);
     const { regions, starts } = this.#index;
     const wanted = Number(hpa);
     let [low, high] = [0, regions.length];
     while (high - low > 1) {
       const middle = (low + high) >>> 1;
-      if ((starts[middle] as number) <= wanted) low = middle;
+      if ((starts[middle] ?? 0) <= wanted) low = middle;
       else high = middle;
     }
     // Above 2^53, rounding can make an address equal the start of the region after its own.
-    const region = low > 0 && (regions[low] as Placed).range.start > hpa ? regions[low - 1] : regions[low];
+    const region = low > 0 && (regions[low]?.range.start ?? 0n) > hpa ? regions[low - 1] : regions[low];
     return region && holds(region.range, hpa) ? region : undefined;
   }
 }
 
 /** The starts lie side by side as doubles, so that a search touches no object on its way. */
-function indexOf(all: readonly Region[]): { regions: Placed[]; starts: Float64Array } {
+function indexOf(all: readonly Region[]): { regions: Placed<Region>[]; starts: Float64Array } {
   const regions = sortedByAddress(all);
   return { regions, starts: Float64Array.from(regions, ({ range }) => Number(range.start)) };
 }
 
-function sortedByAddress(regions: readonly Region[]): Placed[] {
+function sortedByAddress(regions: readonly Region[]): Placed<Region>[] {
   return regions
-    .filter((region): region is Placed => region.range !== undefined)
+    .filter((region): region is Placed<Region> => region.range !== undefined)
     .sort((a, b) => compare(a.range.start, b.range.start));
 }
 

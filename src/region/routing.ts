@@ -1,9 +1,10 @@
+// Fills in the interleave and the target lists of the decoders above a region's devices.
 import { CxlError } from '../base/error.js';
-import { EMPTY_RANGE, formatRange, isPowerOfTwo, type Range, sameRange } from '../base/size.js';
+import { EMPTY_RANGE, formatRange, isPowerOfTwo, sameRange } from '../base/size.js';
 import { type EndpointDecoder, isRestricted, lineage, type Port, type SwitchDecoder } from '../core/ports.js';
 import { binaryWays, GRANULARITIES, unsupportedInterleave } from '../hdm/encoding.js';
 import { type Claim, claimsOn } from './claims.js';
-import type { RegionParams } from './params.js';
+import type { Placed, RegionParams } from './params.js';
 
 export const MAX_SWITCH_WAYS = 8;
 
@@ -18,21 +19,31 @@ export interface Hop {
 export function hopsTo(endpoint: Port): Hop[] {
   return lineage(endpoint)
     .slice(1)
-    .map((child) => ({ port: child.parent as Port, dport: child.parentDport?.id as number }));
+    .map((child) => ({ port: child.parent, dport: child.parentDport.id }));
 }
 
-const claimOf = (port: Port, region: RegionParams): SwitchClaim => claimsOn(port).get(region) as SwitchClaim;
+const isSwitchClaim = (claim: Claim | undefined): claim is SwitchClaim => claim?.decoder.kind === 'switch';
+
+function claimOf(port: Port, region: RegionParams): SwitchClaim {
+  const claim = claimsOn(port).get(region);
+  if (isSwitchClaim(claim)) return claim;
+  throw new CxlError(
+    'EINVAL',
+    'snapshot.inconsistent',
+    `${region.name} has a target below ${port.name}, but no decoder there`,
+  );
+}
 
 /** Each level selects on the address bits just above those of the level before it. */
 function granularityAt(port: Port, region: RegionParams): number {
-  if (port.kind === 'host-bridge') return region.granularity * binaryWays(region.rootDecoder.ways);
-  const above = claimOf(port.parent as Port, region).decoder;
+  if (!port.parent?.parent) return region.granularity * binaryWays(region.rootDecoder.ways);
+  const above = claimOf(port.parent, region).decoder;
   return above.granularity * above.ways;
 }
 
 /** Programs a decoder's interleave, or for firmware's region checks it. */
-function setInterleave(port: Port, region: RegionParams, { decoder, ways }: SwitchClaim): void {
-  const range = region.range as Range;
+function setInterleave(port: Port, region: Placed, { decoder, ways }: SwitchClaim): void {
+  const { range } = region;
   const granularity = granularityAt(port, region);
   if (!GRANULARITIES.includes(granularity) || ways > 16) {
     throw new CxlError(
@@ -87,7 +98,7 @@ function checkPeer({ port, dport }: Hop, region: RegionParams, position: number,
 }
 
 /** Linux: `cxl_port_setup_targets`. */
-function routeHop(hop: Hop, region: RegionParams, position: number, target: EndpointDecoder): void {
+function routeHop(hop: Hop, region: Placed, position: number, target: EndpointDecoder): void {
   const { port, dport } = hop;
   const claim = claimOf(port, region);
   const { decoder, routed } = claim;
@@ -122,8 +133,8 @@ function routeHop(hop: Hop, region: RegionParams, position: number, target: Endp
 }
 
 /** Fills in every switch decoder of a region that has all its targets. Linux: `cxl_region_setup_targets`. */
-export function route(region: RegionParams): void {
-  const targets = region.targets as EndpointDecoder[];
+export function route(region: Placed): void {
+  const targets = region.attached;
   try {
     for (const [position, target] of targets.entries())
       for (const hop of hopsTo(target.port)) routeHop(hop, region, position, target);
@@ -145,7 +156,7 @@ export function unroute(region: RegionParams): void {
   if (region.fromFirmware) return;
   for (const target of region.slots.values()) {
     for (const { port } of hopsTo(target.port)) {
-      const claim = claimsOn(port).get(region) as SwitchClaim | undefined;
+      const claim = claimsOn(port).get(region);
       if (!claim) continue;
       claim.routed = 0;
       claim.decoder.update({ range: EMPTY_RANGE });

@@ -3,10 +3,10 @@ import { listOf, quote } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import { type EndpointDecoder, hostBridgeOf, lineage } from '../core/ports.js';
 import { unsupportedInterleave } from '../hdm/encoding.js';
-import type { RegionParams } from './params.js';
+import type { Placed, RegionParams } from './params.js';
 
 /** Whether a decoder could join this region at all. Linux: the first half of `cxl_region_attach`. */
-export function checkTarget(region: RegionParams, decoder: EndpointDecoder): void {
+export function checkTarget<R extends RegionParams>(region: R, decoder: EndpointDecoder): asserts region is Placed<R> {
   const { name, ways, range } = region;
   const unsupported = unsupportedInterleave(decoder.port.bank.capabilities, ways, region.granularity);
   if (unsupported)

@@ -1,4 +1,5 @@
-import { holds, type Range } from '../base/size.js';
+// Follows an address through a region's decoders.
+import { holds } from '../base/size.js';
 import type { EndpointDecoder, SwitchDecoder } from '../core/ports.js';
 import type { Decoder } from '../hdm/decoder.js';
 import { hpaToDpa, type Interleave } from '../hdm/translate.js';
@@ -17,7 +18,7 @@ export interface RouteStep {
  */
 export function trace(region: RegionParams, hpa: bigint): RouteStep[] {
   const window = region.rootDecoder;
-  const base = window.startKnown ? window.range.start : (region.range as Range).start;
+  const base = (window.startKnown || !region.range ? window.range : region.range).start;
   const steps: RouteStep[] = [];
   let decoder: RouteStep['decoder'] | undefined = window;
   while (decoder && decoder.kind !== 'endpoint') {

@@ -68,13 +68,13 @@ export interface Cdat {
 /** Reads a CDAT. Odd entries are reported in `problems`; only a table that is cut short is refused. */
 export function parseCdat(bytes: Uint8Array): Cdat {
   checkBytes(bytes, 'the CDAT');
-  const found = {
-    memoryRanges: [] as ValueOf<typeof dsmas>[],
-    performance: [] as ValueOf<typeof dslbis>[],
-    caches: [] as ValueOf<typeof dsmscis>[],
-    initiators: [] as ValueOf<typeof dsis>[],
-    memoryTypes: [] as ValueOf<typeof dsemts>[],
-    switchPerformance: [] as ValueOf<typeof sslbis>[],
+  const found: { [K in Exclude<keyof Cdat, 'revision' | 'sequence' | 'unknown' | 'problems'>]: Cdat[K][number][] } = {
+    memoryRanges: [],
+    performance: [],
+    caches: [],
+    initiators: [],
+    memoryTypes: [],
+    switchPerformance: [],
   };
   const { unknown, problems } = walkSubtables(bytes, CDAT_SHAPE, [
     (body) => found.memoryRanges.push(dsmas.decode(body)),

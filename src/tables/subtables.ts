@@ -1,3 +1,5 @@
+// tables: the tables in which firmware describes CXL hardware.
+// Start here, with the walk that they share, and then read cedt.ts.
 import { byteSum, viewOf } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';

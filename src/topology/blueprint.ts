@@ -1,11 +1,12 @@
+// Checks a topology, and fills in its defaults.
 import { CxlError } from '../base/error.js';
 import { hex, listOf, quote } from '../base/format.js';
 import { CAPACITY_UNIT, endOf, larger, overlaps, type Range } from '../base/size.js';
 import { checkVersion, type FileContents, isRecord, readJson } from '../base/text.js';
 import { invalidAt } from '../base/validate.js';
-import { configOf, type DeviceConfig } from '../emulator/options.js';
 import { ALL_WAYS, binaryWays } from '../hdm/encoding.js';
 import { xorMapCount } from '../tables/cedt.js';
+import { type DeviceSizes, sizesOf } from './device-sizes.js';
 import { type Parsed, type Path, parsePart, WHAT } from './schema.js';
 import { type ComponentDescription, type PresetName, presets, type Topology } from './topology.js';
 
@@ -16,7 +17,7 @@ const BUSES = 256;
 const FIRST_WINDOW = 1n << 36n;
 
 export interface DeviceBlueprint extends ComponentDescription {
-  readonly config: DeviceConfig;
+  readonly config: DeviceSizes;
   readonly path: Path;
 }
 
@@ -59,7 +60,7 @@ function capacityBelow({ ports }: SwitchBlueprint): bigint {
 
 export function deviceBlueprint(value: unknown, path: Path, defaultSerial: number): DeviceBlueprint {
   const { decoders, faults, ...options } = parsePart('device', value, path);
-  const config = configOf({ ...options, serial: options.serial ?? defaultSerial }, (option, problem) =>
+  const config = sizesOf({ ...options, serial: options.serial ?? defaultSerial }, (option, problem) =>
     invalidAt(WHAT, [...path, option], problem),
   );
   if (config.capacity === 0n) throw invalidAt(WHAT, path, 'has neither ram nor pmem');
@@ -207,10 +208,17 @@ export function blueprintOf(topology: Topology | PresetName): Blueprint {
   };
 }
 
+/** A file's topology, still to be checked by the machine that is built from it. */
+export function readTopology(contents: FileContents): Topology {
+  const topology: unknown = readJson(contents, WHAT, MAX_TOPOLOGY_BYTES);
+  if (typeof topology !== 'object' || !topology || Array.isArray(topology))
+    throw invalidAt(WHAT, [], 'must be an object with hostBridges');
+  return topology as Topology;
+}
+
 /** Reads and checks a topology file, in UTF-8 or UTF-16. Each error names the path to the fault. */
 export function parseTopology(contents: FileContents): Topology {
-  const topology = readJson(contents, WHAT, MAX_TOPOLOGY_BYTES);
-  if (!isRecord(topology)) throw invalidAt(WHAT, [], 'must be an object with hostBridges');
-  blueprintOf(topology as unknown as Topology);
-  return topology as unknown as Topology;
+  const topology = readTopology(contents);
+  blueprintOf(topology);
+  return topology;
 }

@@ -1,3 +1,5 @@
+// topology: the description of a machine to emulate, with its presets.
+// Start here. blueprint.ts checks one and fills in its defaults.
 import type { Size } from '../base/size.js';
 import type { MemoryType } from '../hdm/decoder.js';
 

@@ -1,3 +1,5 @@
+// wire: byte layouts on typed-binary, and blocks of registers.
+// Start with the Layout interface in layout.ts, and then struct.ts.
 import { bits, enumeration, flags, scaled } from './named-values.js';
 import { bytes, i16, reserved, rest, text, u8, u16, u24, u32, u64, uuid } from './scalars.js';
 import { countOf, list, optional, struct } from './struct.js';

@@ -1,3 +1,4 @@
+// Layouts that give a number a meaning: names, flags, bit fields and units.
 import { listOf } from '../base/format.js';
 import { trySize } from '../base/size.js';
 import { isRecord } from '../base/text.js';
@@ -91,7 +92,7 @@ export type BitsValue<F> = {
 export function bits<const F extends Record<string, BitField>>(base: Layout<number>, fields: F): Layout<BitsValue<F>> {
   let used = 1;
   const parts = Object.entries(fields).map(([key, field]) => {
-    const [width, names] = typeof field === 'number' ? [field, {} as Names<string>] : field;
+    const [width, names]: Exclude<BitField, number> = typeof field === 'number' ? [field, {}] : field;
     const part = { key, names, unit: used, limit: 2 ** width };
     used *= part.limit;
     return part;

@@ -1,3 +1,4 @@
+// The bridge from Layout to typed-binary.
 import { BufferReader, BufferWriter, type IMeasurer, Measurer, Schema } from 'typed-binary';
 import { checkBytes } from '../base/arguments.js';
 import { NO_BYTES, viewOf } from '../base/bytes.js';

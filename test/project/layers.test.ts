@@ -1,23 +1,31 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
+import { dirname } from 'node:path';
 import { expect, it } from 'vitest';
+import { fromRoot } from '../support/paths.js';
 import { importsOf, sources } from './source.js';
 
-const LAYERS = [
-  'wire',
-  'mbox',
-  'hdm',
-  'pci',
-  'core',
-  'region',
-  'bus',
-  'emulator',
-  'qemu',
-  'linux',
-  'conformance',
-  'index.ts',
-  'cli',
+/** Folders in one row do not import each other. */
+const ROWS = [
+  ['base'],
+  ['wire'],
+  ['mbox'],
+  ['hdm'],
+  ['tables'],
+  ['pci'],
+  ['core'],
+  ['region'],
+  ['bus'],
+  ['diagnosis'],
+  ['plan'],
+  ['topology'],
+  ['emulator', 'qemu', 'linux', 'conformance'],
+  ['intake'],
+  ['index.ts'],
+  ['cli'],
 ];
-const layerOf = (file) => LAYERS.indexOf(file.split('/')[0]);
+const folderOf = (file) => file.split('/')[0];
+const layerOf = (file) => ROWS.findIndex((row) => row.includes(folderOf(file)));
 const localImportsOf = (file) => importsOf(file).filter((each) => sources.has(each));
 
 function reachableFrom(file, found = new Set()) {
@@ -34,10 +42,33 @@ it('gives every folder a place in the order', () => {
 it('imports only from its own folder and from earlier ones', () => {
   const upward = [...sources.keys()].flatMap((file) =>
     localImportsOf(file)
-      .filter((each) => layerOf(each) > layerOf(file))
+      .filter((each) => folderOf(each) !== folderOf(file) && layerOf(each) >= layerOf(file))
       .map((each) => `${file} → ${each}`),
   );
   expect(upward).toEqual([]);
+});
+
+it('has the rows that the manual shows', () => {
+  const rows = readFileSync(fromRoot('docs/architecture.md'), 'utf8').match(/^\| `src\/[^|]*/gm);
+  expect(rows.map((row) => row.match(/(?<=src\/)\w+/g))).toEqual(ROWS.filter(([name]) => name !== 'index.ts'));
+});
+
+it('has one file in each folder that says its job, and where to start', () => {
+  const folders = new Set([...sources.keys()].map(dirname));
+  const openings = [...sources].flatMap(([file, { text }]) =>
+    /^(?:#!.*\n)?\/\/ ([\w/]+): .*\n\/\/ Start /.exec(text)?.[1] === dirname(file) ? dirname(file) : [],
+  );
+  expect(['.', ...openings].sort()).toEqual([...folders].sort());
+});
+
+it('has a folder of tests for each', () => {
+  const tested = readdirSync(fromRoot('test'));
+  expect(ROWS.flat().filter((name) => name !== 'index.ts' && !tested.includes(name))).toEqual([]);
+});
+
+it('keeps the back ends and the readers out of the root entry point', () => {
+  const late = [...reachableFrom('index.ts')].filter((file) => layerOf(file) > layerOf('plan'));
+  expect(late).toEqual([]);
 });
 
 it('has no import cycle, even of types', () => {

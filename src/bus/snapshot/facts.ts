@@ -1,3 +1,4 @@
+// What a snapshot holds besides its tree.
 import * as z from 'zod/mini';
 import { validate } from '../../base/validate.js';
 import { byName, type HiddenFacts, hexText, hiddenSchema, portFields } from './hidden-facts.js';

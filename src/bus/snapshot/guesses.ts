@@ -6,6 +6,7 @@ import { BLANK, type DecoderSettings, settingsOf } from '../../hdm/decoder.js';
 import { nextSwitch } from '../../region/claims.js';
 import type { RegionParams, RegionState } from '../../region/params.js';
 import type { Region } from '../../region/region.js';
+import { regionOf } from '../../region/region.js';
 
 const isTopCommitted = ({ index, port }: SwitchDecoder | EndpointDecoder): boolean =>
   index === port.decodersCommitted - 1;
@@ -24,7 +25,7 @@ export function seemsFromFirmware(region: Region): boolean {
 /** sysfs gives only a count, which does not fall when a decoder is reset out of order. */
 export function seemsCommitted(decoder: SwitchDecoder | EndpointDecoder): boolean {
   if (decoder.index >= decoder.port.decodersCommitted - 1) return isTopCommitted(decoder);
-  const region = decoder.region as Region | undefined;
+  const region = regionOf(decoder);
   if (region) return region.fromFirmware || region.state === 'commit';
   // A freed switch decoder can keep a stale range, but then no device below decodes it.
   return decoder.range.size > 0n && (decoder.kind === 'endpoint' || decodesBelow(decoder.port, decoder.range));
@@ -32,7 +33,7 @@ export function seemsCommitted(decoder: SwitchDecoder | EndpointDecoder): boolea
 
 /** A committed region on a decoder that does not count as committed means that there was nothing to commit. */
 export function seemsPassthrough(port: Port): boolean {
-  return port.decodersCommitted === 0 && (port.decoders[0]?.region as Region | undefined)?.state === 'commit';
+  return port.decodersCommitted === 0 && regionOf(port.decoders[0])?.state === 'commit';
 }
 
 /** sysfs shows only whether a region is committed. A last target that could not be routed never gets its range. */
@@ -59,7 +60,7 @@ export function seemingClaim(
   port: Port,
 ): { members: EndpointDecoder[]; ways: number; routed: number } {
   const members = [...new Set(region.slots.values())].filter(
-    (target) => target.region === region && lineage(target.port).includes(port),
+    (target) => target.region === region && lineage(target.port).some(({ name }) => name === port.name),
   );
   const ways = new Set(members.map((target) => nextSwitch(port, target) ?? target)).size;
   return { members, ways, routed: region.reached('active') && !port.memdev ? ways : 0 };

@@ -39,6 +39,7 @@ export const hiddenSchema = () =>
     states: byName(z.enum(['idle', 'interleave-active', 'active', 'reset-pending', 'commit'])),
     claims: byName(z.object({ members: z.array(z.string()), ways: z.int(), routed: upTo(16) })),
     targetLists: byName(z.array(id)),
+    listsPoison: byName(z.boolean()),
     nextRegionIds: byName(upTo(2 ** 31)),
     registers: byName(settings()),
     departed: byName(

@@ -50,7 +50,7 @@ function endpointDecoder(model: BusModel, name: string): EndpointDecoder {
   throw contradiction('facts', `name ${quote(name)}, which is no endpoint decoder`);
 }
 
-/** What a deleted region is left with, and the targets beyond a region's ways. */
+/** What a deleted region or an unbound device is left with, and the targets beyond a region's ways. */
 function visitLeftovers(model: BusModel, visit: Visit<HiddenFacts>): void {
   const { regions, rootDecoders } = model;
   const holders = groupBy([...model.ports].flatMap(endpointDecodersOf), ({ region }) => region);
@@ -63,6 +63,15 @@ function visitLeftovers(model: BusModel, visit: Visit<HiddenFacts>): void {
     restore(region, name) {
       const rootDecoder = model.named(name);
       if (rootDecoder instanceof RootDecoder) region.update({ rootDecoder });
+    },
+  });
+  visit('listsPoison', {
+    // Its file comes and goes with the driver.
+    subjects: () => [...model.memdevs.values()].filter(({ endpoint }) => !endpoint),
+    actual: ({ details }) => details.canListPoison,
+    guess: () => false,
+    restore({ details, device }, canListPoison) {
+      if (!device) Object.assign(details, { canListPoison });
     },
   });
   visit('targets', {
@@ -183,7 +192,7 @@ export function restoreHiddenState(model: BusModel, facts: CheckedFacts): void {
   for (const [uport, port] of Object.entries(facts.hidden?.departed ?? {})) model.departed.set(uport, loadPort(port));
 }
 
-export function saveHiddenState(model: BusModel): Facts {
+export function saveHiddenState(model: BusModel): CheckedFacts {
   const [top, hidden]: [Record<string, object>, Record<string, object>] = [{}, {}];
   const into =
     <Table>(table: Record<string, object>): Visit<Table> =>

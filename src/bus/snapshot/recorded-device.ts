@@ -1,3 +1,4 @@
+// Reads one device's files out of a snapshot's tree.
 import { CxlError } from '../../base/error.js';
 import { quote } from '../../base/format.js';
 import { U64_MAX } from '../../base/size.js';
@@ -79,7 +80,7 @@ export function splitTree(tree: Tree, foreign: Map<string, TreeValue>): Recorded
   const fileNames = new Map<string, string>();
   let device: RecordedDevice | undefined;
   let prefix = '';
-  for (const path of Object.keys(tree)) {
+  for (const [path, value] of Object.entries(tree)) {
     if (!device || path.length <= prefix.length || !path.startsWith(prefix)) {
       const name = KNOWN_DEVICE.exec(path)?.[1];
       device = name === undefined ? undefined : (devices.get(name) ?? new RecordedDevice(name));
@@ -88,8 +89,8 @@ export function splitTree(tree: Tree, foreign: Map<string, TreeValue>): Recorded
     }
     const file = path.slice(prefix.length);
     if (!fileNames.has(file)) fileNames.set(file, file);
-    if (device) device.files.set(fileNames.get(file) as string, tree[path] as TreeValue);
-    else foreign.set(path, tree[path] as TreeValue);
+    if (device) device.files.set(fileNames.get(file) ?? file, value);
+    else foreign.set(path, value);
   }
   return [...devices.values()].sort((a, b) => a.id - b.id);
 }

@@ -1,8 +1,7 @@
 import { quote } from '../../base/format.js';
 import { endOf } from '../../base/size.js';
 import type { CxlDevState } from '../../core/dev-state.js';
-import { type Dport, type EndpointDecoder, Port } from '../../core/ports.js';
-import type { Decoder } from '../../hdm/decoder.js';
+import { type Dport, type EndpointDecoder, endpointDecodersOf, Port } from '../../core/ports.js';
 import { xorMapCount } from '../../tables/cedt.js';
 import { detailsOf, type MemdevDetails, MemdevNode } from '../memdev.js';
 import type { BusModel } from '../model.js';
@@ -51,8 +50,10 @@ function parentPort(model: BusModel, recorded: RecordedDevice): Port {
 
 function dportsOf(recorded: RecordedDevice): Dport[] {
   return [...recorded.files.keys()]
-    .filter((file) => /^dport-?(0|[1-9]\d{0,9})$/.test(file) && recorded.link(file) !== undefined)
-    .map((file) => ({ id: Number(file.slice('dport'.length)), path: recorded.link(file) as string }))
+    .flatMap((file) => {
+      const path = /^dport-?(0|[1-9]\d{0,9})$/.test(file) ? recorded.link(file) : undefined;
+      return path === undefined ? [] : [{ id: Number(file.slice('dport'.length)), path }];
+    })
     .sort((a, b) => a.id - b.id);
 }
 
@@ -109,7 +110,7 @@ function xorMapsOf(recorded: RecordedDevice, ways: number, facts: Facts): bigint
 
 function restoreAllocation(decoder: EndpointDecoder, recorded: RecordedDevice): void {
   const [start = 0n, size = 0n] = [recorded.bigint('dpa_resource'), recorded.bigint('dpa_size')];
-  const below = (decoder.port.decoders[decoder.index - 1] as EndpointDecoder | undefined)?.dpa;
+  const below = endpointDecodersOf(decoder.port)[decoder.index - 1]?.dpa;
   const skip = start - (below ? endOf(below) : 0n);
   const text = recorded.text('mode') ?? 'none';
   const mode = (['ram', 'pmem', 'none'] as const).find((each) => each === text) ?? 'mixed';
@@ -122,7 +123,7 @@ export function restoreDecoder(model: BusModel, recorded: RecordedDevice, facts:
   if (decoder.name !== recorded.name) throw recorded.fault(`stands where ${decoder.name} is due`);
   const start = recorded.bigint('start');
   const ways = recorded.number('interleave_ways', 1, 16) ?? Math.max(1, recorded.numbers('target_list').length);
-  (decoder as Decoder).update({
+  decoder.update({
     range: { start: start ?? 0n, size: recorded.bigint('size') ?? 0n },
     ways,
     granularity: recorded.number('interleave_granularity', 0) ?? 256,

@@ -2,12 +2,12 @@ import { CxlError } from '../../base/error.js';
 import { quote } from '../../base/format.js';
 import type { CxlDevState } from '../../core/dev-state.js';
 import { EndpointDecoder, lineage } from '../../core/ports.js';
-import type { Decoder } from '../../hdm/decoder.js';
 import { claimsOn } from '../../region/claims.js';
 import type { Region } from '../../region/region.js';
+import { regionOf } from '../../region/region.js';
 import { RootDecoder } from '../../region/root-decoder.js';
 import { isUuid, NIL_UUID } from '../../wire/scalars.js';
-import type { BusDevice, BusModel } from '../model.js';
+import type { BusModel } from '../model.js';
 import type { Foreign } from '../sysfs/foreign.js';
 import { type Facts, NO_FACTS } from './facts.js';
 import { seemsPassthrough } from './guesses.js';
@@ -40,7 +40,7 @@ function restoreHolders(model: BusModel, recordings: Recordings): void {
     if (name === undefined || !window) continue;
     const region = model.regions.named(name) ?? deleted.get(name) ?? model.regions.restoreDeleted(window, Number(id));
     if (!model.regions.holds(region)) deleted.set(name, region);
-    (decoder as Decoder).update({ region });
+    decoder.update({ region });
     if (!claimsOn(decoder.port).has(region))
       claimsOn(decoder.port).set(region, { decoder, members: new Map(), ways: 0, routed: 0 });
   }
@@ -88,7 +88,7 @@ function restoreCommitCounts(model: BusModel, recordings: Recordings): void {
     // Older kernels have no count; then a decoder with a range and no unfinished region is committed.
     const inferred = (): number =>
       port.decoders.findLastIndex(
-        ({ range, region }) => range.size > 0n && (region ? (region as Region).state === 'commit' : port.memdev),
+        (decoder) => decoder.range.size > 0n && (decoder.region ? regionOf(decoder)?.state === 'commit' : port.memdev),
       ) + 1;
     port.bank.committedCount = Math.min(
       recordings.get(port.name)?.number('decoders_committed', 0) ?? inferred(),
@@ -97,9 +97,9 @@ function restoreCommitCounts(model: BusModel, recordings: Recordings): void {
     if (seemsPassthrough(port)) port.bank.hardware = undefined;
     for (const decoder of port.decoders) {
       // Only root may read a decoder's start, but anyone may read its region's.
-      const range = (decoder.region as Region | undefined)?.range;
+      const range = regionOf(decoder)?.range;
       if (range?.size === decoder.range.size && recordings.get(decoder.name)?.text('start') === undefined)
-        (decoder as Decoder).update({ range });
+        decoder.update({ range });
     }
   }
 }
@@ -133,7 +133,9 @@ export function restore(
   restoreRegionIds(model, recordings);
   restoreCommitCounts(model, recordings);
   restoreHiddenState(model, facts);
-  for (const { name, files } of all)
-    foreign.compare(model.named(name) as BusDevice, files, !Object.hasOwn(devices, name));
+  for (const { name, files } of all) {
+    const device = model.named(name);
+    if (device) foreign.compare(device, files, !Object.hasOwn(devices, name));
+  }
   model.discardEvents();
 }

@@ -1,11 +1,11 @@
 import { hex } from '../../base/format.js';
 import type { BusModel } from '../model.js';
-import type { Facts, PortFacts } from './facts.js';
+import type { CheckedFacts, PortFacts } from './facts.js';
 import { saveHiddenState } from './hidden-state.js';
 import { useFacts } from './memory-use.js';
 
 /** Everything that a snapshot of this model needs besides its tree. */
-export function factsOf(model: BusModel): Facts {
+export function factsOf(model: BusModel): CheckedFacts {
   const { ports, committed, fromFirmware, inUse, usedThrough, hidden, ...kept } = model.facts ?? {};
   const defaults = JSON.stringify([kept.targetCount ?? 8, kept.interleaveWays, kept.interleaveAddressBits]);
   const unusual = [...model.ports].flatMap(({ name, kind, bank }): [string, PortFacts][] => {

@@ -1,3 +1,5 @@
+// bus/snapshot: saves a bus as JSON, and restores its state from that.
+// Start here, and then read restore.ts and hidden-state.ts.
 import { CxlError, errnoOf } from '../../base/error.js';
 import { byName, quote } from '../../base/format.js';
 import { checkVersion, type FileContents, isRecord, MAX_JSON_VALUES, readJson } from '../../base/text.js';
@@ -60,7 +62,7 @@ function isTreeValue(value: unknown): boolean {
 
 export type CheckedSnapshot = Snapshot & { readonly facts?: CheckedFacts | undefined };
 
-export function checkSnapshot(snapshot: unknown): CheckedSnapshot {
+function assertSnapshot(snapshot: unknown): asserts snapshot is CheckedSnapshot {
   if (!isRecord(snapshot) || !isRecord(snapshot.tree)) {
     throw new CxlError(
       'EINVAL',
@@ -87,10 +89,18 @@ export function checkSnapshot(snapshot: unknown): CheckedSnapshot {
     }
   }
   if (snapshot.facts !== undefined) checkFacts(snapshot.facts);
-  return snapshot as unknown as CheckedSnapshot;
+}
+
+export function checkSnapshot(snapshot: unknown): CheckedSnapshot {
+  assertSnapshot(snapshot);
+  return snapshot;
+}
+
+export function readSnapshot(contents: FileContents): CheckedSnapshot {
+  return checkSnapshot(readJson(contents, 'the snapshot', MAX_SNAPSHOT_BYTES));
 }
 
 /** Reads a snapshot file, in UTF-8 or UTF-16. */
 export function parseSnapshot(contents: FileContents): Snapshot {
-  return checkSnapshot(readJson(contents, 'the snapshot', MAX_SNAPSHOT_BYTES));
+  return readSnapshot(contents);
 }

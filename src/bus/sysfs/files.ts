@@ -1,3 +1,6 @@
+// Which table of attributes each kind of device has, and where it lives.
+
+import { remembered } from '../../base/collections.js';
 import { Port } from '../../core/ports.js';
 import { Region } from '../../region/region.js';
 import { MemdevNode } from '../memdev.js';
@@ -25,8 +28,8 @@ export function parentOf(device: BusDevice): BusDevice | undefined {
 /** Where a device really lives, under /sys/devices. */
 export function pathOf(device: BusDevice): string {
   if (device instanceof MemdevNode) return device.path;
-  const parent = parentOf(device);
-  return `${parent ? pathOf(parent) : (device as Port).uport}/${device.name}`;
+  if (device instanceof Port) return `${device.parent ? pathOf(device.parent) : device.uport}/${device.name}`;
+  return `${pathOf(device instanceof Region ? device.rootDecoder : device.port)}/${device.name}`;
 }
 
 const DECODERS = { root: rootDecoderAttributes, switch: switchDecoderAttributes, endpoint: endpointDecoderAttributes };
@@ -42,18 +45,14 @@ export function attributesOf(device: BusDevice): ReadonlyMap<string, AnyAttribut
   if (device instanceof Port || device instanceof MemdevNode) {
     const dports = (port: Port): object =>
       Object.fromEntries(port.dports.map(({ id, path }) => [`dport${id}`, { link: () => path }]));
-    if (!own.has(device))
-      own.set(
-        device,
-        device instanceof Port
-          ? tableOf(portAttributes, dports(device))
-          : tableOf(memdevAttributes, uploadAttributes(device)),
-      );
-    return own.get(device) as ReadonlyMap<string, AnyAttribute>;
+    return remembered(own, device, () =>
+      device instanceof Port
+        ? tableOf(portAttributes, dports(device))
+        : tableOf(memdevAttributes, uploadAttributes(device)),
+    );
   }
   const attributes = device instanceof Region ? regionAttributes : DECODERS[device.kind];
-  if (!shared.has(attributes)) shared.set(attributes, tableOf(attributes));
-  return shared.get(attributes) as ReadonlyMap<string, AnyAttribute>;
+  return remembered(shared, attributes, () => tableOf(attributes));
 }
 
 /** How a snapshot would hold this file. Undefined if it is hidden, or is of a kind that snapshots leave out. */

@@ -1,3 +1,4 @@
+// Keeps the files of a snapshot that the model cannot explain.
 import type { BusDevice } from '../model.js';
 import { attributesOf, treeValueOf } from './files.js';
 import { linkOf, type TreeValue } from './sysfs.js';

@@ -1,3 +1,4 @@
+// Parses written text as the kernel does.
 import { CxlError } from '../../base/error.js';
 import { quote } from '../../base/format.js';
 import { U64_MAX } from '../../base/size.js';

@@ -1,3 +1,4 @@
+// The Sysfs interface, which the model and a real host both implement.
 import { checkImplements } from '../../base/arguments.js';
 import type { Facts } from '../snapshot/facts.js';
 

@@ -1,10 +1,12 @@
+// bus/sysfs: the model as /sys/bus/cxl shows it. It parses and prints, and holds no rule.
+// Start here, and then read the tables in *-attributes.ts.
 import { checkArgument } from '../../base/arguments.js';
 import { CxlError, errnoOf } from '../../base/error.js';
 import { quote } from '../../base/format.js';
 import { Port } from '../../core/ports.js';
 import { RootDecoder } from '../../region/root-decoder.js';
 import type { BusDevice, BusModel } from '../model.js';
-import type { Facts } from '../snapshot/facts.js';
+import type { CheckedFacts, Facts } from '../snapshot/facts.js';
 import { factsOf } from '../snapshot/save-facts.js';
 import type { Attribute } from './attribute.js';
 import { busAttributes } from './bus-attributes.js';
@@ -84,7 +86,7 @@ export class ModelSysfs implements Sysfs {
     return this.#model.change(() => this.captureNow());
   }
 
-  captureNow(): { tree: Tree; facts: Facts } {
+  captureNow(): { tree: Tree; facts: CheckedFacts } {
     // Object.fromEntries keeps a name such as __proto__ as plain data.
     const tree: Record<string, TreeValue> = Object.fromEntries(this.foreign.entries);
     for (const device of this.#model.devices) {
@@ -109,7 +111,7 @@ export class ModelSysfs implements Sysfs {
 
   #bind<T>(device: T, attribute: Attribute<T>): Node {
     const { show, raw, store, binary } = attribute;
-    const asStored = (text: string): string => (binary ? text : (text.slice(0, PAGE_SIZE).split('\0', 1)[0] as string));
+    const asStored = (text: string): string => (binary ? text : text.slice(0, PAGE_SIZE).replace(/\0.*/s, ''));
     return {
       link: attribute.link?.(device),
       read: (raw && (() => raw(device))) ?? (show && (() => `${show(device)}\n`)),
@@ -152,13 +154,14 @@ export class ModelSysfs implements Sysfs {
     let device = segments[0] === 'devices' ? this.#model.named(segments[1] ?? '') : undefined;
     let rest = device ? segments.slice(2) : segments;
     while (device && rest.length > 0) {
-      const child = this.#model.named(rest[0] as string);
-      const viaUport: boolean = rest[0] === 'uport' && device instanceof Port && (follow || rest.length > 1);
-      const next: BusDevice | undefined = viaUport
-        ? this.#model.named((device as Port).memdev?.name ?? '')
-        : child && parentOf(child) === device
-          ? child
-          : undefined;
+      const child = this.#model.named(rest[0] ?? '');
+      const viaUport = rest[0] === 'uport' && (follow || rest.length > 1);
+      const next: BusDevice | undefined =
+        viaUport && device instanceof Port
+          ? this.#model.named(device.memdev?.name ?? '')
+          : child && parentOf(child) === device
+            ? child
+            : undefined;
       if (!next) break;
       [device, rest] = [next, rest.slice(1)];
     }

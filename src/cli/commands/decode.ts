@@ -17,13 +17,14 @@ import { type CommonOptions, print, UsageError, writeLines } from '../terminal.j
 type Decoder = (sections: readonly DumpSection[]) => object;
 
 function only(sections: readonly DumpSection[]): Uint8Array {
-  if (sections.length !== 1)
+  const [section] = sections;
+  if (!section || sections.length > 1)
     throw new CxlError(
       'EINVAL',
       'dump.several',
       `the dump starts over at offset 0, and so holds ${sections.length} things; give one`,
     );
-  const { bytes } = sections[0] as DumpSection;
+  const { bytes } = section;
   checkLength(bytes.length, MAX_PAYLOAD_SIZE, 'the data');
   return bytes;
 }
@@ -72,7 +73,7 @@ function payloadDecoder(name: string, side: 'input' | 'output'): Decoder {
     );
   return (sections) => {
     const bytes = only(sections);
-    const value = layout.decode(bytes) as object;
+    const value: object = Object(layout.decode(bytes));
     const extra = bytes.subarray(layout.encode(value).length);
     return extra.length > 0 ? { ...value, extraBytes: extra } : value;
   };

@@ -1,3 +1,5 @@
+// cli/commands: one file for each subcommand. This one shows the bus as a tree.
+// Start at ../machine.ts, which opens what they act on.
 import type { Command } from 'commander';
 import { hex, listOf } from '../../base/format.js';
 import { formatSize } from '../../base/size.js';

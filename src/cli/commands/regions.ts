@@ -69,16 +69,11 @@ export function addCreateRegion(program: Command): void {
     .option('-m, --memdevs', 'accepted as in cxl create-region; the arguments are always memdevs')
     .option('--no-bind', 'commit the region, but do not bind its driver');
   withPlanOptions(create).action((memdevs: string[], _, command: Command) => {
-    const options = command.optsWithGlobals<PlanOptions & RegionRequest & { decoder?: string }>();
+    const options = command.optsWithGlobals<PlanOptions>();
     const names = memdevs.flatMap((each) => each.split(',')).map((name) => named('mem', name));
-    const { type, size, ways, granularity, uuid, bind, decoder } = options;
+    const { decoder, dryRun, output, ...wishes } = command.opts<PlanOptions & RegionRequest & { decoder?: string }>();
     const request = {
-      type,
-      size,
-      ways,
-      granularity,
-      uuid,
-      bind,
+      ...wishes,
       memdevs: names.length > 0 ? names : undefined,
       rootDecoder: decoder && named('decoder', decoder),
     };

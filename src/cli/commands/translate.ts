@@ -2,47 +2,10 @@ import type { Command } from 'commander';
 import { CxlError } from '../../base/error.js';
 import { hex, quote } from '../../base/format.js';
 import { trySize } from '../../base/size.js';
-import { takeSnapshot } from '../../bus/snapshot/snapshot.js';
-import { diagnose } from '../../diagnosis/diagnose.js';
 import type { RouteStep } from '../../region/trace.js';
 import { named, noteIfDecimal, size, subcommand } from '../arguments.js';
-import { saveSnapshot, withMachine } from '../machine.js';
+import { withMachine } from '../machine.js';
 import { type CommonOptions, print, table, UsageError } from '../terminal.js';
-
-export function addSnapshot(program: Command): void {
-  subcommand(program, 'snapshot', 'save the bus as JSON, to plan and diagnose on elsewhere', 'snapshot machine.json')
-    .argument('[file]', 'where to write it (default: standard output)')
-    .option('-o, --output <file>', 'the same as giving the file')
-    .action((argument: string | undefined, _, command: Command) => {
-      const options = command.optsWithGlobals<CommonOptions & { output?: string }>();
-      const file = options.output ?? argument ?? '-';
-      return withMachine({ ...options, output: file === '-' ? undefined : file }, async (machine) => {
-        if (file === '-') return print({ json: true }, await takeSnapshot(machine.sysfs), () => []);
-        await saveSnapshot(machine, file);
-        print(options, { file }, () => [`Saved ${file}.`]);
-      });
-    });
-}
-
-export function addDoctor(program: Command): void {
-  subcommand(
-    program,
-    'doctor',
-    'say what is wrong with the bus, and what to do; exit 1 on an error',
-    'doctor --snapshot machine.json',
-  ).action((_, command: Command) => {
-    const options = command.optsWithGlobals<CommonOptions>();
-    return withMachine(options, async (machine) => {
-      const findings = diagnose(await machine.bus());
-      const lines = findings.flatMap(({ severity, rule, cause, remedy }) => [
-        `${severity} ${rule}: ${cause}`,
-        `  ${remedy}`,
-      ]);
-      print(options, { findings }, () => (lines.length > 0 ? lines : ['Nothing is wrong.']));
-      if (findings.some(({ severity }) => severity === 'error')) process.exitCode = 1;
-    });
-  });
-}
 
 function stepRow({ decoder, dport }: RouteStep): string[] {
   const where =

@@ -1,3 +1,5 @@
+// conformance/rules: the rules, by subject. This file has those for any command.
+// Start at ../rule.ts for what a rule holds.
 import { listOf } from '../../base/format.js';
 import { isPowerOfTwo } from '../../base/size.js';
 import { commands as c, findCommand } from '../../mbox/catalogue.js';

@@ -1,3 +1,4 @@
+// Lends a rule an idle decoder, and restores it.
 import { hex } from '../../base/format.js';
 import { CAPACITY_UNIT, type Range } from '../../base/size.js';
 import { decoderCountOf, Hdm, HdmDecoder, type HdmRegisters } from '../../hdm/registers.js';

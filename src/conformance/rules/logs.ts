@@ -121,9 +121,9 @@ export const logRules: readonly Rule[] = [
     await probe.needs(getSupportedLogsSublist);
     const { logs } = await probe.given('the list of logs', () => probe.get(getSupportedLogs));
     const part = await probe.get(getSupportedLogsSublist, { maxEntries: 1, startIndex: 0 });
-    const [expected, actual] = [[logs.length, logs.slice(0, 1)] as const, [part.total, part.logs] as const].map(
-      ([total, first]) => toJson({ total, first: first.map((log) => log.uuid) }),
-    );
-    expect(expected === actual, expected as string, actual as string);
+    const summary = (total: number, first: typeof logs): string =>
+      toJson({ total, first: first.map((log) => log.uuid) });
+    const [expected, actual] = [summary(logs.length, logs.slice(0, 1)), summary(part.total, part.logs)];
+    expect(expected === actual, expected, actual);
   }),
 ];

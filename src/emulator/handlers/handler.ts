@@ -1,3 +1,5 @@
+// emulator/handlers: the device's side of each command, by command set.
+// Start here, with what a handler is.
 import type { Command } from '../../mbox/command.js';
 import type { CommandEffects } from '../../mbox/commands/logs.js';
 import { ReturnCode } from '../../mbox/return-codes.js';

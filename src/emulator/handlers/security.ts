@@ -1,4 +1,5 @@
 import { NO_BYTES, sameBytes } from '../../base/bytes.js';
+import { keysOf } from '../../base/collections.js';
 import { commands } from '../../mbox/catalogue.js';
 import type { DeviceState } from '../state.js';
 import { type Handler, handle, InBackground, need } from './handler.js';
@@ -60,7 +61,7 @@ export const securityHandlers: readonly Handler[] = [
       'user-attempts-exhausted': failedAttempts.user >= MAX_ATTEMPTS,
       'master-attempts-exhausted': failedAttempts.master >= MAX_ATTEMPTS,
     };
-    return { state: (Object.keys(flags) as (keyof typeof flags)[]).filter((flag) => flags[flag]) };
+    return { state: keysOf(flags).filter((flag) => flags[flag]) };
   }),
   handle(commands.setPassphrase, ['security-state-change'], (state, { type, current, passphrase }) => {
     needChangeable(state, type);

@@ -1,3 +1,5 @@
+// emulator/hardware: config space and registers, wired into a machine.
+// Start here. routing.ts follows an address through them.
 import type { Clock } from '../../base/clock.js';
 import { Config, MEMORY_DEVICE_CLASS } from '../../pci/config-space.js';
 import { DvsecId } from '../../pci/dvsec.js';
@@ -32,7 +34,7 @@ export interface Card {
   readonly config: ConfigRegisters;
   /** The offset of its CXL DVSEC. */
   readonly dvsec: number;
-  readonly bars: readonly Bar[];
+  readonly bars: readonly [component: Bar, memdev: Bar];
 }
 
 /** The far end of a link, and what is plugged in there. */
@@ -49,6 +51,8 @@ export interface Junction {
   readonly component: ComponentRegisters | undefined;
   readonly sockets: Socket[];
 }
+
+export const cardIn = ({ below }: Socket): Card | undefined => (below && 'device' in below ? below : undefined);
 
 /** The emulated hardware, wired up and numbered as firmware would leave it. */
 export class Board {
@@ -90,7 +94,7 @@ export class Board {
   }
 
   unplug(socket: Socket): void {
-    for (const { address } of (socket.below as Card).bars) this.slots.delete(address);
+    for (const { address } of cardIn(socket)?.bars ?? []) this.slots.delete(address);
     this.functions.delete(pciName(socket.address));
     socket.below = undefined;
   }
@@ -110,14 +114,15 @@ export class Board {
     if (this.#nextBus + busCount(blueprint) > 256) [this.#segment, this.#nextBus] = [this.#segment + 1, 0];
     const { uid } = blueprint;
     const address = { uid, segment: this.#segment, bus: this.#nextBus++ };
-    if (blueprint.restricted) {
+    const [first] = blueprint.ports;
+    if (blueprint.restricted && first && 'config' in first) {
       const socket: Socket = { address: this.#at(address.bus), way: [], bridge: this.bridges.length, below: undefined };
       this.sockets.push(socket);
-      const [component] = this.plug(socket, blueprint.ports[0] as DeviceBlueprint, true).bars;
+      const [component] = this.plug(socket, first, true).bars;
       const entry = {
         uid,
         version: '1.1',
-        base: this.#map(rcrb(this.#map(blank), component?.address as bigint)),
+        base: this.#map(rcrb(this.#map(blank), component.address)),
         length: BigInt(RCRB_SIZE),
       } as const;
       this.bridges.push({ address, entry, top: { component: undefined, sockets: [socket] } });

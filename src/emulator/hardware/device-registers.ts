@@ -42,7 +42,7 @@ export class DeviceRegisterBlock implements Words {
 
   read(offset: number): number {
     const { state, payloadSize } = this.device;
-    if (offset >= PAYLOAD) return viewOf(this.slice(offset, 4) as Uint8Array).getUint32(0, true);
+    if (offset >= PAYLOAD) return viewOf(resized(this.#payload.subarray(offset - PAYLOAD), 4)).getUint32(0, true);
     if (offset < STATUS) return this.#capabilityArray()[offset / 4] ?? 0;
     const background = state.background();
     switch (offset) {
@@ -59,7 +59,7 @@ export class DeviceRegisterBlock implements Words {
         return this.#isBusy ? MailboxRegister.doorbell : 0;
       case MAILBOX + MailboxRegister.command:
       case MAILBOX + MailboxRegister.command + 4:
-        return this.#command[(offset / 4) % 2] as number;
+        return this.#command[(offset / 4) % 2] ?? 0;
       case MAILBOX + MailboxRegister.status:
         return background.running ? 1 : 0;
       case MAILBOX + MailboxRegister.status + 4:

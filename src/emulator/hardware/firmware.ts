@@ -1,5 +1,6 @@
+// What platform firmware programs before the driver starts.
 import type { CxlError } from '../../base/error.js';
-import { CAPACITY_UNIT, formatSize, type Range } from '../../base/size.js';
+import { CAPACITY_UNIT, contains, endOf, formatSize, type Range } from '../../base/size.js';
 import { invalidAt } from '../../base/validate.js';
 import { ALL_WAYS, binaryWays, encodeGranularity, encodeWays, GRANULARITIES } from '../../hdm/encoding.js';
 import { Hdm, HdmDecoder, packTargets } from '../../hdm/registers.js';
@@ -8,6 +9,7 @@ import type { Blueprint } from '../../topology/blueprint.js';
 import { type Parsed, WHAT } from '../../topology/schema.js';
 import { highWord, lowWord } from '../../wire/registers.js';
 import type { Board, Card, Junction, Socket } from './board.js';
+import { cardIn } from './board.js';
 import { type ComponentRegisters, HDM_OFFSET } from './component.js';
 
 interface Setting {
@@ -54,7 +56,10 @@ function enableRange({ config, dvsec }: Card, { start, size }: Range): void {
 
 /** What platform firmware does before the driver starts: it commits the topology's regions, in rising address order. */
 export function commitRegions(board: Board, { windows, regions }: Blueprint): void {
-  const sockets = board.sockets.filter(({ below }) => below);
+  const sockets = board.sockets.flatMap((socket) => {
+    const card = cardIn(socket);
+    return card ? [{ ...socket, card }] : [];
+  });
   const usedInWindow = windows.map(() => 0n);
   const usedOnDevice = new Map<Socket, bigint>();
 
@@ -71,12 +76,11 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
       return socket;
     });
     const ways = members.length;
-    const range = { start: window.range.start + (usedInWindow[windowIndex] as bigint), size };
-    usedInWindow[windowIndex] = (usedInWindow[windowIndex] as bigint) + size;
+    const range = { start: window.range.start + (usedInWindow[windowIndex] ?? 0n), size };
+    usedInWindow[windowIndex] = endOf(range) - window.range.start;
     if (size % (CAPACITY_UNIT * BigInt(ways)) !== 0n)
       throw fault('size', `must be a multiple of 256M for each of its ${ways} devices`);
-    if ((usedInWindow[windowIndex] as bigint) > window.range.size)
-      throw fault('size', 'does not fit what is left of its window');
+    if (!contains(window.range, range)) throw fault('size', 'does not fit what is left of its window');
     if (region.dvsecRange && (ways > 1 || type !== 'ram')) throw fault('dvsecRange', 'needs one device, and ram');
     // Linux gives a decoder that stands for a DVSEC range the granularity of a page, and expects the same above it.
     const granularity = Number(region.granularity ?? (region.dvsecRange ? 4096 : window.granularity));
@@ -87,9 +91,7 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
       );
 
     const commitFork = (fork: Junction, depth: number, forkGranularity: number): void => {
-      const ports = [
-        ...new Set(members.filter(({ way }) => way[depth]?.fork === fork).map(({ way }) => way[depth]?.port as number)),
-      ];
+      const ports = [...new Set(members.flatMap(({ way }) => (way[depth]?.fork === fork ? [way[depth].port] : [])))];
       if (ports.length === 0) return;
       const setting = {
         range,
@@ -107,7 +109,7 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
       commitFork(top, 0, Number(region.bridgeGranularity ?? granularity * binaryWays(window.targets.length)));
 
     for (const socket of members) {
-      const card = socket.below as Card;
+      const { card } = socket;
       const { ram, capacity } = card.device.state.config;
       const used = usedOnDevice.get(socket) ?? 0n;
       const start = type === 'pmem' && used < ram ? ram : used;

@@ -1,3 +1,4 @@
+// Takes a host address to a device, by the registers alone.
 import { CxlError } from '../../base/error.js';
 import { hex } from '../../base/format.js';
 import { holds } from '../../base/size.js';
@@ -35,7 +36,7 @@ export function routeAddress(
     );
   const window = windows.find(({ range }) => holds(range, hpa));
   if (!window) throw lost('it is in no window');
-  let at: Card | Junction | undefined = board.bridges[window.targets[wayOf(window, hpa)] as number]?.top;
+  let at: Card | Junction | undefined = board.bridges[window.targets[wayOf(window, hpa)] ?? -1]?.top;
   while (at && 'sockets' in at) {
     const port: number | undefined = at.component ? at.component.portFor(hpa) : 0;
     if (port === undefined) throw lost('a host bridge or switch has no committed decoder for it');

@@ -1,3 +1,4 @@
+// Builds the CEDT and the CDAT.
 import { byteSum, concat, fromLatin1, resized, viewOf } from '../../base/bytes.js';
 import { encodeGranularity, encodeWays } from '../../hdm/encoding.js';
 import { CDAT_SHAPE, cdatHeader, dslbis, dsmas } from '../../tables/cdat.js';
@@ -33,7 +34,7 @@ export function buildCedt(bridges: readonly CedtHostBridge[], windows: readonly 
       arithmetic: xorMaps.length > 0 ? 'xor' : 'modulo',
       restrictions: ['type3', ...types],
       qosClass,
-      targets: targets.map((index) => bridges[index]?.uid as number),
+      targets: targets.flatMap((index) => bridges[index]?.uid ?? []),
     });
   const table = concat([
     resized(fromLatin1('CEDT\0\0\0\0\x01\0CXLEMU'), CEDT_SHAPE.headerSize),

@@ -1,3 +1,4 @@
+// The interface of emulated registers, and its adapter to RegisterBlock.
 import { highWord, joinWords, lowWord, type RegisterAccess, readByWords, writeByWords } from '../../wire/registers.js';
 
 /** Registers that are emulated one 32-bit word at a time. */

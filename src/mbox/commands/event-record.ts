@@ -1,3 +1,4 @@
+import { keysOf } from '../../base/collections.js';
 import { isRecord } from '../../base/text.js';
 import type { Flags, Layout, ValueOf } from '../../wire/layout.js';
 import { enumeration, flags, flagsOf, mapped, maskOf } from '../../wire/named-values.js';
@@ -25,11 +26,11 @@ const ADDRESS_FLAGS = ['volatile', 'not-repairable'] as const;
 const status = mapped(
   u24,
   (value) => ({
-    severity: SEVERITIES[value & 3] as (typeof SEVERITIES)[number],
+    severity: SEVERITIES[value & 3] ?? 'info',
     flags: flagsOf(RECORD_FLAGS, value & ~3),
   }),
   (value) => {
-    const severity = isRecord(value) ? SEVERITIES.indexOf(value.severity as 'info') : -1;
+    const severity = isRecord(value) ? Array.from<unknown>(SEVERITIES).indexOf(value.severity) : -1;
     if (!isRecord(value) || severity < 0) throw misfit('an object with a severity and flags', value);
     return maskOf(RECORD_FLAGS, value.flags) | severity;
   },
@@ -128,9 +129,9 @@ export const EVENT_LAYOUTS = {
 /** A record of an event log. A record of an unknown UUID is `generic`. */
 export type EventRecord = ValueOf<(typeof EVENT_LAYOUTS)[keyof typeof EVENT_LAYOUTS]>;
 
-const KNOWN = Object.entries(EVENT_UUIDS).map(([kind, id]) => ({
-  id: uuid.encode(id),
-  layout: EVENT_LAYOUTS[kind as keyof typeof EVENT_UUIDS],
+const KNOWN = keysOf(EVENT_UUIDS).map((kind) => ({
+  id: uuid.encode(EVENT_UUIDS[kind]),
+  layout: EVENT_LAYOUTS[kind],
 }));
 
 function layoutAt(payload: Uint8Array, offset: number): Layout<EventRecord> {

@@ -1,3 +1,5 @@
+// mbox/commands: one declaration for each command, by command set. This file has the general ones.
+// Start at ../command.ts for what a declaration holds.
 import { bits, enumeration, flags } from '../../wire/named-values.js';
 import { reserved, u8, u16, u64 } from '../../wire/scalars.js';
 import { struct } from '../../wire/struct.js';
