@@ -1,8 +1,6 @@
 import { EventEmitter } from 'eventemitter3';
 
 type Listener = (...args: never[]) => unknown;
-type Name<E extends object> = EventEmitter.EventNames<E>;
-type ListenerOf<E extends object, T extends Name<E>> = EventEmitter.EventListener<E, T>;
 
 /** The event that every emitter of this library has. */
 export interface EmitterEvents {
@@ -24,25 +22,33 @@ export class Emitter<E extends EmitterEvents> extends EventEmitter<E> {
     this.off = this.removeListener;
   }
 
-  override on<T extends Name<E>>(event: T, listener: ListenerOf<E, T>, context?: unknown): this {
+  override on<T extends EventEmitter.EventNames<E>>(
+    event: T,
+    listener: EventEmitter.EventListener<E, T>,
+    context?: unknown,
+  ): this {
     return super.on(event, this.#guarded(event, listener), context);
   }
 
-  override once<T extends Name<E>>(event: T, listener: ListenerOf<E, T>, context?: unknown): this {
+  override once<T extends EventEmitter.EventNames<E>>(
+    event: T,
+    listener: EventEmitter.EventListener<E, T>,
+    context?: unknown,
+  ): this {
     return super.once(event, this.#guarded(event, listener), context);
   }
 
-  override removeListener<T extends Name<E>>(
+  override removeListener<T extends EventEmitter.EventNames<E>>(
     event: T,
-    listener?: ListenerOf<E, T>,
+    listener?: EventEmitter.EventListener<E, T>,
     context?: unknown,
     once?: boolean,
   ): this {
     return super.removeListener(event, listener && this.#guarded(event, listener), context, once);
   }
 
-  override listeners<T extends Name<E>>(event: T): ListenerOf<E, T>[] {
-    return super.listeners(event).map((each) => (this.#originals.get(each) ?? each) as ListenerOf<E, T>);
+  override listeners<T extends EventEmitter.EventNames<E>>(event: T): EventEmitter.EventListener<E, T>[] {
+    return super.listeners(event).map((each) => (this.#originals.get(each) ?? each) as typeof each);
   }
 
   #guarded<L extends Listener>(event: unknown, listener: L): L {

@@ -71,8 +71,13 @@ class Sequence {
       { setTimestamp: setsTime, mediaReady, clock: new InstantClock() },
     );
     await this.#setUpEvents(device);
-    if (mediaReady) await this.#probePort(device);
-    else this.probe.notes.push('the media is not ready, so Linux reads no identity, and leaves the memory unused');
+    this.probe.last = undefined;
+    expect(
+      mediaReady,
+      'media that is ready',
+      'it is not, so Linux makes a memdev of no capacity, and gives it no endpoint',
+    );
+    await this.#probePort(device);
   }
 
   #notTried({ name }: Command, reason: string): void {

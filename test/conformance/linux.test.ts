@@ -117,7 +117,7 @@ describe('with registers', () => {
     const { device, target } = await onBus({ faults: ['media-not-ready'] });
     answers(c.identify, 4)(device);
     const report = await checkDevice(target);
-    expect([report.summary.linuxAccepts, findings(report)['registers.status']]).toEqual([true, 'fatal']);
+    expect([report.summary.linuxAccepts, findings(report)['registers.status']]).toEqual([false, 'fatal']);
     expect(formatReport(report)).not.toContain('Nothing found');
   });
 
