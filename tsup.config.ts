@@ -6,6 +6,7 @@ const library = {
   conformance: 'src/conformance/index.ts',
   qemu: 'src/qemu/index.ts',
   linux: 'src/linux/index.ts',
+  boot: 'src/boot/index.ts',
 };
 
 export default defineConfig(

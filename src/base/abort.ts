@@ -1,7 +1,7 @@
 // Ends work, or the wait for it, at an AbortSignal.
 import { CxlError } from './error.js';
 
-function cancelled(signal: AbortSignal, what: string, outlook = ''): CxlError {
+export function cancelled(signal: AbortSignal, what: string, outlook = ''): CxlError {
   return new CxlError('ECANCELED', 'task.cancelled', `${what} was cancelled${outlook && `; ${outlook}`}`, {
     cause: signal.reason,
   });

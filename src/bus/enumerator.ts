@@ -184,6 +184,7 @@ export class Enumerator {
       located.component ??
       (restricted ? await componentFromRcrb(this.platform, bridge.entry.base + 0x1000n) : undefined);
     transport.committedDecoders = async () => countCommitted(await readConfig(fn), await openHdm(component, fn.clock));
+    transport.componentRegisters = component;
     const device = await CxlDevState.probe(transport, { ...this.options, mediaReady: !mediaProblem });
     const connect = async (): Promise<Port> => {
       if (mediaProblem)

@@ -1,4 +1,5 @@
 // The objects of a bus, and how they come and go.
+
 import type { EmitterEvents } from '../base/emitter.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { Lock } from '../base/lock.js';
@@ -13,8 +14,6 @@ import {
   type PortDescription,
   SwitchDecoder,
 } from '../core/ports.js';
-import type { DecoderSettings } from '../hdm/decoder.js';
-import type { DecoderCapabilities } from '../hdm/encoding.js';
 import { IdPool } from '../region/id-pool.js';
 import type { Region, RegionEvents } from '../region/region.js';
 import { regionOf } from '../region/region.js';
@@ -22,6 +21,7 @@ import { RegionRegistry } from '../region/registry.js';
 import { RootDecoder } from '../region/root-decoder.js';
 import { MemdevNode } from './memdev.js';
 import type { Facts } from './snapshot/facts.js';
+import type { DepartedPort } from './snapshot/hidden-facts.js';
 
 /** The events of a `CxlBus`. Each is emitted once the change that caused it is complete. */
 export interface BusEvents extends RegionEvents, EmitterEvents {
@@ -31,16 +31,6 @@ export interface BusEvents extends RegionEvents, EmitterEvents {
 }
 
 export type Announce = <K extends keyof BusEvents>(name: K, ...args: BusEvents[K]) => void;
-/** What it takes to probe a port again without its hardware. */
-export interface DepartedPort {
-  /** The `uport` of the port above it, and the id of the downstream port there. */
-  readonly above: string;
-  readonly dport: number;
-  readonly dports: readonly Dport[];
-  readonly capabilities: DecoderCapabilities;
-  readonly passthrough: boolean;
-  readonly decoders: readonly DecoderSettings[];
-}
 
 export type BusDevice = Port | RootDecoder | SwitchDecoder | EndpointDecoder | MemdevNode | Region;
 

@@ -33,7 +33,7 @@ const modelled = (bus: CxlBus): Machine => ({
   open: async (device) => targetOf(bus, device),
 });
 
-async function topologyOf(source: string): Promise<Topology> {
+export async function topologyOf(source: string): Promise<Topology> {
   return (
     presetNamed(source) ??
     readTopology(await readInput(source, MAX_TOPOLOGY_BYTES, `The presets are ${listOf(Object.keys(presets))}.`))

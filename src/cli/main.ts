@@ -1,9 +1,10 @@
 #!/usr/bin/env node
-// cli: arguments and printing. No rule lives here.
-// Start here, and then read any file in commands/.
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
+// cli: arguments and printing. No rule lives here.
+// Start here, and then read any file in commands/.
+import { addBoot } from './commands/boot.js';
 import { addCheck } from './commands/check.js';
 import { addDecode } from './commands/decode.js';
 import { addDoctor } from './commands/doctor.js';
@@ -37,6 +38,7 @@ for (const add of [
   addSend,
   addCheck,
   addDecode,
+  addBoot,
 ])
   add(program);
 

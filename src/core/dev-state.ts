@@ -1,5 +1,6 @@
 // core: one memory device and what it does, and the ports and decoders that lead to it.
 // Start here for the device, and at ports.ts for the rest.
+
 import { nanoseconds } from '../base/clock.js';
 import { Emitter } from '../base/emitter.js';
 import { CxlError, refusalOf } from '../base/error.js';
@@ -14,6 +15,7 @@ import { EventLogs } from './event-logs.js';
 import { Firmware } from './firmware.js';
 import { Labels } from './labels.js';
 import { Poison } from './poison.js';
+import { Ras } from './ras.js';
 import { Security } from './security.js';
 
 /** Options of `CxlDevState.probe`. */
@@ -44,6 +46,7 @@ export class CxlDevState extends Emitter<DeviceEvents> {
   readonly firmware: Firmware;
   readonly security: Security;
   readonly labels: Labels;
+  readonly ras: Ras;
   /** @internal */
   host: DeviceHost = NO_HOST;
 
@@ -66,10 +69,16 @@ export class CxlDevState extends Emitter<DeviceEvents> {
       mailbox,
       identity,
       identity.partitionAlignment > 0n ? await mailbox.run(commands.getPartitionInfo) : undefined,
+      transport,
     );
   }
 
-  private constructor(mailbox: Mailbox, identity: Identity, partition: PartitionInfo | undefined) {
+  private constructor(
+    mailbox: Mailbox,
+    identity: Identity,
+    partition: PartitionInfo | undefined,
+    transport: MailboxTransport,
+  ) {
     super(['event']);
     this.mailbox = mailbox;
     this.identity = identity;
@@ -90,5 +99,6 @@ export class CxlDevState extends Emitter<DeviceEvents> {
     this.firmware = new Firmware(mailbox);
     this.security = new Security(this);
     this.labels = new Labels(mailbox, identity.labelSize);
+    this.ras = new Ras(this, transport.componentRegisters);
   }
 }

@@ -1,4 +1,5 @@
 // What a device's operations report, and what they need to know of its bus.
+
 import type { EmitterEvents } from '../base/emitter.js';
 import { holds } from '../base/size.js';
 import type { MappingDecoder } from '../hdm/decoder.js';
@@ -7,6 +8,7 @@ import type { EventRecord } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import type { MediaError } from '../mbox/commands/poison.js';
 import type { Mailbox } from '../mbox/mailbox.js';
+import type { RasError } from '../pci/ras.js';
 
 /** Where a device address shows up on the host. Both are absent for an address in no region. */
 export interface HostLocation {
@@ -41,6 +43,7 @@ export type SecurityState = 'disabled' | 'unlocked' | 'locked' | 'frozen' | 'san
 export interface DeviceEvents extends EmitterEvents {
   poison: [record: PoisonRecord];
   event: [event: DeviceEvent];
+  'ras-error': [error: RasError];
   'security-state': [state: SecurityState];
 }
 

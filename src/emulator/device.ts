@@ -27,6 +27,7 @@ import { logHandlers } from './handlers/logs.js';
 import { poisonHandlers } from './handlers/poison.js';
 import { securityHandlers } from './handlers/security.js';
 import { configOf, DEVICE_OPTIONS, type DeviceOptions } from './options.js';
+import type { RasErrorDraft } from './ras-log.js';
 import { DeviceState, type Health } from './state.js';
 
 const HANDLERS = [
@@ -140,6 +141,11 @@ export class EmulatedDevice implements MailboxTransport {
     // A sanitize whose time is up must not take this record with it.
     this.state.background();
     this.state.volatile.logs[log].add(record, this.state.timestamp);
+  }
+
+  /** Logs an error in the RAS registers. In a machine, the device also reports it to its root port through AER. */
+  addRasError(error: RasErrorDraft): void {
+    if (this.state.volatile.ras.add(error)) this.state.signal(error.severity);
   }
 
   /**

@@ -14,7 +14,11 @@ export class EventLog {
   overflow: { count: number; first: bigint; last: bigint } | undefined;
   #lastHandle = 0;
 
-  constructor(readonly name: EventLogName) {}
+  /** `onFirst` is called when a record arrives in an empty log. */
+  constructor(
+    readonly name: EventLogName,
+    readonly onFirst: (name: EventLogName) => void,
+  ) {}
 
   add(draft: EventDraft, timestamp: bigint): void {
     const blank = EVENT_LAYOUTS[draft.kind]?.decode(new Uint8Array(eventRecord.size));
@@ -34,7 +38,7 @@ export class EventLog {
     const record = eventRecord.decode(eventRecord.encode(filled as EventRecord));
     if (this.records.length < EVENT_LOG_SIZE) {
       this.#lastHandle = handle;
-      this.records.push(record);
+      if (this.records.push(record) === 1) this.onFirst(this.name);
     } else {
       this.overflow = {
         count: Math.min((this.overflow?.count ?? 0) + 1, 0xffff),

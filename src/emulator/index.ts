@@ -19,5 +19,6 @@ export type { EventDraft } from './event-log.js';
 export type { Fault } from './faults.js';
 export { EmulatedMachine } from './machine.js';
 export type { DeviceOptions } from './options.js';
+export type { RasErrorDraft } from './ras-log.js';
 export type { Health } from './state.js';
 export { VirtualClock } from './virtual-clock.js';

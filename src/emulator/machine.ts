@@ -11,8 +11,9 @@ import { type Blueprint, blueprintOf, deviceBlueprint } from '../topology/bluepr
 import type { DeviceDescription, PresetName, Topology } from '../topology/topology.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
 import type { EmulatedDevice } from './device.js';
-import { Board, cardIn, SLOT_SIZE } from './hardware/board.js';
+import { Board, cardIn } from './hardware/board.js';
 import { commitRegions } from './hardware/firmware.js';
+import { ProcessorBus } from './hardware/processor-bus.js';
 import { routeAddress } from './hardware/routing.js';
 import { buildCedt } from './hardware/tables.js';
 import { accessTo } from './hardware/words.js';
@@ -20,6 +21,8 @@ import { accessTo } from './hardware/words.js';
 /** Host bridges, switches and devices, with config space and registers, for `CxlBus.enumerate`. */
 export class EmulatedMachine implements Platform, HostMemory {
   readonly clock: Clock;
+  /** @internal */
+  readonly processorBus: ProcessorBus;
   readonly #blueprint: Blueprint;
   readonly #board: Board;
   #lastSerial: number;
@@ -31,7 +34,8 @@ export class EmulatedMachine implements Platform, HostMemory {
   ) {
     this.clock = clock;
     this.#blueprint = blueprintOf(topology);
-    this.#board = new Board(this.#blueprint.bridges, clock);
+    this.#board = new Board(this.#blueprint, clock);
+    this.processorBus = new ProcessorBus(this.#board, this.#blueprint.windows);
     this.#lastSerial = this.#blueprint.devices.length;
     commitRegions(this.#board, this.#blueprint);
   }
@@ -71,10 +75,10 @@ export class EmulatedMachine implements Platform, HostMemory {
   }
 
   mapRegisters(address: bigint, size: number): RegisterBlock {
-    const offset = address % SLOT_SIZE;
+    const mapping = this.#board.space.find(address);
     return boundedBlock(
-      accessTo(() => this.#board.slots.get(address - offset)),
-      Number(offset),
+      accessTo(() => mapping?.words),
+      Number(address - (mapping?.base() ?? address)),
       size,
     );
   }

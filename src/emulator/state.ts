@@ -1,13 +1,16 @@
 // What an emulated device remembers, and what a reset makes it forget.
+
 import { NO_BYTES } from '../base/bytes.js';
 import type { commands } from '../mbox/catalogue.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import type { MediaError } from '../mbox/commands/poison.js';
 import type { BackgroundStatus } from '../mbox/transport.js';
+import type { RasError } from '../pci/ras.js';
 import type { ValueOf } from '../wire/layout.js';
 import { EventLog } from './event-log.js';
 import type { DeviceConfig } from './options.js';
 import { PoisonedLines } from './poisoned-lines.js';
+import { RasLog } from './ras-log.js';
 import { SparseMemory } from './sparse-memory.js';
 import type { Part } from './transfer.js';
 
@@ -18,18 +21,17 @@ export type Health = ValueOf<(typeof commands)['getHealthInfo']['output']>;
 
 export type JobStatus = BackgroundStatus & { readonly running: boolean };
 
+/** Why a device wants its host's attention. */
+export type Signal = 'event' | 'background' | RasError['severity'];
+
 export const INJECT_LIMIT = 256;
 
 const NO_INTERRUPT = { mode: 'none', reserved: 0, messageNumber: 0 } as const;
 
 /** What a cold reset forgets. */
 class VolatileState {
-  readonly logs: Readonly<Record<EventLogName, EventLog>> = {
-    info: new EventLog('info'),
-    warning: new EventLog('warning'),
-    failure: new EventLog('failure'),
-    fatal: new EventLog('fatal'),
-  };
+  readonly logs: Readonly<Record<EventLogName, EventLog>>;
+  readonly ras = new RasLog();
   interrupts: Output<'getEventInterruptPolicy'> = {
     info: NO_INTERRUPT,
     warning: NO_INTERRUPT,
@@ -68,6 +70,12 @@ class VolatileState {
   readonly failedAttempts = { user: 0, master: 0 };
   job: { readonly opcode: number; readonly start: number; readonly finish: () => void } | undefined;
   lastJob: JobStatus = { opcode: 0, percent: 0, returnCode: 0, running: false };
+
+  constructor(signal: (cause: Signal) => void) {
+    const log = (name: EventLogName): EventLog =>
+      new EventLog(name, () => this.interrupts[name].mode === 'msi' && signal('event'));
+    this.logs = { info: log('info'), warning: log('warning'), failure: log('failure'), fatal: log('fatal') };
+  }
 }
 
 /** Everything that an emulated device holds. */
@@ -100,7 +108,9 @@ export class DeviceState {
     correctedVolatileErrors: 0,
     correctedPersistentErrors: 0,
   };
-  volatile = new VolatileState();
+  /** Set by the slot that the device is plugged into. */
+  signal: (cause: Signal) => void = () => {};
+  volatile = this.#powerOn();
 
   constructor(readonly config: DeviceConfig) {
     this.ramSize = config.ram;
@@ -124,6 +134,7 @@ export class DeviceState {
     if (percent === 100) {
       this.volatile.job = undefined;
       job.finish();
+      this.signal('background');
     }
     return this.volatile.lastJob;
   }
@@ -154,6 +165,10 @@ export class DeviceState {
     const dirtyShutdowns = (this.health.dirtyShutdowns + Number(this.dirty)) % 2 ** 32;
     this.health = { ...this.health, dirtyShutdowns, correctedVolatileErrors: 0, correctedPersistentErrors: 0 };
     this.dirty = false;
-    this.volatile = new VolatileState();
+    this.volatile = this.#powerOn();
+  }
+
+  #powerOn(): VolatileState {
+    return new VolatileState((cause) => this.signal(cause));
   }
 }

@@ -121,6 +121,7 @@ export async function openPciDevice(address: string, { allow }: GuardOptions = {
     return {
       payloadSize: mailbox.payloadSize,
       registers: { memdev, component },
+      componentRegisters: component,
       committedDecoders: async () => countCommitted(await readConfig(), await openHdm(component, systemClock)),
       backgroundStatus: mailbox.backgroundStatus?.bind(mailbox),
       send: (request) =>

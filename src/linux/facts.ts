@@ -1,6 +1,5 @@
 // Reads what a host's sysfs does not show in one place: XOR maps, memory use and committed decoders.
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { fromLatin1 } from '../base/bytes.js';
 import { hex } from '../base/format.js';
 import { parseSize, type Range } from '../base/size.js';
 import type { Facts } from '../bus/snapshot/facts.js';
@@ -32,11 +31,11 @@ export async function readCommittedCount(sysfs: Sysfs, memdev: string): Promise<
   return undefined;
 }
 
-/** Reads what sysfs does not show, as far as this user may. `root` is the top of the file system. */
-export async function readFacts(sysfs: Sysfs, root: string): Promise<Facts> {
+/** Reads what sysfs does not show, as far as this user may. `read` takes a path from the top. */
+export async function readFacts(sysfs: Sysfs, read: (path: string) => Promise<string>): Promise<Facts> {
   const names = (await sysfs.list('devices')).map(({ name }) => name);
-  const cedt = await orNothing(readFile(join(root, 'sys/firmware/acpi/tables/CEDT')).then(parseCedt));
-  const iomem = await orNothing(readFile(join(root, 'proc/iomem'), 'latin1').then(parseIomem));
+  const cedt = await orNothing(read('sys/firmware/acpi/tables/CEDT').then(fromLatin1).then(parseCedt));
+  const iomem = await orNothing(read('proc/iomem').then(parseIomem));
   const missing = new Set(iomem ? [] : ['inUse']);
   const windowXorMaps: Record<string, string[]> = {};
   const uses: [string, MemoryUse][] = [];

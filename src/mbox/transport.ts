@@ -1,4 +1,5 @@
 import type { Clock } from '../base/clock.js';
+import type { RegisterBlock } from '../wire/registers.js';
 
 /** One command, as a transport gets it. */
 export interface MailboxRequest {
@@ -36,6 +37,8 @@ export interface MailboxTransport {
   backgroundStatus?(): Promise<BackgroundStatus>;
   /** How many of the device's decoders map memory now, or `undefined` if that is unknown. Any at all forbid a wipe. */
   committedDecoders?(): Promise<number | undefined>;
+  /** The device's component registers, for `device.ras`. */
+  readonly componentRegisters?: RegisterBlock | undefined;
   /** The time that this device lives in. Default: the system's. */
   readonly clock?: Clock | undefined;
   /** An operating system already drives this device, so probing must not set its timestamp. */

@@ -26,10 +26,11 @@ export const Config = {
   capabilities: 0x34,
   extended: 0x100,
   memoryEnable: 1 << 1,
+  busMaster: 1 << 2,
   hasCapabilities: 1 << 20,
 } as const;
-export const CapabilityId = { express: 0x10 } as const;
-export const ExtendedId = { serial: 0x03, dvsec: 0x23, doe: 0x2e } as const;
+export const CapabilityId = { msi: 0x05, express: 0x10 } as const;
+export const ExtendedId = { aer: 0x01, serial: 0x03, collectorAssociation: 0x07, dvsec: 0x23, doe: 0x2e } as const;
 export const PORT_TYPES = {
   0: 'endpoint',
   4: 'root-port',

@@ -19,6 +19,8 @@ export const MailboxRegister = {
   background: 0x18,
   payload: 0x20,
   doorbell: 1,
+  backgroundInterrupt: 1 << 2,
+  canInterruptAfterBackground: 1 << 6,
   backgroundRunning: 1n,
 } as const;
 
@@ -60,6 +62,7 @@ export class DoorbellMailbox implements MailboxTransport {
   #closed = false;
   /** Set by whoever can reach the device's other registers. */
   committedDecoders: (() => Promise<number | undefined>) | undefined;
+  componentRegisters: RegisterBlock | undefined;
 
   private constructor(
     readonly registers: DeviceRegisters,

@@ -2,7 +2,14 @@ import { bitsOf, joinWords } from '../wire/registers.js';
 
 export const CXL_VENDOR = 0x1e98;
 
-export const DvsecId = { device: 0, portExtensions: 3, flexBus: 7, registerLocator: 8 } as const;
+export const DvsecId = {
+  device: 0,
+  portExtensions: 3,
+  portGpf: 4,
+  deviceGpf: 5,
+  flexBus: 7,
+  registerLocator: 8,
+} as const;
 
 export const DVSEC_NAMES: Readonly<Record<number, string>> = {
   0: 'CXL device',

@@ -1,10 +1,12 @@
 // Finds the capabilities within component and device register blocks.
+
 import { CxlError } from '../base/error.js';
 import { hex, listOf } from '../base/format.js';
 import { decoderCountOf, Hdm } from '../hdm/registers.js';
 import { bitsOf, boundedBlock, joinWords, type RegisterBlock } from '../wire/registers.js';
 import { Config } from './config-space.js';
 import type { Platform } from './platform.js';
+import { RasRegister } from './ras.js';
 
 /** Component registers, CXL 2.0 §8.2.4 and §8.2.5. */
 export const Component = { size: 0x10000, capabilities: 0x1000, headerId: 1, rasId: 2, hdmId: 5 } as const;
@@ -31,15 +33,25 @@ function cut(block: RegisterBlock, name: string, offset: number, length: number)
   return boundedBlock(block, offset, length);
 }
 
-/** The HDM decoder capability among component registers, if there is one. Linux: `cxl_probe_component_regs`. */
-export async function findHdm(component: RegisterBlock): Promise<RegisterBlock | undefined> {
+/** Where a capability starts among component registers. Linux: `cxl_probe_component_regs`. */
+async function findCapability(component: RegisterBlock, id: number): Promise<number | undefined> {
   const header = await component.read32(Component.capabilities);
   if (bitsOf(header, 15, 0) !== Component.headerId) return undefined;
   let found: number | undefined;
   for (let index = 1; index <= bitsOf(header, 31, 24); index++) {
     const entry = await component.read32(Component.capabilities + 4 * index);
-    if (bitsOf(entry, 15, 0) === Component.hdmId) found = Component.capabilities + bitsOf(entry, 31, 20);
+    if (bitsOf(entry, 15, 0) === id) found = Component.capabilities + bitsOf(entry, 31, 20);
   }
+  return found;
+}
+
+export async function findRas(component: RegisterBlock): Promise<RegisterBlock | undefined> {
+  const found = await findCapability(component, Component.rasId);
+  return found === undefined ? undefined : cut(component, 'RAS', found, RasRegister.length);
+}
+
+export async function findHdm(component: RegisterBlock): Promise<RegisterBlock | undefined> {
+  const found = await findCapability(component, Component.hdmId);
   if (found === undefined) return undefined;
   return cut(
     component,

@@ -26,7 +26,7 @@ function unsupported(path: Path, what: string): CxlError {
 }
 
 /** QEMU splits its options at commas, and reads a doubled one as text. */
-const escaped = (text: string): string => text.replaceAll(',', ',,');
+export const escaped = (text: string): string => text.replaceAll(',', ',,');
 
 class Devices {
   readonly args: string[] = [];

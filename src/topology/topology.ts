@@ -13,6 +13,7 @@ export const HARDWARE_FAULTS = [
   'ignores-range',
   'decodes-uncommitted',
   'no-hdm',
+  'no-ras',
   'no-status-registers',
   'stale-length',
   'small-mailbox',

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { InstantClock } from '../../src/base/clock.js';
+import { SwitchDecoder } from '../../src/core/ports.js';
 import {
   ALL_WAYS,
   decodeGranularity,
@@ -190,15 +191,15 @@ describe('the decoder registers', () => {
     };
     return { hdm: new HdmRegisters(block, new InstantClock()), writes };
   };
-  const decoder = {
-    name: 'decoder1.1',
-    index: 1,
+  const settings = {
     range: { start: 0x12_3000_0000n, size: 0x1_8000_0000n },
     ways: 8,
     granularity: 1024,
     targetType: 'expander',
     targets: [1, 2, 3, 4, 5, 6, 7, 8, 9],
   };
+  const decoderWith = (changes = {}) => new SwitchDecoder({ id: 1 }, 1).update({ ...settings, ...changes });
+  const decoder = decoderWith();
 
   it('are written at the offsets of the specification, with control last', async () => {
     const { hdm, writes } = recording({ 64: 0x1ff });
@@ -222,7 +223,7 @@ describe('the decoder registers', () => {
 
   it('leave out targets beyond the ways, and host-only for an accelerator', async () => {
     const { hdm, writes } = recording({ 64: 0x1000 });
-    await hdm.commit({ ...decoder, ways: 2, targetType: 'accelerator' });
+    await hdm.commit(decoderWith({ ways: 2, targetType: 'accelerator' }));
     expect(writes.slice(-3)).toEqual([
       [0x48, 0],
       [0x44, 0x0201],

@@ -21,6 +21,7 @@ const ROWS = [
   ['topology'],
   ['emulator', 'qemu', 'linux', 'conformance'],
   ['intake'],
+  ['boot'],
   ['index.ts'],
   ['cli'],
 ];
@@ -81,6 +82,7 @@ it.each([
   ['conformance/index.ts', false],
   ['qemu/index.ts', true],
   ['linux/index.ts', true],
+  ['boot/index.ts', true],
 ])('%s needs Node: %s', (entry, needsNode) => {
   const native = [...reachableFrom(entry)].filter((each) => isBuiltin(each) || each === 'koffi');
   expect(native.length > 0, native.join()).toBe(needsNode);

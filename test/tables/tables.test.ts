@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { parseCdat, parseCedt } from '../../src/index.js';
-import { bytes, refused } from '../support/helpers.js';
+import { bytes, pattern, refused } from '../support/helpers.js';
 
 function table(head, lengthAt, sumAt, subtables) {
   const all = Buffer.from(bytes(head + subtables.join('')));

@@ -1,8 +1,21 @@
 // How a snapshot stores the driver's private state: `facts.hidden`.
+
 import * as z from 'zod/mini';
 import { hex } from '../../base/format.js';
+import type { Dport } from '../../core/ports.js';
 import { BLANK, type DecoderSettings } from '../../hdm/decoder.js';
-import type { DepartedPort } from '../model.js';
+import type { DecoderCapabilities } from '../../hdm/encoding.js';
+
+/** What it takes to probe a port again without its hardware. */
+export interface DepartedPort {
+  /** The `uport` of the port above it, and the id of the downstream port there. */
+  readonly above: string;
+  readonly dport: number;
+  readonly dports: readonly Dport[];
+  readonly capabilities: DecoderCapabilities;
+  readonly passthrough: boolean;
+  readonly decoders: readonly DecoderSettings[];
+}
 
 const upTo = (most: number) => z.int().check(z.gte(0), z.lte(most));
 const id = z.int().check(z.gte(-(2 ** 31)), z.lte(2 ** 32));

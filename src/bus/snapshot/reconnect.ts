@@ -3,7 +3,8 @@
 import { CxlError } from '../../base/error.js';
 import type { Memdev, Port } from '../../core/ports.js';
 import { adopt, discoverRegions } from '../adoption.js';
-import type { BusModel, DepartedPort } from '../model.js';
+import type { BusModel } from '../model.js';
+import type { DepartedPort } from './hidden-facts.js';
 
 /** The departed ports on the way to a device, from the top down, and the port on the bus that they hang from. */
 export function wayBack(model: BusModel, memdev: Memdev): { top: Port; way: [string, DepartedPort][] } | undefined {

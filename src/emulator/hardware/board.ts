@@ -1,31 +1,32 @@
 // emulator/hardware: config space and registers, wired into a machine.
 // Start here. routing.ts follows an address through them.
+
 import type { Clock } from '../../base/clock.js';
-import { Config, MEMORY_DEVICE_CLASS } from '../../pci/config-space.js';
+import type { Range } from '../../base/size.js';
+import { CONFIG_SIZE, Config, ExtendedId, MEMORY_DEVICE_CLASS } from '../../pci/config-space.js';
 import { DvsecId } from '../../pci/dvsec.js';
 import { type HostBridgeAddress, type PciAddress, pciName } from '../../pci/platform.js';
 import { Component } from '../../pci/register-maps.js';
 import { type CedtHostBridge, RCRB_SIZE } from '../../tables/cedt.js';
 import {
+  type Blueprint,
   type BridgeBlueprint,
   busCount,
   type DeviceBlueprint,
   type SwitchBlueprint,
 } from '../../topology/blueprint.js';
-import { highWord, lowWord } from '../../wire/registers.js';
 import { EmulatedDevice } from '../device.js';
 import { ComponentRegisters } from './component.js';
-import { type Bar, ConfigRegisters } from './config.js';
+import { type Bar, ConfigRegisters, type PortType } from './config.js';
 import { DeviceRegisterBlock } from './device-registers.js';
 import { DoeMailbox } from './doe.js';
+import { RegisterSpace, SLOT_SIZE } from './register-space.js';
+import { ErrorReporting, type InterruptSink, sendMsi } from './signals.js';
 import { buildCdat } from './tables.js';
 import type { Words } from './words.js';
 
-/** Each register block gets this much address space, which the largest mailbox fits. */
-export const SLOT_SIZE = 1n << 22n;
-/** Above every window that a topology can place by default or by hand. */
-const FIRST_SLOT = 1n << 60n;
 const PORT_DVSEC_LENGTH = 0x28;
+const EVENT_COLLECTOR_CLASS = 0x080700;
 
 /** A device in its place. */
 export interface Card {
@@ -34,7 +35,6 @@ export interface Card {
   readonly config: ConfigRegisters;
   /** The offset of its CXL DVSEC. */
   readonly dvsec: number;
-  readonly bars: readonly [component: Bar, memdev: Bar];
 }
 
 /** The far end of a link, and what is plugged in there. */
@@ -43,6 +43,10 @@ export interface Socket {
   /** The forks above it, each with the port that leads on. */
   readonly way: readonly { readonly fork: Junction; readonly port: number }[];
   readonly bridge: number;
+  /** Where the registers of a device here go. */
+  readonly slot: bigint;
+  /** The root port or event collector that hears of its errors. */
+  readonly root: ErrorReporting;
   below: Card | Junction | undefined;
 }
 
@@ -52,24 +56,35 @@ export interface Junction {
   readonly sockets: Socket[];
 }
 
+export interface Bridge {
+  readonly address: HostBridgeAddress;
+  readonly entry: CedtHostBridge;
+  readonly top: Junction;
+  readonly lastBus: number;
+  /** The addresses of the BARs below it. */
+  readonly window: Range;
+}
+
 export const cardIn = ({ below }: Socket): Card | undefined => (below && 'device' in below ? below : undefined);
 
 /** The emulated hardware, wired up and numbered as firmware would leave it. */
 export class Board {
-  readonly bridges: { readonly address: HostBridgeAddress; readonly entry: CedtHostBridge; readonly top: Junction }[] =
-    [];
+  readonly bridges: Bridge[] = [];
   /** The sockets that can hold a device, depth first. */
   readonly sockets: Socket[] = [];
   readonly functions = new Map<string, Words>();
-  readonly slots = new Map<bigint, Words>();
-  #nextSlot = FIRST_SLOT;
+  readonly space: RegisterSpace;
+  /** Set while a processor is attached. */
+  onInterrupt: InterruptSink | undefined;
+  readonly #interrupt: InterruptSink = (address, data) => this.onInterrupt?.(address, data);
   #segment = 0;
   #nextBus = 0;
 
   constructor(
-    bridges: readonly BridgeBlueprint[],
+    { bridges, windows }: Blueprint,
     readonly clock: Clock,
   ) {
+    this.space = new RegisterSpace(windows.map(({ range }) => range));
     for (const bridge of bridges) this.#addBridge(bridge);
   }
 
@@ -77,33 +92,54 @@ export class Board {
     const faults = blueprint.faults ?? [];
     const { capacity: _derived, ...options } = blueprint.config;
     const device = new EmulatedDevice({ ...options, clock: this.clock });
-    const component = new ComponentRegisters(blueprint, blueprint.config.capacity);
+    const component = new ComponentRegisters(blueprint, blueprint.config.capacity, () => device.state.volatile.ras);
     const registers = new DeviceRegisterBlock(device, faults);
-    const bars = [
-      { type: 'component', address: this.#map(component), size: Component.size },
-      { type: 'memdev', address: this.#map(registers), size: registers.size },
-    ] as const;
     const config = new ConfigRegisters(restricted ? 'integrated-endpoint' : 'endpoint', MEMORY_DEVICE_CLASS);
+    const bars = [
+      { type: 'component', address: socket.slot, size: Component.size, words: component },
+      { type: 'memdev', address: socket.slot + SLOT_SIZE / 2n, size: registers.size, words: registers },
+    ] as const;
     // A CXL 1.1 device's component registers are found through the RCRB.
-    config.addBars(restricted ? bars.slice(1) : bars);
+    this.#addBars(config, socket.slot, restricted ? bars.slice(1) : bars);
     config.addSerial(device.serial);
     config.addDoe(new DoeMailbox(() => buildCdat(device.state, faults.includes('bad-cdat'))));
-    socket.below = { device, component, config, bars, dvsec: config.addDeviceDvsec(blueprint.config.capacity) };
+    const card = { device, component, config, dvsec: config.addDeviceDvsec(blueprint.config.capacity) };
+    config.addFlexBus();
+    config.addGpf('deviceGpf');
+    const errors = new ErrorReporting(config);
+    device.state.signal = (cause) => {
+      if (socket.below !== card) return;
+      if (cause === 'correctable' || cause === 'uncorrectable') errors.report(cause, socket.address, socket.root);
+      else if (cause === 'event' || registers.interruptsAfterBackground) sendMsi(config, this.#interrupt);
+    };
+    socket.below = card;
     this.functions.set(pciName(socket.address), config);
-    return socket.below;
+    return card;
   }
 
   unplug(socket: Socket): void {
-    for (const { address } of cardIn(socket)?.bars ?? []) this.slots.delete(address);
+    this.space.fill(socket.slot, []);
     this.functions.delete(pciName(socket.address));
     socket.below = undefined;
   }
 
-  #map(words: Words): bigint {
-    const address = this.#nextSlot;
-    this.#nextSlot += SLOT_SIZE;
-    this.slots.set(address, words);
-    return address;
+  #addBars(config: ConfigRegisters, slot: bigint, bars: readonly (Bar & { readonly words: Words })[]): void {
+    config.addBars(bars);
+    this.space.fill(
+      slot,
+      bars.map(({ words, size }, index) => ({ words, size, base: () => config.barAddress(index) })),
+    );
+  }
+
+  /** The config space of a root, upstream or downstream port, with its component registers in a BAR. */
+  #portConfig(type: PortType, words: ComponentRegisters, portNumber = 0): ConfigRegisters {
+    const config = new ConfigRegisters(type, undefined, portNumber);
+    if (type !== 'upstream-port') config.addDvsec(DvsecId.portExtensions, PORT_DVSEC_LENGTH);
+    const address = this.space.takeSlot();
+    this.#addBars(config, address, [{ type: 'component', address, size: Component.size, words }]);
+    config.addFlexBus();
+    if (type !== 'upstream-port') config.addGpf('portGpf');
+    return config;
   }
 
   #at(bus: number, device = 0): PciAddress {
@@ -115,75 +151,98 @@ export class Board {
     const { uid } = blueprint;
     const address = { uid, segment: this.#segment, bus: this.#nextBus++ };
     const [first] = blueprint.ports;
-    if (blueprint.restricted && first && 'config' in first) {
-      const socket: Socket = { address: this.#at(address.bus), way: [], bridge: this.bridges.length, below: undefined };
-      this.sockets.push(socket);
-      const [component] = this.plug(socket, first, true).bars;
-      const entry = {
-        uid,
-        version: '1.1',
-        base: this.#map(rcrb(this.#map(blank), component.address)),
-        length: BigInt(RCRB_SIZE),
-      } as const;
-      this.bridges.push({ address, entry, top: { component: undefined, sockets: [socket] } });
-      return;
-    }
-    const component = blueprint.passthrough ? undefined : new ComponentRegisters(blueprint);
-    const entry = {
-      uid,
-      version: '2.0',
-      base: this.#map(component ?? new ComponentRegisters({ faults: ['no-hdm'] })),
-      length: BigInt(Component.size),
-    } as const;
-    this.bridges.push({ address, entry, top: this.#addPorts({ component, sockets: [] }, blueprint, address.bus, []) });
+    const rest =
+      blueprint.restricted && first && 'config' in first
+        ? this.#addRestricted(address, first)
+        : this.#addRootPorts(address, blueprint);
+    this.bridges.push({ address, lastBus: this.#nextBus - 1, ...rest });
   }
 
-  #addPorts(fork: Junction, blueprint: SwitchBlueprint, bus: number, above: Socket['way']): Junction {
+  #addRootPorts({ uid, bus }: HostBridgeAddress, blueprint: BridgeBlueprint): Pick<Bridge, 'entry' | 'top' | 'window'> {
+    const component = blueprint.passthrough ? undefined : new ComponentRegisters(blueprint);
+    const base = this.space.place(component ?? withoutDecoders(), Component.size);
+    const [top, window] = this.space.measure(() => this.#addPorts({ component, sockets: [] }, blueprint, bus));
+    return { entry: { uid, version: '2.0', base, length: BigInt(Component.size) }, top, window };
+  }
+
+  /** A CXL 1.1 link has no root port. Its two ends hide in an RCRB, and an event collector hears of its errors. */
+  #addRestricted({ uid, bus }: HostBridgeAddress, device: DeviceBlueprint): Pick<Bridge, 'entry' | 'top' | 'window'> {
+    const collector = new ConfigRegisters('event-collector', EVENT_COLLECTOR_CLASS);
+    const root = new ErrorReporting(collector, this.#interrupt);
+    // It collects for device 0 of its own bus.
+    collector.set(collector.addExtended(ExtendedId.collectorAssociation, 8) + 4, 1);
+    this.functions.set(pciName(this.#at(bus, 1)), collector);
+    const slot = this.space.takeSlot();
+    const socket: Socket = {
+      address: this.#at(bus),
+      way: [],
+      bridge: this.bridges.length,
+      slot,
+      root,
+      below: undefined,
+    };
+    this.sockets.push(socket);
+    const { component } = this.plug(socket, device, true);
+    const ends = [withoutDecoders(), component].map((each) => this.space.place(each, Component.size));
+    const base = this.space.place(rcrb(ends), RCRB_SIZE);
+    return {
+      entry: { uid, version: '1.1', base, length: BigInt(RCRB_SIZE) },
+      top: { component: undefined, sockets: [socket] },
+      window: { start: slot, size: SLOT_SIZE },
+    };
+  }
+
+  #addPorts(fork: Junction, blueprint: SwitchBlueprint, bus: number, above?: Socket): Junction {
     for (const [port, below] of blueprint.ports.entries()) {
+      const config = this.#portConfig(above ? 'downstream-port' : 'root-port', withoutDecoders(), port);
       const link = this.#nextBus++;
-      const socket: Socket = {
-        address: this.#at(link),
-        way: [...above, { fork, port }],
-        bridge: this.bridges.length,
-        below: undefined,
-      };
-      fork.sockets.push(socket);
-      if (below && 'ports' in below) socket.below = this.#addSwitch(socket, below);
-      else this.sockets.push(socket);
-      if (below && 'config' in below) this.plug(socket, below);
-      const config = new ConfigRegisters(above.length === 0 ? 'root-port' : 'downstream-port', undefined, port);
-      config.addDvsec(DvsecId.portExtensions, PORT_DVSEC_LENGTH);
-      config.setBuses(bus, link, this.#nextBus - 1);
+      const [, window] = this.space.measure(() => {
+        const socket: Socket = {
+          address: this.#at(link),
+          way: [...(above?.way ?? []), { fork, port }],
+          bridge: this.bridges.length,
+          slot: this.space.takeSlot(),
+          root: above?.root ?? new ErrorReporting(config, this.#interrupt),
+          below: undefined,
+        };
+        fork.sockets.push(socket);
+        if (below && 'ports' in below) socket.below = this.#addSwitch(socket, below);
+        else this.sockets.push(socket);
+        if (below && 'config' in below) this.plug(socket, below);
+      });
+      config.setBridge([bus, link, this.#nextBus - 1], window);
       this.functions.set(pciName(this.#at(bus, port)), config);
     }
     return fork;
   }
 
-  #addSwitch({ address, way }: Socket, blueprint: SwitchBlueprint): Junction {
+  #addSwitch(socket: Socket, blueprint: SwitchBlueprint): Junction {
     const component = new ComponentRegisters(blueprint);
+    const config = this.#portConfig('upstream-port', component);
     const inner = this.#nextBus++;
-    const fork = this.#addPorts({ component, sockets: [] }, blueprint, inner, way);
-    const config = new ConfigRegisters('upstream-port');
-    config.addBars([{ type: 'component', address: this.#map(component), size: Component.size }]);
-    config.setBuses(address.bus, inner, this.#nextBus - 1);
-    this.functions.set(pciName(address), config);
+    const [fork, window] = this.space.measure(() =>
+      this.#addPorts({ component, sockets: [] }, blueprint, inner, socket),
+    );
+    config.setBridge([socket.address.bus, inner, this.#nextBus - 1], window);
+    this.functions.set(pciName(socket.address), config);
     return fork;
   }
 }
 
-const blank: Words = { read: () => 0, write: () => {} };
+const withoutDecoders = (): ComponentRegisters => new ComponentRegisters({ decoders: 1, faults: ['no-hdm'] });
 
-/** Two halves of 4 KiB, each with a 64-bit BAR that points at a port's component registers. */
-function rcrb(downstream: bigint, upstream: bigint): Words {
+/** Two halves, each laid out like config space, whose BAR points at the component registers of one end of the link. */
+function rcrb(components: readonly bigint[]): Words {
+  const halves = components.map((address, half) => {
+    const config = new ConfigRegisters(half === 0 ? 'root-port' : 'endpoint', 0);
+    config.setBar(0, address, Component.size);
+    // An RCRB starts with an extended capability of id 0, which points at the others.
+    config.set(0, Config.extended << 20);
+    return new ErrorReporting(config).config;
+  });
   return {
-    ...blank,
-    read(offset) {
-      const address = offset < RCRB_SIZE / 2 ? downstream : upstream;
-      return (
-        { [Config.firstBar]: lowWord(address) | 4, [Config.firstBar + 4]: highWord(address) }[
-          offset % (RCRB_SIZE / 2)
-        ] ?? 0
-      );
-    },
+    read: (offset) => halves[Math.floor(offset / CONFIG_SIZE)]?.read(offset % CONFIG_SIZE) ?? 0,
+    write: (offset, value, lanes) =>
+      halves[Math.floor(offset / CONFIG_SIZE)]?.write(offset % CONFIG_SIZE, value, lanes),
   };
 }

@@ -3,10 +3,13 @@ import { granularityCodeOf, Hdm, HdmDecoder, targetAt, waysCodeOf } from '../../
 import { Component } from '../../pci/register-maps.js';
 import type { ComponentDescription, HardwareFault } from '../../topology/topology.js';
 import { joinWords } from '../../wire/registers.js';
+import { RasLog } from '../ras-log.js';
 import type { Words } from './words.js';
 
 const HDM_POINTER = 0x110;
 export const HDM_OFFSET = Component.capabilities + HDM_POINTER;
+const RAS_POINTER = 0x80;
+const RAS_OFFSET = Component.capabilities + RAS_POINTER;
 const WRITABLE_CONTROL = 0xff | HdmDecoder.lockOnCommit | HdmDecoder.commit | HdmDecoder.hostOnly;
 const TARGETS = 8;
 
@@ -27,11 +30,16 @@ export class ComponentRegisters implements Words {
   /** Where each decoder's share of the device ends. Fixed at commit, so a reset below does not move it. */
   readonly #dpaEnd: bigint[] = [];
 
-  /** `capacity` makes it a device's. */
+  readonly #ras: () => RasLog;
+
+  /** `capacity` makes it a device's. So does `ras`, since a port logs no errors. */
   constructor(
     { decoders = 4, faults = [] }: ComponentDescription,
     readonly capacity?: bigint,
+    ras?: () => RasLog,
   ) {
+    const unused = new RasLog();
+    this.#ras = ras ?? (() => unused);
     this.count = decoders;
     this.#faults = faults;
     this.#words = new Uint32Array((Hdm.firstDecoder + decoders * Hdm.decoderStride) / 4);
@@ -44,15 +52,22 @@ export class ComponentRegisters implements Words {
   }
 
   read(offset: number): number {
+    if (offset >= HDM_OFFSET) return this.#word(offset - HDM_OFFSET);
+    if (offset >= RAS_OFFSET) return this.#ras().read(offset - RAS_OFFSET);
+    const entries = [
+      // Version 2 is the first with 3, 6, 12 and 16 ways.
+      ...(this.#has('no-hdm') ? [] : [Component.hdmId | (2 << 16) | (HDM_POINTER << 20)]),
+      ...(this.#has('no-ras') ? [] : [Component.rasId | (2 << 16) | (RAS_POINTER << 20)]),
+    ];
     // The header: version 1 of both the array and CXL.cache/mem, and the number of entries.
-    if (offset === Component.capabilities)
-      return Component.headerId | (0x11 << 16) | (this.#has('no-hdm') ? 0 : 1 << 24);
-    // Version 2 is the first with 3, 6, 12 and 16 ways.
-    if (offset === Component.capabilities + 4) return Component.hdmId | (2 << 16) | (HDM_POINTER << 20);
-    return this.#word(offset - HDM_OFFSET);
+    return (
+      [Component.headerId | (0x11 << 16) | (entries.length << 24), ...entries][(offset - Component.capabilities) / 4] ??
+      0
+    );
   }
 
   write(offset: number, value: number): void {
+    if (offset >= RAS_OFFSET && offset < HDM_OFFSET) this.#ras().write(offset - RAS_OFFSET, value);
     const at = offset - HDM_OFFSET;
     const index = Math.floor((at - Hdm.firstDecoder) / Hdm.decoderStride);
     if (at === Hdm.globalControl) this.#words[at / 4] = value & 3;

@@ -1,18 +1,34 @@
 import { resized, viewOf } from '../../base/bytes.js';
-import { CapabilityId, CONFIG_SIZE, Config, ExtendedId, PORT_TYPES } from '../../pci/config-space.js';
+import { endOf, type Range } from '../../base/size.js';
+import { CapabilityId, CONFIG_SIZE, Config, ExtendedId } from '../../pci/config-space.js';
 import { Doe } from '../../pci/doe.js';
 import { BLOCK_TYPES, CXL_VENDOR, DeviceDvsec, DvsecId, LOCATOR_FIRST_ENTRY } from '../../pci/dvsec.js';
-import { highWord, lowWord } from '../../wire/registers.js';
+import { highWord, joinWords, lowWord } from '../../wire/registers.js';
 import { PCI_IDS } from '../handlers/information.js';
 import type { Words } from './words.js';
 
 const EXPRESS = 0x40;
+export const MSI = 0x80;
+export const DEVICE_CONTROL = EXPRESS + 0x08;
 const BRIDGE_CLASS = 0x060400;
-const BAR_64_BIT = 4;
+/** A bridge passes addresses above 4 GiB only through its prefetchable window. */
+const BAR_64_BIT_PREFETCHABLE = 0xc;
+/** 32 GT/s on 16 lanes. */
+const LINK = 5 | (16 << 4);
+const LINK_ACTIVE = 1 << 13;
+const FLEX_BUS_LENGTH = 0x14;
 /** Every capability that is emulated fits below this. */
 const USED = 0x200;
+const TYPE_CODES = {
+  endpoint: 0,
+  'root-port': 4,
+  'upstream-port': 5,
+  'downstream-port': 6,
+  'integrated-endpoint': 9,
+  'event-collector': 10,
+} as const;
 
-export type PortType = (typeof PORT_TYPES)[keyof typeof PORT_TYPES];
+export type PortType = keyof typeof TYPE_CODES;
 
 /** A register block, in a BAR of its own. */
 export interface Bar {
@@ -21,53 +37,92 @@ export interface Bar {
   readonly size: number;
 }
 
-/** One function's config space. Only the bits that the driver needs are writable. */
+/** One function's config space. Only the bits that an operating system needs are writable. */
 export class ConfigRegisters implements Words {
   readonly #bytes = new Uint8Array(USED);
   readonly #view = viewOf(this.#bytes);
-  readonly #writable = new Map<number, number>();
+  /** By word: the bits that take what is written, and those that a written 1 clears. */
+  readonly #writable = new Uint32Array(USED / 4);
+  readonly #clearable: number[] = [];
   #last: number | undefined;
   #free: number = Config.extended;
   #doe: { readonly offset: number; readonly mailbox: Words } | undefined;
 
   constructor(type: PortType, classCode: number = BRIDGE_CLASS, portNumber = 0) {
-    const typeCode = Number(Object.entries(PORT_TYPES).find(([, name]) => name === type)?.[0]);
     this.set(0, PCI_IDS.vendorId | (PCI_IDS.deviceId << 16));
-    this.set(Config.command, Config.hasCapabilities | Config.memoryEnable, 0x0006);
+    this.set(Config.command, Config.hasCapabilities | Config.memoryEnable, 0x0546);
     this.set(Config.classCode, classCode << 8);
     this.set(Config.header, classCode === BRIDGE_CLASS ? 1 << 16 : 0);
     this.set(Config.capabilities, EXPRESS);
-    this.set(EXPRESS, CapabilityId.express | (2 << 16) | (typeCode << 20));
-    this.set(EXPRESS + 0x0c, portNumber << 24);
+    this.set(EXPRESS, CapabilityId.express | (MSI << 8) | (2 << 16) | (TYPE_CODES[type] << 20));
+    this.set(DEVICE_CONTROL, 0, 0x7fff, 0xf << 16);
+    // One vector, with a 64-bit address. Only the enable bit of its control word is writable.
+    this.set(MSI, CapabilityId.msi | (1 << 23), 1 << 16);
+    for (const [offset, writable] of [
+      [4, ~3],
+      [8, -1],
+      [12, 0xffff],
+    ] as const)
+      this.set(MSI + offset, 0, writable);
+    if (type === 'root-port' || type === 'event-collector') this.set(EXPRESS + 0x1c, 0, 0xf);
+    if (type === 'integrated-endpoint' || type === 'event-collector') return;
+    this.set(EXPRESS + 0x0c, LINK | (portNumber << 24));
+    this.set(EXPRESS + 0x10, (LINK | LINK_ACTIVE) << 16, 0x00cb);
+    // Every speed up to that of the link.
+    this.set(EXPRESS + 0x2c, 0x3e);
   }
 
-  set(offset: number, value: number, writable = 0): void {
+  set(offset: number, value: number, writable = 0, clearable = 0): void {
     this.#view.setUint32(offset, value, true);
-    if (writable) this.#writable.set(offset, writable);
+    if (writable) this.#writable[offset / 4] = writable;
+    if (clearable) this.#clearable[offset / 4] = clearable;
   }
 
-  setBuses(primary: number, secondary: number, subordinate: number): void {
+  /** Sets status bits, as the hardware does. */
+  raise(offset: number, bits: number): void {
+    this.set(offset, this.read(offset) | bits);
+  }
+
+  /** What a bridge passes on: bus numbers, and addresses in whole MiB. Its window below 4 GiB is closed. */
+  setBridge([primary, secondary, subordinate]: readonly [number, number, number], window: Range): void {
+    const [start, last] = [window.start, endOf(window) - 1n];
+    const half = (address: bigint): number => ((lowWord(address) >>> 16) & 0xfff0) | 1;
     this.set(Config.buses, primary | (secondary << 8) | (subordinate << 16));
+    this.set(0x20, 0xfff0, 0xfff0fff0);
+    this.set(0x24, half(start) | (half(last) << 16), 0xfff0fff0);
+    this.set(0x28, highWord(start), -1);
+    this.set(0x2c, highWord(last), -1);
+    // Bridge Control: parity, and whether error messages are passed up.
+    this.set(0x3c, 0, 3 << 16);
+  }
+
+  setBar(index: number, address: bigint, size: number): void {
+    this.set(Config.firstBar + 8 * index, lowWord(address) | BAR_64_BIT_PREFETCHABLE, -size);
+    this.set(Config.firstBar + 8 * index + 4, highWord(address), -1);
+  }
+
+  /** Where the nth BAR is now. An operating system may have moved it. */
+  barAddress(index: number): bigint {
+    return joinWords(this.read(Config.firstBar + 8 * index) & ~0xf, this.read(Config.firstBar + 8 * index + 4));
   }
 
   /** Adds the BARs, and the Register Locator that points at them. */
   addBars(bars: readonly Bar[]): void {
     const locator = this.addDvsec(DvsecId.registerLocator, LOCATOR_FIRST_ENTRY + 8 * bars.length);
     for (const [i, { type, address, size }] of bars.entries()) {
-      this.set(Config.firstBar + 8 * i, lowWord(address) | BAR_64_BIT, -size);
-      this.set(Config.firstBar + 8 * i + 4, highWord(address), -1);
+      this.setBar(i, address, size);
       this.set(locator + LOCATOR_FIRST_ENTRY + 8 * i, (2 * i) | (BLOCK_TYPES.indexOf(type) << 8));
     }
   }
 
   addSerial(serial: bigint): void {
-    const offset = this.#addExtended(ExtendedId.serial, 12);
+    const offset = this.addExtended(ExtendedId.serial, 12);
     this.set(offset + 4, lowWord(serial));
     this.set(offset + 8, highWord(serial));
   }
 
   addDvsec(id: number, length: number): number {
-    const offset = this.#addExtended(ExtendedId.dvsec, length);
+    const offset = this.addExtended(ExtendedId.dvsec, length);
     this.set(offset + 4, CXL_VENDOR | (1 << 16) | (length << 20));
     this.set(offset + 8, id);
     return offset;
@@ -86,8 +141,21 @@ export class ConfigRegisters implements Words {
     return offset;
   }
 
+  /** Says that the link has come up with CXL.io and CXL.mem. */
+  addFlexBus(): void {
+    const offset = this.addDvsec(DvsecId.flexBus, FLEX_BUS_LENGTH);
+    const protocols = DeviceDvsec.io | DeviceDvsec.mem;
+    this.raise(offset + 0x08, protocols << 16);
+    this.set(offset + 0x0c, protocols | (protocols << 16));
+  }
+
+  /** Global Persistent Flush. Its last word holds timeouts, which the host sets on a port. */
+  addGpf(kind: 'portGpf' | 'deviceGpf'): void {
+    this.set(this.addDvsec(DvsecId[kind], 0x10) + 0x0c, 0, kind === 'portGpf' ? 0x0f0f0f0f : 0);
+  }
+
   addDoe(mailbox: Words): void {
-    this.#doe = { offset: this.#addExtended(ExtendedId.doe, Doe.size), mailbox };
+    this.#doe = { offset: this.addExtended(ExtendedId.doe, Doe.size), mailbox };
   }
 
   read(offset: number): number {
@@ -96,11 +164,14 @@ export class ConfigRegisters implements Words {
     return offset < USED ? this.#view.getUint32(offset, true) : 0;
   }
 
-  write(offset: number, value: number): void {
+  write(offset: number, value: number, lanes = -1): void {
     const inDoe = this.#doeOffset(offset);
-    const mask = this.#writable.get(offset);
+    const [taken, cleared] = [
+      (this.#writable[offset / 4] ?? 0) & lanes,
+      (this.#clearable[offset / 4] ?? 0) & lanes & value,
+    ];
     if (inDoe) void this.#doe?.mailbox.write(inDoe, value);
-    else if (mask) this.#view.setUint32(offset, (this.read(offset) & ~mask) | (value & mask), true);
+    else if (taken | cleared) this.set(offset, (this.read(offset) & ~taken & ~cleared) | (value & taken));
   }
 
   slice(offset: number, length: number): Uint8Array {
@@ -112,7 +183,7 @@ export class ConfigRegisters implements Words {
     return at >= Doe.control && at < Doe.size ? at : undefined;
   }
 
-  #addExtended(id: number, length: number): number {
+  addExtended(id: number, length: number): number {
     const offset = this.#free;
     if (this.#last !== undefined) this.set(this.#last, this.read(this.#last) | (offset << 20));
     this.set(offset, id | (1 << 16));

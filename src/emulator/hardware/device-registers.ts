@@ -22,6 +22,7 @@ export class DeviceRegisterBlock implements Words {
   #returnCode = 0;
   #busyUntil = -Infinity;
   #payload = NO_BYTES;
+  #interruptsAfterBackground = false;
 
   constructor(
     readonly device: EmulatedDevice,
@@ -30,6 +31,10 @@ export class DeviceRegisterBlock implements Words {
 
   get size(): number {
     return Math.max(0x10000, 2 * this.device.payloadSize);
+  }
+
+  get interruptsAfterBackground(): boolean {
+    return this.#interruptsAfterBackground;
   }
 
   get #isBusy(): boolean {
@@ -54,9 +59,15 @@ export class DeviceRegisterBlock implements Words {
       case MEMORY_STATUS:
         return this.#memoryStatus();
       case MAILBOX + MailboxRegister.capabilities:
-        return this.faults.includes('small-mailbox') ? 7 : Math.log2(payloadSize);
+        return (
+          (this.faults.includes('small-mailbox') ? 7 : Math.log2(payloadSize)) |
+          MailboxRegister.canInterruptAfterBackground
+        );
       case MAILBOX + MailboxRegister.control:
-        return this.#isBusy ? MailboxRegister.doorbell : 0;
+        return (
+          (this.#isBusy ? MailboxRegister.doorbell : 0) |
+          (this.#interruptsAfterBackground ? MailboxRegister.backgroundInterrupt : 0)
+        );
       case MAILBOX + MailboxRegister.command:
       case MAILBOX + MailboxRegister.command + 4:
         return this.#command[(offset / 4) % 2] ?? 0;
@@ -77,6 +88,9 @@ export class DeviceRegisterBlock implements Words {
     const register = offset - MAILBOX;
     if (register === MailboxRegister.control && value & MailboxRegister.doorbell)
       return this.#isBusy ? undefined : this.#ring();
+    // Linux rings with the other bits 0, and still expects the interrupt that it enabled.
+    if (register === MailboxRegister.control && !this.#isBusy)
+      this.#interruptsAfterBackground = (value & MailboxRegister.backgroundInterrupt) !== 0;
     if (register === MailboxRegister.command || register === MailboxRegister.command + 4)
       this.#command[(offset / 4) % 2] = value;
     const at = offset - PAYLOAD;
@@ -128,8 +142,17 @@ export class DeviceRegisterBlock implements Words {
       this.#payload = resized(payload, Math.min(payload.length, device.payloadSize));
       this.#returnCode = returnCode;
       this.#busyUntil = -Infinity;
+      if (returnCode === ReturnCode.BackgroundStarted && this.#interruptsAfterBackground) void this.#finishUnasked();
     } catch {
       this.#busyUntil = device.clock.now() + STUCK_MS;
     }
+  }
+
+  /** A background command ends when someone looks, and a host that waits for the interrupt does not. */
+  async #finishUnasked(): Promise<void> {
+    const { state, clock } = this.device;
+    const { job } = state.volatile;
+    while (job && state.background().running && state.volatile.job === job)
+      await clock.sleep(Math.max(1, job.start + state.config.backgroundMs - clock.now()));
   }
 }

@@ -1,13 +1,13 @@
 // Builds the CEDT and the CDAT.
-import { byteSum, concat, fromLatin1, resized, viewOf } from '../../base/bytes.js';
+
+import { byteSum, concat } from '../../base/bytes.js';
 import { encodeGranularity, encodeWays } from '../../hdm/encoding.js';
 import { CDAT_SHAPE, cdatHeader, dslbis, dsmas } from '../../tables/cdat.js';
-import { CEDT_SHAPE, type CedtHostBridge, cfmws, chbs, cxims } from '../../tables/cedt.js';
+import { type CedtHostBridge, cfmws, chbs, cxims } from '../../tables/cedt.js';
 import { SUBTABLE_HEADER } from '../../tables/subtables.js';
 import type { WindowBlueprint } from '../../topology/blueprint.js';
 import type { DeviceState } from '../state.js';
-
-const CEDT_CHECKSUM = 9;
+import { acpiTable } from './acpi-table.js';
 
 function subtable(type: number, body: Uint8Array): Uint8Array {
   const length = SUBTABLE_HEADER + body.length;
@@ -36,17 +36,13 @@ export function buildCedt(bridges: readonly CedtHostBridge[], windows: readonly 
       qosClass,
       targets: targets.flatMap((index) => bridges[index]?.uid ?? []),
     });
-  const table = concat([
-    resized(fromLatin1('CEDT\0\0\0\0\x01\0CXLEMU'), CEDT_SHAPE.headerSize),
+  return acpiTable('CEDT', 1, [
     ...bridges.map((bridge) => subtable(0, chbs.encode(bridge))),
     ...windows.map((window) => subtable(1, windowEntry(window))),
     ...[...maps].map(([granularity, each]) =>
       subtable(2, cxims.encode({ granularityCode: encodeGranularity(granularity), maps: each })),
     ),
   ]);
-  viewOf(table).setUint32(CEDT_SHAPE.lengthOffset, table.length, true);
-  table[CEDT_CHECKSUM] = -byteSum(table);
-  return table;
 }
 
 /**

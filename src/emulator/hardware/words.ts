@@ -4,7 +4,8 @@ import { highWord, joinWords, lowWord, type RegisterAccess, readByWords, writeBy
 /** Registers that are emulated one 32-bit word at a time. */
 export interface Words {
   read(offset: number): number;
-  write(offset: number, value: number): void | Promise<void>;
+  /** `lanes` has the bits of a write that is narrower than a word. The others then hold what was read. */
+  write(offset: number, value: number, lanes?: number): void | Promise<void>;
   /** A shortcut for reading many words that have no side effect. */
   slice?(offset: number, length: number): Uint8Array | undefined;
 }

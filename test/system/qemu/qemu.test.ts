@@ -87,6 +87,7 @@ describe('the checker, on QEMU 7.2', () => {
     'mandatory.alerts',
     'mandatory.shutdown-state',
     'mandatory.poison',
+    'mandatory.firmware',
     'log.offset',
     'log.chunking',
     'log.bounds',
@@ -96,6 +97,7 @@ describe('the checker, on QEMU 7.2', () => {
     'registers.error-length',
   ];
   const WRITING = [
+    'linux.probe',
     'labels.truncated',
     'events.interrupt-policy',
     'hdm.reset',

@@ -1,0 +1,249 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { cancelled, throwIfAborted } from '../base/abort.js';
+import { checkArgument, checkImplements, checkKeys } from '../base/arguments.js';
+import { CxlError } from '../base/error.js';
+import { quote } from '../base/format.js';
+import { Lock } from '../base/lock.js';
+import type { Sysfs } from '../bus/sysfs/sysfs.js';
+import type { EmulatedDevice } from '../emulator/device.js';
+import type { EmulatedMachine } from '../emulator/machine.js';
+import { HostSysfs } from '../linux/sysfs.js';
+import { atExit } from '../qemu/cleanup.js';
+import { Agent, type RunOptions, type RunResult } from './agent.js';
+import { FILE_SERVER, guestFiles } from './guest-files.js';
+import { GuestHardware } from './hardware.js';
+import type { Module } from './modules.js';
+import { checkTimeout, type GuestOptions, type Preparation, prepare } from './preparation.js';
+import { canUseKvm, INITRAMFS, QemuProcess } from './qemu-process.js';
+
+const DEFAULT_TIMEOUT_MS = 600_000;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+const SYSTEM_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+/** KVM cannot emulate an AVX instruction that touches a window, and the C library would copy with those. */
+const WITHOUT_AVX = 'glibc.cpu.hwcaps=-AVX,-AVX2,-AVX512F,-AVX512VL,-AVX_Fast_Unaligned_Load';
+const OPTIONS = [
+  'linux',
+  'modules',
+  'append',
+  'memory',
+  'directory',
+  'kvm',
+  'binary',
+  'timeoutMs',
+  'signal',
+  'bare',
+] as const;
+
+type Limits = Pick<RunOptions, 'timeoutMs' | 'signal'>;
+
+const isWord = (word: unknown): boolean => typeof word === 'string' && !word.includes('\0');
+
+/**
+ * Unmodified Linux in QEMU, whose only CXL hardware is an `EmulatedMachine`. It has no network, and sees this machine's
+ * files read-only. Neither its process nor its files outlive `close()` or this program.
+ */
+export class LinuxGuest {
+  /** As `uname -r` gives it. */
+  readonly release: string;
+  /** The guest's /sys/bus/cxl, to read and write. */
+  readonly sysfs: Sysfs;
+  readonly #qemu: QemuProcess;
+  readonly #agent: Agent;
+  readonly #hardware: GuestHardware;
+  readonly #directory: string;
+  readonly #kvm: boolean;
+  readonly #timeoutMs: number;
+  readonly #lock = new Lock();
+  /** The devices that the guest has been told of. */
+  #attached = new Map<string, EmulatedDevice>();
+  #servesFiles = false;
+
+  /** Boots a guest, and waits until its drivers have probed the machine. */
+  static async start(machine: EmulatedMachine, options: GuestOptions = {}): Promise<LinuxGuest> {
+    checkImplements(machine, 'the machine', 'an EmulatedMachine', 'unplug');
+    checkKeys(options, "the guest's options", OPTIONS);
+    const preparation = await prepare(options);
+    const hardware = new GuestHardware(machine, !options.bare);
+    let folder: string | undefined;
+    let qemu: QemuProcess | undefined;
+    const removeFolder = (): void => void (folder && rmSync(folder, { recursive: true, force: true }));
+    const withdraw = atExit(() => {
+      qemu?.stop(new Error('the program is ending'));
+      removeFolder();
+    });
+    const release = (): void => {
+      hardware.release();
+      withdraw();
+    };
+    try {
+      throwIfAborted(options.signal, 'the boot');
+      folder = mkdtempSync(join(tmpdir(), 'cxl-core-'));
+      writeFileSync(join(folder, INITRAMFS), preparation.initramfs);
+      const { top } = hardware;
+      const kvm = options.kvm !== false && canUseKvm(top);
+      qemu = new QemuProcess(
+        { ...preparation, top, kvm, hardware: await hardware.prepare(folder, preparation.ramSize) },
+        folder,
+      );
+      void qemu.ended.then(release);
+      const guest = new LinuxGuest(qemu, hardware, preparation, kvm, options.timeoutMs);
+      await guest.#within('the boot', options, () => guest.#boot(preparation, removeFolder));
+      return guest;
+    } catch (error) {
+      await (qemu ? qemu.close() : release());
+      throw error;
+    } finally {
+      removeFolder();
+    }
+  }
+
+  private constructor(
+    qemu: QemuProcess,
+    hardware: GuestHardware,
+    { release, directory }: Preparation,
+    kvm: boolean,
+    timeoutMs = DEFAULT_TIMEOUT_MS,
+  ) {
+    this.release = release;
+    this.#kvm = kvm;
+    this.#qemu = qemu;
+    this.#agent = new Agent(qemu);
+    this.#hardware = hardware;
+    this.#directory = directory;
+    this.#timeoutMs = timeoutMs;
+    const files = guestFiles(qemu.channel('files'), (call) =>
+      this.#turn('a sysfs call', {}, async () => {
+        if (!this.#servesFiles)
+          await this.#agent.call('serve', ...this.#wordsFor([process.execPath, '-e', FILE_SERVER]));
+        this.#servesFiles = true;
+        return call();
+      }),
+    );
+    this.sysfs = new HostSysfs({ writable: true, files });
+  }
+
+  /** QEMU's process id. */
+  get pid(): number | undefined {
+    return this.#qemu.pid;
+  }
+
+  /** The last 64 KiB of the console, which gets the kernel's errors. */
+  get console(): string {
+    return this.#qemu.console;
+  }
+
+  /**
+   * Runs a program with its arguments, as root and with no shell. Commands run one at a time. Before each, the guest
+   * learns of the devices that were plugged or unplugged. A panic or a timeout rejects, with the end of the console.
+   */
+  async run(command: readonly string[], options: RunOptions = {}): Promise<RunResult> {
+    checkKeys(options, "the command's options", ['input', 'env', 'onOutput', 'timeoutMs', 'signal']);
+    checkTimeout(options.timeoutMs);
+    const words = this.#wordsFor(command, options.env);
+    return this.#turn(`the command ${quote(command[0])}`, options, () => this.#agent.run(words, options));
+  }
+
+  /** @internal Runs a command on this program's terminal, until it ends. */
+  async runOnTerminal(command: readonly string[], limits: Limits): Promise<number> {
+    const { stdin, stdout } = process;
+    const words = this.#wordsFor(command);
+    stdin.setRawMode(true).pipe(this.#qemu.channel('terminal'), { end: false });
+    const run = (): Promise<number> =>
+      this.#agent.runOnTerminal(words, [stdout.rows || 24, stdout.columns || 80], (bytes) => stdout.write(bytes));
+    return this.#turn('the shell', limits, run).finally(() => stdin.setRawMode(false).unpipe().pause());
+  }
+
+  /** Pulls the plug. What commands wrote to the host's folder is there already. */
+  close(): Promise<void> {
+    return this.#qemu.close();
+  }
+
+  async #boot({ modules }: Preparation, onLoaded: () => void): Promise<void> {
+    const load = async (when: Module['stage']): Promise<void> => {
+      for (const { name, stage, parameters } of modules)
+        if (stage === when) await this.#agent.call('load', name, parameters);
+    };
+    await this.#hardware.connect(this.#qemu);
+    this.#qemu.resume();
+    await this.#agent.call('enter', this.#directory);
+    onLoaded();
+    await load('drivers');
+    await this.#followPlugs();
+    await load('late');
+    await this.#agent.call('settle');
+  }
+
+  /** The emulated ports have no hot-plug controller, so the guest is told what an administrator would tell it. */
+  async #followPlugs(): Promise<void> {
+    const [before, now] = [this.#attached, this.#hardware.devices];
+    const onlyIn = (these: typeof now, others: typeof now): string[] =>
+      [...these.keys()].filter((address) => these.get(address) !== others.get(address));
+    const [gone, come] = [onlyIn(before, now), onlyIn(now, before)];
+    this.#attached = now;
+    if (gone.length > 0) await this.#agent.call('detach', ...gone);
+    if (come.length > 0) await this.#agent.call('attach', ...come);
+  }
+
+  /** The arguments of `env`. The shell gets the folder and the command as parameters, and never parses them. */
+  #wordsFor(command: readonly string[], added: RunOptions['env'] = {}): string[] {
+    const isCommand = Array.isArray(command) && command.length > 0 && command.every(isWord);
+    checkArgument(isCommand, 'the command', "a list of words with no NUL, such as ['cxl', 'list']", command);
+    for (const [name, value] of Object.entries(added))
+      checkArgument(
+        /^[A-Za-z_]\w*$/.test(name) && isWord(value),
+        'an entry of env',
+        'a name, and text with no NUL',
+        name,
+      );
+    const { PATH, HOME = '/root', LANG = 'C.UTF-8', TERM = 'dumb' } = process.env;
+    const env = {
+      PATH: PATH ? `${PATH}:${SYSTEM_PATH}` : SYSTEM_PATH,
+      ...{ HOME, LANG, TERM, TMPDIR: '/run/tmp' },
+      ...(this.#kvm && { GLIBC_TUNABLES: WITHOUT_AVX }),
+      ...added,
+    };
+    return [
+      ...Object.entries(env).map(([name, value]) => `${name}=${value}`),
+      ...[
+        '/bin/chroot',
+        '/host',
+        '/bin/sh',
+        '-c',
+        'cd -- "$1" && shift && exec "$@"',
+        'guest',
+        this.#directory,
+        ...command,
+      ],
+    ];
+  }
+
+  #turn<T>(what: string, limits: Limits, work: () => Promise<T>): Promise<T> {
+    return this.#lock.run(() =>
+      this.#within(what, limits, async () => {
+        await this.#followPlugs();
+        return work();
+      }),
+    );
+  }
+
+  /** A guest that does not answer cannot be asked to stop a command, so the time limit and the signal end it whole. */
+  async #within<T>(what: string, { timeoutMs = this.#timeoutMs, signal }: Limits, work: () => Promise<T>): Promise<T> {
+    throwIfAborted(signal, what);
+    const qemu = this.#qemu;
+    const expire = (): void =>
+      qemu.stop(
+        new CxlError('ETIMEDOUT', 'boot.timeout', qemu.withConsole(`${what} did not end in ${timeoutMs / 1000} s`)),
+      );
+    const cancel = (): void => signal && qemu.stop(cancelled(signal, what, 'the guest is closed'));
+    const timer = timeoutMs <= LONGEST_TIMER_MS ? setTimeout(expire, timeoutMs) : undefined;
+    signal?.addEventListener('abort', cancel);
+    try {
+      return await qemu.watch(work());
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', cancel);
+    }
+  }
+}

@@ -1,0 +1,96 @@
+import { existsSync } from 'node:fs';
+import { type Command, InvalidArgumentError } from 'commander';
+import type { LinuxGuest, RunOptions } from '../../boot/index.js';
+import { EmulatedMachine } from '../../emulator/machine.js';
+import { size, subcommand } from '../arguments.js';
+import { topologyOf } from '../machine.js';
+import { type CommonOptions, print, UsageError, withProgress } from '../terminal.js';
+
+interface Options extends CommonOptions {
+  readonly linux?: string;
+  readonly module?: string[];
+  readonly append?: string;
+  readonly memory?: bigint;
+  readonly timeout?: number;
+  readonly kvm: boolean;
+}
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+function milliseconds(text: string): number {
+  if (!(Number(text) > 0)) throw new InvalidArgumentError('Write a number of seconds, such as 60.');
+  return 1000 * Number(text);
+}
+
+/** Ends `work` at Ctrl-C, and only then this process, so that QEMU is gone first. */
+async function interruptible(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  const controller = new AbortController();
+  const abort = (name: NodeJS.Signals): void => controller.abort(name);
+  for (const name of SIGNALS) process.on(name, abort);
+  try {
+    await work(controller.signal);
+  } finally {
+    for (const name of SIGNALS) process.off(name, abort);
+    if (controller.signal.aborted) process.kill(process.pid, controller.signal.reason);
+  }
+}
+
+async function runIn(
+  guest: LinuxGuest,
+  words: readonly string[],
+  options: Options,
+  signal: AbortSignal,
+): Promise<number> {
+  const limits = { signal, timeoutMs: options.timeout ?? Infinity };
+  // Reading a terminal from the background, as under `timeout`, would stop this process.
+  const isTyped = process.stdin.isTTY || options.emulate === '-';
+  const shell = existsSync('/bin/bash') ? '/bin/bash' : '/bin/sh';
+  if (words.length === 0 && process.stdin.isTTY) return guest.runOnTerminal([shell, '-i'], limits);
+  const onOutput: RunOptions['onOutput'] = (bytes, stream) => process[stream].write(bytes);
+  const result = await guest.run(words.length > 0 ? words : [shell], {
+    ...limits,
+    input: isTyped ? undefined : process.stdin,
+    onOutput: options.json ? undefined : onOutput,
+  });
+  print(options, result, () => []);
+  return result.status;
+}
+
+export function addBoot(program: Command): void {
+  subcommand(
+    program,
+    'boot',
+    'run a command, or a shell, under real Linux on an emulated machine; exit with its status',
+    'boot --emulate switched -- cxl list',
+    'boot --emulate machine.json --linux ~/linux --append cxl_core.dyndbg=+p -- dmesg',
+  )
+    .argument('[command...]', 'put -- before it')
+    .option('--linux <folder>', "an unpacked kernel package or a kernel build (default: this host's kernel)")
+    .option('--module <name|file>', 'load one more module; may be repeated', (name, names: string[] = []) => [
+      ...names,
+      name,
+    ])
+    .option('--append <arguments>', "add to the kernel's command line")
+    .option('--memory <size>', "the guest's RAM (default: 1G)", size)
+    .option('--timeout <seconds>', 'give up if the boot, or the command, takes longer', milliseconds)
+    .option('--no-kvm', 'emulate the processor, even where KVM could run it')
+    .action(async (words: string[], _, command: Command) => {
+      const options = command.optsWithGlobals<Options>();
+      const { emulate, linux, module: modules, append, memory, kvm, timeout: timeoutMs } = options;
+      if (emulate === undefined || options.qemu !== undefined || options.snapshot !== undefined)
+        throw new UsageError('boot runs on an emulated machine: give --emulate, and neither --qemu nor --snapshot');
+      const machine = new EmulatedMachine(await topologyOf(emulate));
+      const boot = await import('../../boot/index.js');
+      await interruptible(async (signal) => {
+        const guest = await withProgress('booting', () =>
+          boot.LinuxGuest.start(machine, { linux, modules, append, memory, kvm, timeoutMs, signal }),
+        );
+        try {
+          process.exitCode = await runIn(guest, words, options, signal);
+        } finally {
+          await guest.close();
+          process.stdin.destroy();
+        }
+      });
+    });
+}
