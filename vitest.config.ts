@@ -1,15 +1,20 @@
 import { defineConfig } from 'vitest/config';
 
-const project = (name: string, include: string[], testTimeout: number, exclude: string[] = []) => ({
-  test: { name, include, exclude, testTimeout, hookTimeout: testTimeout, setupFiles: ['test/support/setup.ts'] },
+const GUEST_EXAMPLE = 'examples/real-driver.test.ts';
+
+const project = (name: string, include: string[], testTimeout: number, others = {}) => ({
+  test: { ...others, name, include, testTimeout, hookTimeout: testTimeout, setupFiles: ['test/support/setup.ts'] },
 });
 
 export default defineConfig({
   test: {
     projects: [
-      project('unit', ['test/**/*.test.ts', 'examples/*.test.ts'], 120_000, ['test/system/**']),
+      project('unit', ['test/**/*.test.ts', 'examples/*.test.ts'], 120_000, {
+        exclude: ['test/system/**', GUEST_EXAMPLE],
+      }),
       project('qemu', ['test/system/qemu/*.test.ts'], 120_000),
-      project('linux', ['test/system/linux/*.test.ts'], 1_200_000),
+      // One guest at a time.
+      project('linux', ['test/system/linux/*.test.ts'], 1_200_000, { fileParallelism: false }),
       project('package', ['test/system/package/*.test.ts'], 600_000),
     ],
   },

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { CxlBus, commands, diagnose, LogId, Mailbox, planRegion, takeSnapshot } from '@x/cxl-core';
+import { LinuxGuest } from '@x/cxl-core/boot';
 import { EmulatedDevice, EmulatedMachine } from '@x/cxl-core/emulator';
 import * as byHand from './by-hand.mjs';
 import { bytesInUse, pair, repeat, repeatAsync } from './measure.mjs';
@@ -148,6 +149,24 @@ async function lookUp() {
   report('Address lookup, 1,000 / 10 regions', await pair(await lookUpsOn(1000), await lookUpsOn(10)), 2);
 }
 
-const benchmarks = { decoding, sending, longLog, startUp, scale, lookUp };
+/** With the kernels and the QEMU that `npm run fetch:guests` gets. */
+async function boot() {
+  const cache = String(
+    execFileSync(process.execPath, [fileURLToPath(new URL('../scripts/fetch-guests.mjs', import.meta.url))]),
+  ).trim();
+  const options = { linux: `${cache}/linux-7.3`, binary: `${cache}/bin/qemu-system-x86_64` };
+  const firstOutput = (bare, wanted) => async () => {
+    const guest = await LinuxGuest.start(new EmulatedMachine('interleaved'), { ...options, bare });
+    const { stdout } = await guest.run(['ls', '/sys/bus/cxl/devices']).finally(() => guest.close());
+    assert.equal(stdout.match(/^endpoint/gm)?.length, wanted);
+  };
+  report(
+    'Boot with 8 devices, to a first output / with none',
+    await pair(firstOutput(false, 8), firstOutput(true), 5),
+    1.5,
+  );
+}
+
+const benchmarks = { decoding, sending, longLog, startUp, scale, lookUp, boot };
 const chosen = process.argv.slice(2);
 for (const [name, run] of Object.entries(benchmarks)) if (chosen.length === 0 || chosen.includes(name)) await run();

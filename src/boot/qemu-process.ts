@@ -56,8 +56,9 @@ function argumentsOf({ qemu, image, kernelArguments, ramSize, top, kvm, director
     ...[
       '-machine',
       'pc',
+      ...(kvm ? ['-accel', 'kvm'] : []),
       '-accel',
-      kvm ? 'kvm' : 'tcg',
+      'tcg',
       '-cpu',
       [...cpu, ...(kvm ? [] : ['vendor=GenuineIntel'])].join(),
     ],

@@ -1,7 +1,7 @@
 import { CxlError } from '../base/error.js';
 import { Lock } from '../base/lock.js';
 import { type RasError, takeRasErrors } from '../pci/ras.js';
-import { findRas } from '../pci/register-maps.js';
+import { Component, findRas } from '../pci/register-maps.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import type { DeviceContext } from './device-context.js';
 
@@ -23,6 +23,8 @@ export class Ras {
    */
   drain(): Promise<RasError[]> {
     return this.#lock.run(async () => {
+      if ((await this.#component?.read32(Component.capabilities)) === 0xffffffff)
+        throw new CxlError('ENODEV', 'ras.gone', 'the device is gone: its registers read as all ones. Rescan the bus.');
       const registers = this.#component && (await findRas(this.#component));
       if (!registers) {
         throw new CxlError(

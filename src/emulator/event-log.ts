@@ -13,12 +13,15 @@ export class EventLog {
   records: EventRecord[] = [];
   overflow: { count: number; first: bigint; last: bigint } | undefined;
   #lastHandle = 0;
+  readonly #onFirst: () => void;
 
   /** `onFirst` is called when a record arrives in an empty log. */
   constructor(
     readonly name: EventLogName,
-    readonly onFirst: (name: EventLogName) => void,
-  ) {}
+    onFirst: () => void,
+  ) {
+    this.#onFirst = onFirst;
+  }
 
   add(draft: EventDraft, timestamp: bigint): void {
     const blank = EVENT_LAYOUTS[draft.kind]?.decode(new Uint8Array(eventRecord.size));
@@ -38,7 +41,7 @@ export class EventLog {
     const record = eventRecord.decode(eventRecord.encode(filled as EventRecord));
     if (this.records.length < EVENT_LOG_SIZE) {
       this.#lastHandle = handle;
-      if (this.records.push(record) === 1) this.onFirst(this.name);
+      if (this.records.push(record) === 1) this.#onFirst();
     } else {
       this.overflow = {
         count: Math.min((this.overflow?.count ?? 0) + 1, 0xffff),

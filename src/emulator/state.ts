@@ -108,12 +108,20 @@ export class DeviceState {
     correctedVolatileErrors: 0,
     correctedPersistentErrors: 0,
   };
-  /** Set by the slot that the device is plugged into. */
-  signal: (cause: Signal) => void = () => {};
+  #listener: ((cause: Signal) => void) | undefined;
   volatile = this.#powerOn();
 
   constructor(readonly config: DeviceConfig) {
     this.ramSize = config.ram;
+  }
+
+  /** For the slot that the device is plugged into. */
+  listen(listener: (cause: Signal) => void): void {
+    this.#listener = listener;
+  }
+
+  signal(cause: Signal): void {
+    this.#listener?.(cause);
   }
 
   /** 0 until the host has set it. */

@@ -1,6 +1,5 @@
 // The RAS capability, where a component logs errors of the CXL.cache and CXL.mem protocols.
 import { keysOf } from '../base/collections.js';
-import { CxlError } from '../base/error.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import { bitsOf } from '../wire/registers.js';
 
@@ -93,8 +92,6 @@ function namesOf<N extends string>(names: Readonly<Record<N, number>>, status: n
 export async function takeRasErrors(ras: RegisterBlock): Promise<RasError[]> {
   const uncorrectable = await ras.read32(RasRegister.uncorrectable);
   const correctable = await ras.read32(RasRegister.correctable);
-  if (uncorrectable === 0xffffffff || correctable === 0xffffffff)
-    throw new CxlError('ENODEV', 'ras.gone', 'the device is gone: its RAS registers read as all ones. Rescan the bus.');
   const found: RasError[] = [];
   if (uncorrectable) {
     const errors = namesOf(UNCORRECTABLE_BITS, uncorrectable);

@@ -33,9 +33,12 @@ export async function applyStep(bus, step, expected) {
 }
 
 /** Replays writes to /sys/bus/cxl, comparing the errno and the whole tree after each. */
-export async function replayBus({ tree, facts }, steps, afterStep = undefined) {
+export function replayBus({ tree, facts }, steps, afterStep = undefined) {
+  return replayOn(CxlBus.fromSnapshot({ version: 1, tree, facts }), tree, steps, afterStep);
+}
+
+export async function replayOn(bus, tree, steps, afterStep = undefined) {
   const tally = new Tally();
-  const bus = CxlBus.fromSnapshot({ version: 1, tree, facts });
   const expected = new Map(Object.entries(tree));
   for (const [index, step] of steps.entries()) {
     const difference = await applyStep(bus, step, expected);

@@ -8,7 +8,7 @@ import { fromRoot } from './paths.js';
 
 export const pages = ['README.md', ...readdirSync(fromRoot('docs')).map((file) => `docs/${file}`)];
 
-/** A word after a block's language is a file name to save it under, or what it needs to run: `qemu` or `host`. */
+/** A word after a block's language is a file name to save it under, or what it needs to run: `qemu`, `host` or `guest`. */
 export function blocksOf(page) {
   const text = readFileSync(fromRoot(page), 'utf8');
   const found = text.matchAll(/^```(\w+) ?(\S*)\n([\s\S]*?)^```\n(?:\n```text\n([\s\S]*?)^```\n)?/gm);

@@ -107,11 +107,11 @@ export class Board {
     config.addFlexBus();
     config.addGpf('deviceGpf');
     const errors = new ErrorReporting(config);
-    device.state.signal = (cause) => {
+    device.state.listen((cause) => {
       if (socket.below !== card) return;
       if (cause === 'correctable' || cause === 'uncorrectable') errors.report(cause, socket.address, socket.root);
       else if (cause === 'event' || registers.interruptsAfterBackground) sendMsi(config, this.#interrupt);
-    };
+    });
     socket.below = card;
     this.functions.set(pciName(socket.address), config);
     return card;

@@ -41,6 +41,7 @@ const IMPORTS = {
   '/conformance': 'checkDevice',
   '/qemu': 'QemuMachine',
   '/linux': 'HostSysfs',
+  '/boot': 'LinuxGuest',
 };
 const preamble = (form) =>
   Object.entries(IMPORTS)
@@ -55,7 +56,7 @@ async function main() {
   await applyPlan(await planRegion(bus), bus.sysfs);
   const { summary } = await checkDevice(machine.device(1n));
   const refusal = await machine.read(0n, 1).catch((error) => error instanceof CxlError && error.code);
-  console.log(bus.region('region0').state, summary.linuxAccepts, refusal, QemuMachine.name, HostSysfs.name);
+  console.log(bus.region('region0').state, summary.linuxAccepts, refusal, QemuMachine.name, HostSysfs.name, LinuxGuest.name);
   // @ts-expect-error: this is an error only if the types were found.
   if (bus.regions.length > 1) bus.hpaToDpa('text');
 }
@@ -81,7 +82,9 @@ describe.each([
     ['use.cjs', requires],
   ])('runs %s', (file, head) => {
     write(file, head + PROGRAM);
-    expect(run(folder, process.execPath, file)).toMatch(/^commit true EFAULT _?QemuMachine _?HostSysfs\n$/);
+    expect(run(folder, process.execPath, file)).toMatch(
+      /^commit true EFAULT _?QemuMachine _?HostSysfs _?LinuxGuest\n$/,
+    );
   });
 
   it.each([

@@ -1,22 +1,23 @@
+// The built package as it runs on a Linux host, here a guest with QEMU 7.2's CXL hardware.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { fromRoot } from '../../support/helpers.js';
 import { programsNeeding, sampleFolder, saveProgram } from '../../support/samples.js';
-import { bootLinux } from './boot.js';
+import { bootLinux } from './on-qemu.js';
 
 const device = { pmem: '512M' };
 let output = '';
 let results = [];
 
-beforeAll(() => {
+beforeAll(async () => {
   const scratch = mkdtempSync(join(tmpdir(), 'cxl-guest-'));
   const samples = sampleFolder('host');
   try {
-    output = bootLinux({ hostBridges: [{ ports: [device, device] }, { ports: [device, device] }] }, scratch, [
+    output = await bootLinux({ hostBridges: [{ ports: [device, device] }, { ports: [device, device] }] }, scratch, [
       process.execPath,
-      fromRoot('test/system/linux/guest.mjs'),
+      fromRoot('test/system/linux/host.mjs'),
       ...programsNeeding('host').map((block) => saveProgram(samples, block)),
     ]);
   } finally {

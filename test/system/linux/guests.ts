@@ -1,0 +1,33 @@
+// What every test with a guest starts from.
+
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { LinuxGuest } from '../../../src/boot/index.js';
+import { fromRoot } from '../../support/paths.js';
+
+export const cache = execFileSync(process.execPath, [fromRoot('scripts/fetch-guests.mjs')], {
+  encoding: 'utf8',
+}).trim();
+export const KERNELS = process.env.LINUX_KERNELS?.split(',') ?? ['6.12'];
+export const folderOf = (kernel) => join(cache, `linux-${kernel}`);
+
+/** With this, a program finds the new QEMU and ndctl. */
+export const PATH = `${join(cache, 'bin')}:${process.env.PATH}`;
+
+export function boot(machine, kernel, options = {}) {
+  return LinuxGuest.start(machine, {
+    linux: folderOf(kernel),
+    binary: join(cache, 'bin/qemu-system-x86_64'),
+    ...options,
+  });
+}
+
+/** The output of a command that must succeed. */
+export async function output(guest, ...command) {
+  const { status, stdout, stderr } = await guest.run(command, { env: { PATH } });
+  expect(status, `${command.join(' ')}: ${stderr}`).toBe(0);
+  return stdout;
+}
+
+export const shell = (guest, script, ...args) => output(guest, 'sh', '-ec', script, 'sh', ...args);

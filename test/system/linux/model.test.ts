@@ -1,0 +1,53 @@
+// The model against real Linux, each on its own copy of one emulated machine.
+// LINUX_SEED and LINUX_STEPS make a different or a longer run, and LINUX_KEEP names a folder for its recordings.
+
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { EmulatedMachine } from '../../../src/emulator/index.js';
+import { CxlBus, takeSnapshot } from '../../../src/index.js';
+import { differInTree, replayOn } from '../../replay/bus.js';
+import { readRecording } from '../../replay/recording.js';
+import { fromRoot, scratchFolder } from '../../support/helpers.js';
+import { randomSteps } from '../../support/random-steps.js';
+import { boot, KERNELS, output } from './guests.js';
+import { MACHINES } from './machines.js';
+
+const SEED = Number(process.env.LINUX_SEED ?? 1);
+const STEPS = Number(process.env.LINUX_STEPS ?? 150);
+
+/** The guest's PCI segments count from 1. */
+const renumbered = (value) => JSON.parse(JSON.stringify(value).replace(/(\/|pci)0001:/g, '$10000:'));
+
+describe.each(KERNELS)('Linux %s', (kernel) => {
+  it.each(Object.keys(MACHINES))('shows the same tree on %s, and does the same with random writes', async (name) => {
+    const model = () => CxlBus.enumerate(new EmulatedMachine(MACHINES[name]), { kernel });
+    const directory = process.env.LINUX_KEEP ?? scratchFolder();
+    const file = join(directory, `bus-${name}-${kernel}-${SEED}.jsonl`);
+    writeFileSync(`${file}.steps`, JSON.stringify(await randomSteps(await model(), SEED, STEPS)));
+    const guest = await boot(new EmulatedMachine(MACHINES[name]), kernel, { directory, timeoutMs: Infinity });
+    onTestFinished(() => guest.close());
+    const crash = await output(
+      guest,
+      process.execPath,
+      fromRoot('test/system/linux/record.mjs'),
+      `${file}.steps`,
+      file,
+    ).then(
+      () => undefined,
+      (error) => error,
+    );
+
+    const { header, lines } = renumbered(readRecording(file));
+    const bus = await model();
+    expect(differInTree(new Map(Object.entries(header.tree)), (await takeSnapshot(bus.sysfs)).tree)).toBeUndefined();
+    // A crash is most likely what follows from an earlier difference.
+    expect((await replayOn(bus, header.tree, lines)).firstDifference).toBeUndefined();
+    expect(crash, `after line ${lines.length + 1}`).toBeUndefined();
+    const outcomes = new Set(lines.map(({ errno }) => errno));
+    const commits = lines.filter(({ set = {} }) =>
+      Object.entries(set).some(([path, text]) => path.endsWith('/commit') && text === '1'),
+    );
+    expect([outcomes.size > 3, commits.length > 0], 'the steps must reach deep states').toEqual([true, true]);
+  });
+});
