@@ -28,6 +28,8 @@ export type { Finding } from './diagnosis/finding.js';
 export type { Decoder, MappingDecoder, MemoryType, RegionRef, RoutingDecoder } from './hdm/decoder.js';
 export type { InterleaveAddress } from './hdm/translate.js';
 export { dpaToHpa, hpaToDpa, type Interleave } from './hdm/translate.js';
+export type { KernelRelease } from './kernel/behaviours.js';
+export type { KernelOptions } from './kernel/kernel.js';
 export type { BackgroundOptions } from './mbox/background.js';
 export type { RecordOptions } from './mbox/capture.js';
 export { recordTransport } from './mbox/capture.js';

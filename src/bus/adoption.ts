@@ -2,8 +2,9 @@
 
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
+import type { Range } from '../base/size.js';
 import { type EndpointDecoder, endpointDecodersOf, type Port, type SwitchDecoder } from '../core/ports.js';
-import { type Decoder, type DecoderSettings, settingsOf } from '../hdm/decoder.js';
+import { BLANK, type Decoder, type DecoderSettings, settingsOf } from '../hdm/decoder.js';
 import { usedCapacity } from '../hdm/dpa.js';
 import { assemble } from '../region/assembly.js';
 import type { BusModel } from './model.js';
@@ -20,7 +21,7 @@ function adoptTargets(decoder: SwitchDecoder, ids: readonly number[]): void {
       `it interleaves ${ways} ways, but holds only ${port.bank.capabilities.targetCount} targets`,
     );
   const known = new Set(port.dports.map(({ id }) => id));
-  const unknown = ids.findIndex((id) => !known.has(id));
+  const unknown = port.kernel.lateDports ? -1 : ids.findIndex((id) => !known.has(id));
   if (committed && unknown >= 0)
     throw invalidDecoder(
       decoder,
@@ -49,8 +50,35 @@ export function adopt(decoder: SwitchDecoder | EndpointDecoder, settings: Decode
   decoder.latched = settingsOf(decoder);
 }
 
+/** Each range stands in for a decoder that is locked for good. Linux: `cxl_setup_hdm_decoder_from_dvsec`. */
+export function adoptRanges(model: BusModel, port: Port, ranges: readonly Range[]): void {
+  port.bank.hardware = undefined;
+  for (const { start, size } of ranges)
+    adopt(model.addDecoder(port), {
+      ...BLANK,
+      range: { start, size },
+      granularity: 4096,
+      committed: true,
+      locked: true,
+    });
+}
+
+/** What one release does to an idle device whose CXL.mem firmware had turned on. */
+export function adoptStaleRanges(model: BusModel, port: Port, ranges: readonly Range[]): void {
+  const cause = `${port.memdev?.name} has HDM decoding on and no decoder committed, and Linux ${port.kernel.release} takes its unused DVSEC range for a locked decoder`;
+  model.problems.set(`${port.name} DVSEC`, new CxlError('EBUSY', 'probe.stale-range', cause));
+  adoptRanges(model, port, ranges);
+}
+
 /** Adds an endpoint's committed decoders to firmware's regions. Linux: `discover_region`. */
-export async function discoverRegions(model: BusModel, endpoint: Port): Promise<void> {
-  for (const decoder of endpointDecodersOf(endpoint).filter(({ committed }) => committed))
-    await model.attempt(decoder.name, () => assemble(model.regions, model.rootDecoders, decoder));
+export function discoverRegions(model: BusModel, endpoint: Port): void {
+  for (const decoder of endpointDecodersOf(endpoint).filter(({ committed, region }) => committed && !region)) {
+    try {
+      assemble(model.regions, model.rootDecoders, decoder);
+      model.problems.delete(decoder.name);
+    } catch (error) {
+      if (!(error instanceof CxlError)) throw error;
+      model.problems.set(decoder.name, error);
+    }
+  }
 }

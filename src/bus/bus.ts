@@ -1,5 +1,6 @@
 // bus: one machine's model, filled by enumeration or from a snapshot.
 // Start here, and then read model.ts. Its one lock is taken before any mailbox's.
+
 import { checkImplements } from '../base/arguments.js';
 import { Emitter } from '../base/emitter.js';
 import { CxlError } from '../base/error.js';
@@ -7,6 +8,8 @@ import { byName, listOf, quote } from '../base/format.js';
 import type { CxlDevState, ProbeOptions } from '../core/dev-state.js';
 import { EndpointDecoder, type Memdev, type Port } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
+import type { KernelRelease } from '../kernel/behaviours.js';
+import { type Kernel, type KernelOptions, kernelFor, kernelLike } from '../kernel/kernel.js';
 import type { Platform } from '../pci/platform.js';
 import type { Region } from '../region/region.js';
 import { RootDecoder } from '../region/root-decoder.js';
@@ -14,13 +17,14 @@ import { Enumerator } from './enumerator.js';
 import { type AddressLocation, locateDpa, locateHpa } from './lookup.js';
 import type { MemdevNode } from './memdev.js';
 import { type Announce, type BusEvents, BusModel } from './model.js';
+import { changePoison } from './region-poison.js';
 import { restore } from './snapshot/restore.js';
 import { type CheckedSnapshot, checkSnapshot, type Snapshot } from './snapshot/snapshot.js';
 import type { Sysfs } from './sysfs/sysfs.js';
 import { ModelSysfs } from './sysfs/view.js';
 
-/** Options of `CxlBus.fromSnapshot`. */
-export interface RestoreOptions {
+/** Options of `CxlBus.fromSnapshot`. `kernel` defaults to the snapshot's own. */
+export interface RestoreOptions extends KernelOptions {
   /** Live devices, by memdev name. Their poison and events then come with regions and host addresses. */
   readonly devices?: Readonly<Record<string, CxlDevState>> | undefined;
 }
@@ -46,9 +50,9 @@ function notFound(kind: string, name: string, known: readonly { readonly name: s
 /** The CXL bus of one machine: its ports, decoders, devices and regions. Changes run one at a time. */
 export class CxlBus extends Emitter<BusEvents> {
   /** @internal */
-  readonly model = new BusModel();
+  readonly model: BusModel;
   /** @internal */
-  readonly view = new ModelSysfs(this.model);
+  readonly view: ModelSysfs;
   /** @internal */
   enumerator: Enumerator | undefined;
 
@@ -58,7 +62,7 @@ export class CxlBus extends Emitter<BusEvents> {
    */
   static async enumerate(platform: Platform, options: ProbeOptions = {}): Promise<CxlBus> {
     checkImplements(platform, 'the platform', 'a Platform, such as an EmulatedMachine', 'cedt');
-    const bus = new CxlBus();
+    const bus = new CxlBus(kernelFor(options.kernel));
     const enumerator = new Enumerator(bus.model, platform, options);
     bus.enumerator = enumerator;
     await bus.model.change(() => enumerator.start());
@@ -71,15 +75,22 @@ export class CxlBus extends Emitter<BusEvents> {
   }
 
   /** @internal For a snapshot that has passed the edge already, or that a model has just made. */
-  static fromChecked(snapshot: CheckedSnapshot, { devices }: RestoreOptions = {}): CxlBus {
-    const bus = new CxlBus();
+  static fromChecked(snapshot: CheckedSnapshot, { devices, kernel }: RestoreOptions = {}): CxlBus {
+    const bus = new CxlBus(kernel === undefined ? kernelLike(snapshot.facts?.kernel) : kernelFor(kernel));
     restore(bus.model, bus.view.foreign, snapshot, devices);
     return bus;
   }
 
-  private constructor() {
+  private constructor(kernel: Kernel) {
     super();
+    this.model = new BusModel(kernel);
+    this.view = new ModelSysfs(this.model);
     this.model.emit = this.emit.bind(this) as Announce;
+  }
+
+  /** The release that it answers for. */
+  get kernel(): KernelRelease {
+    return this.model.kernel.release;
   }
 
   /** This bus as /sys/bus/cxl would show it. */
@@ -162,6 +173,16 @@ export class CxlBus extends Emitter<BusEvents> {
   /** Which device holds a host address. Undefined outside every region. */
   hpaToDpa(hpa: bigint): AddressLocation | undefined {
     return locateHpa(this.model.regions, hpa);
+  }
+
+  /** Poisons the 64 bytes at an offset into a bound region, and says where that is. Linux has this from 6.18 on. */
+  async injectPoison(region: string | Region, offset: bigint): Promise<AddressLocation> {
+    return changePoison(this.model.regions, 'inject', this.region(nameOf(region)), offset);
+  }
+
+  /** Clears them to zeros, in the same way. */
+  async clearPoison(region: string | Region, offset: bigint): Promise<AddressLocation> {
+    return changePoison(this.model.regions, 'clear', this.region(nameOf(region)), offset);
   }
 
   /** Takes a device's endpoint away, as if the device had vanished: its regions are decommitted and lose it. */

@@ -1,7 +1,8 @@
 // Finds the region, the device and the route of an address.
+import { CxlError } from '../base/error.js';
 import { decoderAt } from '../core/device-context.js';
 import { endpointDecodersOf, type Memdev } from '../core/ports.js';
-import { checkAddress, hpaToDpa } from '../hdm/translate.js';
+import { checkAddress } from '../hdm/translate.js';
 import type { Region } from '../region/region.js';
 import { regionOf } from '../region/region.js';
 import type { RegionRegistry } from '../region/registry.js';
@@ -18,13 +19,23 @@ export interface AddressLocation {
   readonly route: readonly RouteStep[];
 }
 
+function checkTranslatable({ name, normalized, rootDecoder }: Region): void {
+  rootDecoder.requireXorMaps();
+  if (!normalized) return;
+  throw new CxlError(
+    'EOPNOTSUPP',
+    'translate.normalized',
+    `${name} uses normalized addressing, so only the platform's firmware can translate its addresses. Linux does not.`,
+  );
+}
+
 /** Linux: `cxl_dpa_to_region` and `cxl_dpa_to_hpa`. */
 export function locateDpa(memdev: Memdev, dpa: bigint): AddressLocation | undefined {
   checkAddress('the DPA', dpa);
   const decoder = decoderAt(endpointDecodersOf(memdev.endpoint), memdev.endpoint?.decodersCommitted ?? 0, dpa);
   const region = regionOf(decoder);
   if (!decoder || !region) return undefined;
-  region.rootDecoder.requireXorMaps();
+  checkTranslatable(region);
   const hpa = region.hpaOf(decoder, dpa);
   const position = region.positionOf(decoder);
   return hpa === undefined || position === undefined
@@ -36,7 +47,11 @@ export function locateHpa(regions: RegionRegistry, hpa: bigint): AddressLocation
   checkAddress('the HPA', hpa);
   const region = regions.at(hpa);
   if (!region || region.ways === 0) return undefined;
-  const { position, dpaOffset } = hpaToDpa(region.interleave(region.range), hpa);
+  checkTranslatable(region);
+  const { range, linearCacheSize } = region;
+  // A line in the cache's half is the same line as its alias in the devices' half.
+  const decoded = linearCacheSize > 0n && hpa < range.start + linearCacheSize ? hpa + linearCacheSize : hpa;
+  const { position, dpaOffset } = region.locate(range, decoded);
   const decoder = region.slots.get(position);
   if (decoder?.region !== region || !decoder.dpa || decoder.port.decodersCommitted === 0) return undefined;
   return {
@@ -45,6 +60,6 @@ export function locateHpa(regions: RegionRegistry, hpa: bigint): AddressLocation
     memdev: decoder.memdev,
     position,
     dpa: decoder.dpa.start + dpaOffset,
-    route: trace(region, hpa),
+    route: trace(region, decoded),
   };
 }

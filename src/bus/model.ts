@@ -14,6 +14,7 @@ import {
   type PortDescription,
   SwitchDecoder,
 } from '../core/ports.js';
+import type { Kernel } from '../kernel/kernel.js';
 import { IdPool } from '../region/id-pool.js';
 import type { Region, RegionEvents } from '../region/region.js';
 import { regionOf } from '../region/region.js';
@@ -53,7 +54,7 @@ export class BusModel {
   readonly #lock = new Lock();
   readonly #pending: (() => void)[] = [];
 
-  constructor() {
+  constructor(readonly kernel: Kernel) {
     this.regions = new RegionRegistry(this.change, this.announce as RegionRegistry['announce']);
   }
 
@@ -98,8 +99,14 @@ export class BusModel {
     return !refusal;
   }
 
-  addPort(description: Omit<PortDescription, 'id'>, dports: readonly Dport[], id = this.portIds.take()): Port {
-    const port = Object.assign(new Port({ ...description, id: this.portIds.reserve(id) }), { dports });
+  addPort(
+    description: Omit<PortDescription, 'id' | 'kernel'>,
+    dports: readonly Dport[],
+    id = this.portIds.take(),
+  ): Port {
+    const port = Object.assign(new Port({ ...description, kernel: this.kernel, id: this.portIds.reserve(id) }), {
+      dports,
+    });
     port.parent?.adopt(port);
     if (port.memdev instanceof MemdevNode) port.memdev.endpoint = port;
     this.ports.add(port);
@@ -159,7 +166,7 @@ export class BusModel {
     const way = lineage(memdev.endpoint).map((port) => ({ port, decoders: [...port.decoders] }));
     await this.#dropEndpoint(memdev);
     for (const { port, decoders } of way) {
-      const { uport, parent, parentDport, dports, bank, gone } = port;
+      const { uport, parent, parentDport, dports, bank, gone, enabledRanges } = port;
       if (!gone || !parent || !parentDport) continue;
       this.departed.set(uport, {
         above: parent.uport,
@@ -168,6 +175,7 @@ export class BusModel {
         capabilities: bank.capabilities,
         passthrough: !bank.hardware,
         decoders: decoders.map(({ latched }) => latched),
+        enabledRanges,
       });
     }
     this.announce('memdev-bound', memdev, false);
@@ -202,7 +210,7 @@ export class BusModel {
     port.parent.disown(port);
     this.ports.delete(port);
     this.#named.delete(port.name);
-    for (const subject of [port.name, `${port.name} CDAT`]) this.problems.delete(subject);
+    for (const subject of [port.name, `${port.name} CDAT`, `${port.name} DVSEC`]) this.problems.delete(subject);
     this.portIds.free(port.id);
     this.prune(port.parent);
   }

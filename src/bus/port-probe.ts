@@ -1,4 +1,5 @@
 // Reads a port's decoders from its registers.
+
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex, listOf } from '../base/format.js';
@@ -23,7 +24,7 @@ import type { CxlDeviceDvsec } from '../pci/dvsec.js';
 import { type PciFunction, readConfig } from '../pci/function.js';
 import { awaitRanges, setMemEnabled } from '../pci/memory-device.js';
 import { MAX_SWITCH_WAYS } from '../region/routing.js';
-import { adopt, invalidDecoder } from './adoption.js';
+import { adopt, adoptRanges, adoptStaleRanges, invalidDecoder } from './adoption.js';
 import type { MemdevNode } from './memdev.js';
 import type { BusModel } from './model.js';
 
@@ -84,21 +85,19 @@ export async function loadCdat(model: BusModel, port: Port, fn: PciFunction): Pr
   });
 }
 
-/** A port with one way down needs no decoder registers. Linux: `cxl_switch_port_probe`. */
+export const dportTwice = ({ name }: Port, ids: readonly number[]): CxlError =>
+  new CxlError('EBUSY', 'probe.dport-twice', `${name}: two of its downstream ports share a number: ${listOf(ids)}`);
+
+/** `ids` are those of all its downstream ports. With only one, it needs no decoder registers. Linux: `cxl_switch_port_probe`. */
 export async function probeSwitch(
   model: BusModel,
   port: Port,
+  ids: readonly number[],
   hasComponent: boolean,
   hdm: HdmRegisters | undefined,
 ): Promise<void> {
-  const ids = port.dports.map(({ id }) => id);
   if (ids.length === 0) throw new CxlError('ENODEV', 'probe.no-dports', `${port.name} has no downstream port`);
-  if (new Set(ids).size < ids.length)
-    throw new CxlError(
-      'EBUSY',
-      'probe.dport-twice',
-      `${port.name}: two of its downstream ports share a number: ${listOf(ids)}`,
-    );
+  if (new Set(ids).size < ids.length && !port.kernel.lateDports) throw dportTwice(port, ids);
   if (hdm) return readDecoders(model, port, hdm);
   if (!hasComponent || ids.length > 1) {
     throw new CxlError(
@@ -108,7 +107,7 @@ export async function probeSwitch(
     );
   }
   Object.assign(port.bank, { capabilities: { targetCount: 1 }, hardware: undefined });
-  adopt(model.addDecoder(port), { ...BLANK, targets: ids, granularity: 4096 });
+  adopt(model.addDecoder(port), { ...BLANK, targets: port.kernel.lateDports ? [0] : ids, granularity: 4096 });
 }
 
 /** Linux: `cxl_dvsec_rr_decode`. */
@@ -130,19 +129,6 @@ async function readDvsec(fn: PciFunction): Promise<CxlDeviceDvsec> {
       `${fn.name}: a memory range in its DVSEC did not become valid in 1 s`,
     );
   return valid;
-}
-
-/** Each range stands in for a decoder that is locked for good. Linux: `cxl_setup_hdm_decoder_from_dvsec`. */
-function emulateDecoders(model: BusModel, port: Port, ranges: readonly Range[]): void {
-  port.bank.hardware = undefined;
-  for (const { start, size } of ranges)
-    adopt(model.addDecoder(port), {
-      ...BLANK,
-      range: { start, size },
-      granularity: 4096,
-      committed: true,
-      locked: true,
-    });
 }
 
 /**
@@ -167,8 +153,8 @@ export async function probeEndpoint(
   }
   await loadCdat(model, port, fn);
   const hdmEnabled = await hdm?.isEnabled();
+  const ranges = dvsec.ranges.slice(0, dvsec.hdmCount).filter(({ size }) => size > 0n);
   if (!hdm || (dvsec.memEnabled && !hdmEnabled)) {
-    const ranges = dvsec.ranges.slice(0, dvsec.hdmCount).filter(({ size }) => size > 0n);
     const allowed = (range: Range): boolean =>
       model.rootDecoders.some((window) => window.capabilities.includes('ram') && contains(window.range, range));
     if (hdm && !ranges.some(allowed)) {
@@ -178,7 +164,11 @@ export async function probeEndpoint(
         `${fn.name}: firmware enabled its DVSEC ranges (${listOf(ranges.map(formatRange)) || 'none'}), and none lies in a ram window`,
       );
     }
-    return emulateDecoders(model, port, ranges);
+    return adoptRanges(model, port, ranges);
+  }
+  if (dvsec.memEnabled && port.kernel.rangeFallbackWhenIdle) {
+    port.enabledRanges = ranges;
+    if ((await hdm.countCommitted()) === 0) return adoptStaleRanges(model, port, ranges);
   }
   memdev.disconnect = async () => {
     if (!dvsec.memEnabled) await setMemEnabled(fn, dvsec, false);

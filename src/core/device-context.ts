@@ -14,6 +14,8 @@ import type { RasError } from '../pci/ras.js';
 export interface HostLocation {
   readonly region?: string;
   readonly hpa?: bigint;
+  /** Behind an extended linear cache, the other host address that the same line may have. */
+  readonly hpaAlias?: bigint;
 }
 
 /** One record of poison, listed, injected or cleared. Linux: the `cxl_poison` trace event. */
@@ -68,7 +70,9 @@ export interface DeviceContext extends Omit<Partitions, 'name'> {
 export function locationIn(decoder: MappingDecoder | undefined, dpa: bigint): HostLocation {
   if (!decoder?.region) return {};
   const hpa = decoder.region.hpaOf(decoder, dpa);
-  return { region: decoder.region.name, ...(hpa !== undefined && { hpa }) };
+  const { name, linearCacheSize } = decoder.region;
+  if (hpa === undefined) return { region: name };
+  return { region: name, hpa, ...(linearCacheSize > 0n && { hpaAlias: hpa - linearCacheSize }) };
 }
 
 /** Linux: `cxl_dpa_to_region`. */

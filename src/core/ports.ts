@@ -1,9 +1,11 @@
 // The hierarchy as the driver sees it: ports, their decoders, and memdevs.
+
 import { CxlError } from '../base/error.js';
 import { parseSize, type Range, type Size } from '../base/size.js';
 import { DecoderBank } from '../hdm/commit.js';
 import { MappingDecoder, type MemoryType, RoutingDecoder } from '../hdm/decoder.js';
 import { DpaAllocator } from '../hdm/dpa.js';
+import type { Kernel } from '../kernel/kernel.js';
 import type { CxlDevState } from './dev-state.js';
 
 /** Runs a change under the bus's lock. */
@@ -33,6 +35,7 @@ export interface Memdev {
 
 export interface PortDescription {
   readonly id: number;
+  readonly kernel: Kernel;
   readonly uport: string;
   readonly parent?: Port | undefined;
   readonly parentDport?: Dport | undefined;
@@ -53,6 +56,10 @@ export class Port {
   /** @internal */
   readonly id: number;
   /** @internal */
+  readonly kernel: Kernel;
+  /** @internal The DVSEC ranges of a device whose CXL.mem and HDM decoding firmware has both turned on. */
+  enabledRanges: readonly Range[] | undefined;
+  /** @internal */
   readonly bank = new DecoderBank<SwitchDecoder | EndpointDecoder>();
   /** @internal False if its probe failed. */
   bound = true;
@@ -65,16 +72,23 @@ export class Port {
   readonly #childrenByDport = new Map<number | undefined, Port>();
 
   /** @internal */
-  constructor({ id, uport, parent, parentDport, memdev }: PortDescription) {
+  constructor({ id, kernel, uport, parent, parentDport, memdev }: PortDescription) {
     if (!parent) this.kind = 'root';
     else if (memdev) this.kind = 'endpoint';
     else this.kind = parent.parent ? 'switch' : 'host-bridge';
     this.name = `${this.kind === 'root' || this.kind === 'endpoint' ? this.kind : 'port'}${id}`;
     this.id = id;
+    this.kernel = kernel;
     this.uport = uport;
     this.parent = parent;
     this.parentDport = parentDport;
     this.memdev = memdev;
+  }
+
+  /** @internal */
+  addDport(dport: Dport): Dport {
+    Object.assign(this, { dports: [...this.dports, dport].sort((a, b) => a.id - b.id) });
+    return dport;
   }
 
   /** @internal */
@@ -136,7 +150,7 @@ export class EndpointDecoder extends MappingDecoder {
 
   /** @internal */
   get allocator(): DpaAllocator {
-    return new DpaAllocator(this.memdev, endpointDecodersOf(this.port));
+    return new DpaAllocator(this.memdev, endpointDecodersOf(this.port), this.port.kernel);
   }
 
   /** Chooses the partition that `setDpaSize` takes from. */
@@ -159,6 +173,15 @@ export class EndpointDecoder extends MappingDecoder {
 
 export function endpointDecodersOf(port: Port | undefined): readonly EndpointDecoder[] {
   return port?.decoders.filter((decoder) => decoder.kind === 'endpoint') ?? [];
+}
+
+/** What `target_list` shows: it ends before a downstream port that has not been added. Linux: `emit_target_list`. */
+export function listedTargets({ targets, ways, port }: RoutingDecoder & { readonly port: Port }): number[] {
+  const listed = targets.slice(0, ways);
+  if (!port.kernel.lateDports) return listed;
+  const known = new Set(port.dports.map(({ id }) => id));
+  const absent = listed.findIndex((id) => !known.has(id));
+  return absent < 0 ? listed : listed.slice(0, absent);
 }
 
 /** Any port but the root. */

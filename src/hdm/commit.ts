@@ -1,6 +1,8 @@
 // The order in which a port's decoders commit and reset.
+
 import { CxlError } from '../base/error.js';
 import { EMPTY_RANGE } from '../base/size.js';
+import type { Kernel } from '../kernel/kernel.js';
 import type { Decoder } from './decoder.js';
 import { settingsOf } from './decoder.js';
 import type { DecoderCapabilities } from './encoding.js';
@@ -45,8 +47,8 @@ export class DecoderBank<D extends Decoder = Decoder> {
   }
 
   /** Linux: `cxl_decoder_reset`. Any order is allowed, but the count falls only from the top. */
-  async reset(decoder: Decoder): Promise<void> {
-    if (!decoder.committed || !this.hardware) return;
+  async reset(decoder: Decoder, kernel: Kernel): Promise<void> {
+    if (!decoder.committed || !this.hardware || (decoder.locked && kernel.lockedRegions)) return;
     decoder.update({ committed: false });
     if (!decoder.locked) decoder.latched = { ...decoder.latched, range: EMPTY_RANGE, committed: false, skip: 0n };
     while (this.committedCount > 0 && !this.decoders[this.committedCount - 1]?.committed) this.committedCount--;

@@ -11,6 +11,8 @@ export interface RegionRef {
   readonly uuid: string;
   /** @internal Undefined where the region cannot say. */
   hpaOf(decoder: object, dpa: bigint): bigint | undefined;
+  /** @internal */
+  readonly linearCacheSize: bigint;
 }
 
 /** What a decoder's registers say. */

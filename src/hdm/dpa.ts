@@ -1,6 +1,8 @@
 // Hands a device's addresses out to its decoders.
+
 import { CxlError } from '../base/error.js';
 import { CAPACITY_UNIT, contains, endOf, formatRange, formatSize, larger, overlaps, type Range } from '../base/size.js';
+import { DEFAULT_KERNEL, type Kernel } from '../kernel/kernel.js';
 import type { MappingDecoder, MemoryType } from './decoder.js';
 
 /** A device's address space: ram first, then pmem. */
@@ -34,6 +36,7 @@ export class DpaAllocator {
   constructor(
     readonly device: Partitions,
     readonly decoders: readonly MappingDecoder[],
+    readonly kernel: Kernel = DEFAULT_KERNEL,
   ) {}
 
   /** Linux: `cxl_dpa_set_mode`. It leaves an allocation where it is. */
@@ -44,7 +47,7 @@ export class DpaAllocator {
     this.#checkUncommitted(decoder);
     if (this.device[mode].size === 0n) {
       throw new CxlError(
-        'ENXIO',
+        this.kernel.partitions ? 'EINVAL' : 'ENXIO',
         'dpa.no-partition',
         `${decoder.name}: ${this.device.name} has no ${mode} capacity. Use the other mode, or repartition it.`,
       );
@@ -76,7 +79,7 @@ export class DpaAllocator {
       );
     }
     const { ram, pmem, capacity, name } = this.device;
-    for (const range of skip > 0n ? [{ start: dpa.start - skip, size: skip }, dpa] : [dpa]) {
+    for (const range of skip > 0n && !this.kernel.partitions ? [{ start: dpa.start - skip, size: skip }, dpa] : [dpa]) {
       if (
         endOf(range) > capacity ||
         [ram, pmem].some((partition) => overlaps(partition, range) && !contains(partition, range))
@@ -134,7 +137,7 @@ export class DpaAllocator {
     const { mode } = decoder;
     if (mode !== 'ram' && mode !== 'pmem') {
       throw new CxlError(
-        'EINVAL',
+        this.kernel.partitions ? 'EBUSY' : 'EINVAL',
         'dpa.no-mode',
         `${decoder.name} has no mode yet. Set it to ram or pmem before its size.`,
       );

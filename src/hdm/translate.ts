@@ -3,7 +3,7 @@ import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
 import { encodeGranularity, encodeWays } from './encoding.js';
 
-/** How a range of host addresses is dealt out to devices. Positions count from `base`, as in Linux 6.12. */
+/** How a range of host addresses is dealt out to devices. Positions count from `base`. */
 export interface Interleave {
   readonly base: bigint;
   readonly ways: number;
@@ -74,4 +74,27 @@ export function hpaToDpa(interleave: Interleave, hpa: bigint): InterleaveAddress
   const [ways, granularity] = [BigInt(interleave.ways), BigInt(interleave.granularity)];
   const chunk = (plain - base) / granularity;
   return { position: Number(chunk % ways), dpaOffset: (chunk / ways) * granularity + ((plain - base) % granularity) };
+}
+
+/**
+ * The host address where a 3-, 6- or 12-way window counts its host bridges from address 0, and `base` is off its stripe.
+ * Linux takes a position's host bridge by division, and leaves the ports below it out. That is right only with one
+ * device on each host bridge. Linux: `unaligned_dpa_to_hpa`.
+ */
+export function offStripeDpaToHpa(
+  { base, ways, granularity, xorMaps = [] }: Interleave,
+  bridges: number,
+  position: number,
+  dpaOffset: bigint,
+): bigint {
+  const bridge = Math.floor(position / (ways / bridges));
+  const first = Number((base / BigInt(granularity)) % BigInt(bridges));
+  return dpaToHpa({ base, ways: bridges, granularity, xorMaps }, (bridge - first + bridges) % bridges, dpaOffset);
+}
+
+/** Its inverse, which gives the first position of that host bridge. Linux: `unaligned_region_offset_to_dpa_result`. */
+export function offStripeHpaToDpa(interleave: Interleave, bridges: number, hpa: bigint): InterleaveAddress {
+  const { position, dpaOffset } = hpaToDpa({ ...interleave, ways: bridges }, hpa);
+  const first = Number((interleave.base / BigInt(interleave.granularity)) % BigInt(bridges));
+  return { position: ((position + first) % bridges) * (interleave.ways / bridges), dpaOffset };
 }

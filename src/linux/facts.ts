@@ -1,4 +1,4 @@
-// Reads what a host's sysfs does not show in one place: XOR maps, memory use and committed decoders.
+// Reads what a host's sysfs does not show in one place: the release, XOR maps, memory use and committed decoders.
 import { fromLatin1 } from '../base/bytes.js';
 import { hex } from '../base/format.js';
 import { parseSize, type Range } from '../base/size.js';
@@ -36,6 +36,7 @@ export async function readFacts(sysfs: Sysfs, read: (path: string) => Promise<st
   const names = (await sysfs.list('devices')).map(({ name }) => name);
   const cedt = await orNothing(read('sys/firmware/acpi/tables/CEDT').then(fromLatin1).then(parseCedt));
   const iomem = await orNothing(read('proc/iomem').then(parseIomem));
+  const kernel = (await orNothing(read('proc/sys/kernel/osrelease')))?.trim();
   const missing = new Set(iomem ? [] : ['inUse']);
   const windowXorMaps: Record<string, string[]> = {};
   const uses: [string, MemoryUse][] = [];
@@ -54,5 +55,11 @@ export async function readFacts(sysfs: Sysfs, read: (path: string) => Promise<st
     const use = range && iomem && findUse(iomem, range);
     if (use) uses.push([name, use]);
   }
-  return { windowXorMaps, inUse: {}, ...useFacts(uses), ...(missing.size > 0 && { missing: [...missing] }) };
+  return {
+    ...(kernel && { kernel }),
+    windowXorMaps,
+    inUse: {},
+    ...useFacts(uses),
+    ...(missing.size > 0 && { missing: [...missing] }),
+  };
 }

@@ -1,10 +1,13 @@
 // mbox: a device's mailbox: the transport, the commands, Linux's size and ioctl rules, and captures.
 // Start here. Its lock is in channel.ts, and is taken after the bus's.
+
 import { checkArgument, checkBytes, checkChoice, checkImplements } from '../base/arguments.js';
 import { NO_BYTES, resized } from '../base/bytes.js';
 import { type Clock, systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
+import type { KernelRelease } from '../kernel/behaviours.js';
+import { type Kernel, type KernelOptions, kernelFor } from '../kernel/kernel.js';
 import type { BackgroundOptions } from './background.js';
 import { commands } from './catalogue.js';
 import { Channel } from './channel.js';
@@ -18,7 +21,7 @@ import type { MailboxReply, MailboxTransport } from './transport.js';
 import { type CommandInfo, checkUserCommand, queryCommands, type RawCommands, type UserCommand } from './user-rules.js';
 
 /** Options of a {@link Mailbox}. */
-export interface MailboxOptions {
+export interface MailboxOptions extends KernelOptions {
   /** Default: the transport's clock, or else the system's. */
   readonly clock?: Clock | undefined;
   /** Which raw commands `sendUserCmd` lets through. Default: `'off'`. */
@@ -44,13 +47,17 @@ export class Mailbox {
   /** Empty until `enumerateCmds` has run, which `CxlDevState.probe` does. */
   readonly enabledCmds = new EnabledCommands();
   readonly rawCommands: RawCommands;
+  /** The release whose rules it follows. */
+  readonly kernel: KernelRelease;
+  /** @internal */
+  readonly behaviours: Kernel;
   /** @internal */
   readonly clock: Clock;
   /** @internal */
   readonly transport: MailboxTransport;
   readonly #channel: Channel;
 
-  constructor(transport: MailboxTransport, { clock, rawCommands = 'off' }: MailboxOptions = {}) {
+  constructor(transport: MailboxTransport, { clock, rawCommands = 'off', kernel }: MailboxOptions = {}) {
     checkImplements(transport, 'the transport', 'a MailboxTransport', 'send');
     checkChoice(rawCommands, 'rawCommands', ['off', 'filtered', 'all']);
     if (!Number.isSafeInteger(transport.payloadSize) || transport.payloadSize <= 0) {
@@ -62,6 +69,8 @@ export class Mailbox {
     }
     this.payloadSize = transport.payloadSize;
     this.rawCommands = rawCommands;
+    this.behaviours = kernelFor(kernel);
+    this.kernel = this.behaviours.release;
     this.clock = clock ?? transport.clock ?? systemClock;
     this.#channel = new Channel(transport, this.clock, this.enabledCmds);
     this.transport = transport;

@@ -1,8 +1,10 @@
 // What the ioctl interface lets user space send.
+
 import { checkBytes } from '../base/arguments.js';
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
+import { type KernelOptions, kernelFor } from '../kernel/kernel.js';
 import { commands, nameOf } from './catalogue.js';
 import { checkOpcode } from './command.js';
 import { LogId } from './commands/logs.js';
@@ -31,7 +33,7 @@ export interface UserCommand {
 }
 
 /** What the rules for user commands need to know. A `Mailbox` is one. */
-export interface UserPolicy {
+export interface UserPolicy extends KernelOptions {
   readonly payloadSize: number;
   readonly enabledCmds: EnabledCommands;
   readonly rawCommands?: RawCommands | undefined;
@@ -60,6 +62,7 @@ const RAW_DENIED = [
   commands.injectPoison,
   commands.clearPoison,
 ];
+const FEATURE_COMMANDS = [commands.getSupportedFeatures, commands.getFeature, commands.setFeature];
 const SECURITY_SETS = [0x44, 0x45, 0x46];
 
 /** Linux: `cxl_query_cmd`. An id with no command is a row of zeros. */
@@ -107,8 +110,9 @@ function checkReserved(...values: (number | undefined)[]): void {
 
 function checkRaw(
   { opcode = 0, sizeOut = 0, reserved }: UserCommand,
-  { payloadSize, rawCommands = 'off' }: UserPolicy,
+  { payloadSize, rawCommands = 'off', kernel }: UserPolicy,
 ): number {
+  const denied = kernelFor(kernel).features ? [...RAW_DENIED, ...FEATURE_COMMANDS] : RAW_DENIED;
   checkOpcode(opcode);
   checkReserved(reserved?.raw);
   if (sizeOut > payloadSize) {
@@ -125,10 +129,7 @@ function checkRaw(
       `raw commands are off, so ${nameOf(opcode)} cannot be sent. Set rawCommands to 'filtered' (in Linux, CONFIG_CXL_MEM_RAW_COMMANDS).`,
     );
   }
-  if (
-    rawCommands !== 'all' &&
-    (SECURITY_SETS.includes(opcode >> 8) || RAW_DENIED.some((denied) => denied.opcode === opcode))
-  ) {
+  if (rawCommands !== 'all' && (SECURITY_SETS.includes(opcode >> 8) || denied.some((each) => each.opcode === opcode))) {
     throw new CxlError(
       'EPERM',
       'user.raw-denied',

@@ -16,6 +16,7 @@ export interface Fork {
   readonly path: string;
   readonly dports: readonly {
     readonly id: number;
+    readonly fn: ScannedFunction;
     readonly path: string;
     readonly forks: Fork[];
     readonly devices: Located[];
@@ -42,7 +43,13 @@ export async function scanHostBridge(platform: Platform, bridge: HostBridgeAddre
       const forks = [];
       for (const each of below)
         if (each.fn.header.portType === 'upstream-port') forks.push(await fork(each.fn, each.path));
-      dports.push({ id: port.fn.header.portNumber ?? 0, path: port.path, forks, devices: below.filter(isMemory) });
+      dports.push({
+        id: port.fn.header.portNumber ?? 0,
+        fn: port.fn,
+        path: port.path,
+        forks,
+        devices: below.filter(isMemory),
+      });
     }
     return { fn, path, dports, integrated: functions.filter(isMemory) };
   };

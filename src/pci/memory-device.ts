@@ -1,14 +1,16 @@
 // pci: finding a device's registers through config space, and driving its doorbell and DOE mailboxes.
 // Start here, at openDevice. platform.ts is the seam below.
+
 import { poll } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { HdmRegisters } from '../hdm/registers.js';
+import type { Kernel } from '../kernel/kernel.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import type { ConfigSpace } from './config-space.js';
 import { DoorbellMailbox, MemoryStatus, readMemoryStatus } from './doorbell.js';
 import { type CxlDeviceDvsec, DeviceDvsec } from './dvsec.js';
 import { findRegisterBlock, type PciFunction, readConfig } from './function.js';
-import { type DeviceRegisters, findDeviceRegisters, findHdm } from './register-maps.js';
+import { type DeviceRegisters, findDeviceRegisters, findHdm, findRas } from './register-maps.js';
 
 const RANGE_VALID_TIMEOUT_MS = 1000;
 const MEDIA_TIMEOUT_MS = 60_000;
@@ -67,6 +69,12 @@ export async function openDevice(fn: PciFunction): Promise<OpenedDevice> {
   const component = await findRegisterBlock(fn, config, 'component');
   const mediaProblem = await findMediaProblem(fn, config.cxlDevice, registers);
   return { blocks: { memdev, component }, mediaProblem, transport: await DoorbellMailbox.open(registers, fn.clock) };
+}
+
+/** The last step of `cxl_pci_probe`, which one release lets fail. */
+export async function checkRas({ needsRas, release }: Kernel, component: RegisterBlock | undefined): Promise<void> {
+  if (!needsRas || (component && (await findRas(component)))) return;
+  throw new CxlError('ENODEV', 'probe.no-ras', `it has no RAS capability, which Linux ${release} needs`);
 }
 
 /** How many decoders map a device's memory, by its registers. With HDM decoding off, DVSEC ranges stand for them. */

@@ -1,4 +1,5 @@
 import type { Clock } from '../base/clock.js';
+import type { Range } from '../base/size.js';
 import type { RegisterBlock } from '../wire/registers.js';
 
 /** Where a PCI function sits. */
@@ -25,6 +26,8 @@ export interface Platform {
   configSpace(address: PciAddress): RegisterBlock;
   /** Memory-mapped registers at a physical address. */
   mapRegisters(address: bigint, size: number): RegisterBlock;
+  /** The size of the extended linear cache that the HMAT gives a window. Default: none. */
+  linearCacheSize?(window: Range): Promise<bigint>;
   /** Default: the system's. */
   readonly clock?: Clock | undefined;
 }

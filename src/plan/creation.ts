@@ -129,6 +129,8 @@ export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Prom
   const skippers = region.targets.filter((decoder): decoder is EndpointDecoder => !!decoder?.skip);
   const skipped = skippers.reduce((total, { skip }) => total + skip, 0n);
   const warnings = findings.map(({ cause }) => cause);
+  if (region.locked)
+    warnings.push(`${region.name} will be locked, as its window or a decoder is, and cannot be decommitted.`);
   if (skipped > 0n)
     warnings.push(
       `${formatSize(skipped)} of ram on ${listOf(skippers.map(({ memdev }) => memdev.name))} cannot be used while this region exists. Make ram regions first.`,

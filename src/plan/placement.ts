@@ -141,7 +141,7 @@ export function place(shape: Shape): Outcome {
   if (new Set(window.targets).size < window.ways)
     return 'it names a host bridge twice, so its decoders cannot route as the positions say';
   if (each > 1 && window.ways % 3 === 0) {
-    return `with ${ways} ways over ${window.ways} host bridges, Linux 6.12 programs decoders that route to the wrong devices. Use one device on each host bridge`;
+    return `with ${ways} ways over ${window.ways} host bridges, Linux programs decoders that route to the wrong devices. Use one device on each host bridge`;
   }
   const search = new Search(shape);
   const branches: (readonly Offer[])[] = [];

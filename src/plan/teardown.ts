@@ -16,9 +16,15 @@ export interface TeardownOptions {
 
 function checkUnlocked(region: Region): void {
   const decoders = [...region.slots.values()].flatMap(({ port }) => lineage(port).flatMap((each) => each.decoders));
-  const locked = decoders.find(
-    (decoder) => decoder.locked && (decoder.region === region || region.positionOf(decoder) !== undefined),
-  );
+  const locked =
+    decoders.find(
+      (decoder) => decoder.locked && (decoder.region === region || region.positionOf(decoder) !== undefined),
+    ) ??
+    (region.locked && region.state === 'commit'
+      ? region.rootDecoder.locked
+        ? region.rootDecoder
+        : region
+      : undefined);
   if (locked)
     throw new CxlError(
       'EPERM',

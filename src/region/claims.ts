@@ -7,6 +7,7 @@ import { formatRange, type Range, sameRange } from '../base/size.js';
 import { type EndpointDecoder, lineage, type Port, type SwitchDecoder } from '../core/ports.js';
 import type { Decoder } from '../hdm/decoder.js';
 import type { Placed, RegionParams } from './params.js';
+import { decodedRange } from './params.js';
 
 /** A region's hold on one port. Linux: `struct cxl_region_ref`. */
 export interface Claim {
@@ -64,8 +65,8 @@ function chooseDecoder(port: Port, region: Placed, target: EndpointDecoder): Cla
   if (port !== target.port && !region.fromFirmware) found = freeDecoder(port);
   else if (port !== target.port)
     found =
-      port.decoders.find((each) => sameRange(each.range, range)) ??
-      `no decoder of ${port.name} covers ${formatRange(range)}`;
+      port.decoders.find((each) => sameRange(each.range, decodedRange(region))) ??
+      `no decoder of ${port.name} covers ${formatRange(decodedRange(region))}`;
   checkOrder(port, region, range, typeof found === 'string' ? undefined : found);
   if (typeof found === 'string') throw new CxlError('EBUSY', 'region.no-free-decoder', `${region.name}: ${found}`);
   if (found.region)
@@ -83,7 +84,7 @@ function claimPort(port: Port, next: Port | undefined, region: Placed, target: E
   let claim = claims.get(region);
   if (!claim) {
     const decoder = chooseDecoder(port, region, target);
-    decoder.update({ region, targetType: 'expander' });
+    decoder.update({ region, targetType: region.targetType });
     claim = { decoder, members: new Map(), ways: 0, routed: 0 };
     claims.set(region, claim);
   }
@@ -96,6 +97,7 @@ function claimPort(port: Port, next: Port | undefined, region: Placed, target: E
       `${region.name}: ${target.memdev.name} would be target ${ways} of ${claim.decoder.name}, which holds ${targetCount}. A detached target can still count here: detach all those below ${port.name} and start again.`,
     );
   }
+  region.inheritLock(claim.decoder);
   claim.ways = ways;
   claim.members.set(target, next);
 }

@@ -14,13 +14,18 @@ function checkNotWiping({ memdev, name }: EndpointDecoder): void {
   }
 }
 
-/** From the last target to the first, and from the top down. Linux: `cxl_region_decode_reset`. */
-export async function resetDecoders(region: RegionParams, targets = region.targets): Promise<void> {
+/** From the last target to the first, and from the top down. */
+async function resetPaths(region: RegionParams, targets: RegionParams['targets']): Promise<void> {
   for (const port of targets.toReversed().flatMap((target): Port[] => (target ? lineage(target.port) : []))) {
     const decoder = claimsOn(port).get(region)?.decoder;
     // A reset cannot fail in Linux: a device that has vanished must not hold up the teardown.
-    if (decoder) await port.bank.reset(decoder).catch(() => {});
+    if (decoder) await port.bank.reset(decoder, region.kernel).catch(() => {});
   }
+}
+
+/** Linux: `cxl_region_decode_reset`. */
+export async function resetDecoders(region: RegionParams, targets = region.targets): Promise<void> {
+  if (!region.locked) await resetPaths(region, targets);
 }
 
 /**
@@ -36,7 +41,8 @@ export async function commitDecoders(region: RegionParams): Promise<void> {
         if (decoder) await port.bank.commit(decoder, decoder === target ? () => checkNotWiping(target) : undefined);
       }
     } catch (error) {
-      await resetDecoders(region, targets.slice(0, position + 1));
+      await resetPaths(region, [target]);
+      await resetDecoders(region, targets.slice(0, position));
       throw error;
     }
   }

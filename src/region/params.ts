@@ -1,8 +1,17 @@
 // A region's values, apart from the methods that change them.
-import { holds, type Range } from '../base/size.js';
+
+import { CAPACITY_UNIT, holds, type Range } from '../base/size.js';
 import type { EndpointDecoder } from '../core/ports.js';
-import type { MemoryType, RegionRef } from '../hdm/decoder.js';
-import { dpaToHpa, type Interleave } from '../hdm/translate.js';
+import type { Decoder, MemoryType, RegionRef } from '../hdm/decoder.js';
+import {
+  dpaToHpa,
+  hpaToDpa,
+  type Interleave,
+  type InterleaveAddress,
+  offStripeDpaToHpa,
+  offStripeHpaToDpa,
+} from '../hdm/translate.js';
+import type { Kernel } from '../kernel/kernel.js';
 import { NIL_UUID } from '../wire/scalars.js';
 import type { RootDecoder } from './root-decoder.js';
 
@@ -19,6 +28,8 @@ export interface MemoryUse {
 
 /** A region that has its addresses. */
 export type Placed<R extends RegionParams = RegionParams> = R & { readonly range: Range };
+
+export const isPlaced = <R extends RegionParams>(region: R): region is Placed<R> => region.range !== undefined;
 
 /** What a region is made of. Linux: `struct cxl_region_params`. */
 export abstract class RegionParams implements RegionRef {
@@ -38,6 +49,14 @@ export abstract class RegionParams implements RegionRef {
   readonly bound: boolean = false;
   /** Assembled from decoders that firmware committed. Linux: `CXL_REGION_F_AUTO`. */
   readonly fromFirmware: boolean = false;
+  /** It cannot be decommitted. Never so before Linux 7.3. Linux: `CXL_REGION_F_LOCK`. */
+  readonly locked: boolean = false;
+  /** How much of the start of `range` is DRAM, as an extended linear cache. The decoders hold the rest. */
+  readonly linearCacheSize: bigint = 0n;
+  /** Its devices' decoders hold device addresses, as with AMD's normalized addressing. */
+  readonly normalized: boolean = false;
+  /** @internal */
+  readonly targetType: Decoder['targetType'] = 'expander';
   /** @internal Known only from a snapshot. */
   readonly use: MemoryUse | undefined;
   /** @internal */
@@ -51,6 +70,17 @@ export abstract class RegionParams implements RegionRef {
     this.id = id;
     this.type = type;
     this.rootDecoder = rootDecoder;
+    this.inheritLock(rootDecoder);
+  }
+
+  /** @internal */
+  get kernel(): Kernel {
+    return this.rootDecoder.port.kernel;
+  }
+
+  /** @internal Once locked, a region stays so. Linux: `cxl_region_setup_flags`. */
+  inheritLock({ locked }: Decoder): void {
+    if (locked && this.kernel.lockedRegions) this.update({ locked });
   }
 
   /** The endpoint decoder at each position. */
@@ -79,23 +109,45 @@ export abstract class RegionParams implements RegionRef {
     return undefined;
   }
 
-  /** @internal Throws if the window's arithmetic is unknown. */
-  interleave(range: Range): Interleave {
-    return {
-      base: range.start,
-      ways: this.ways,
-      granularity: this.granularity,
-      xorMaps: this.rootDecoder.requireXorMaps(),
-    };
+  /** @internal Linux: `region_is_unaligned_mod3`. */
+  get isOffStripe(): boolean {
+    const { ways } = this.rootDecoder;
+    return ways % 3 === 0 && (this.range?.start ?? 0n) % (BigInt(ways) * CAPACITY_UNIT) !== 0n;
+  }
+
+  /** @internal `hpa` must lie in what the decoders hold. */
+  locate(range: Range, hpa: bigint): InterleaveAddress {
+    const interleave = this.#interleave(range);
+    return this.#translatesOffStripe
+      ? offStripeHpaToDpa(interleave, this.rootDecoder.ways, hpa)
+      : hpaToDpa(interleave, hpa);
   }
 
   /** @internal */
   hpaOf(decoder: object, dpa: bigint): bigint | undefined {
+    const { range, rootDecoder } = this;
     const position = this.positionOf(decoder) ?? this.ways;
     const start = this.slots.get(position)?.dpa?.start;
-    if (!this.range || position >= this.ways || start === undefined || dpa < start || !this.rootDecoder.knownXorMaps)
-      return undefined;
-    const hpa = dpaToHpa(this.interleave(this.range), position, dpa - start);
-    return holds(this.range, hpa) ? hpa : undefined;
+    if (!range || position >= this.ways || start === undefined || dpa < start) return undefined;
+    if (this.normalized || !rootDecoder.knownXorMaps) return undefined;
+    const interleave = this.#interleave(range);
+    const hpa = this.#translatesOffStripe
+      ? offStripeDpaToHpa(interleave, rootDecoder.ways, position, dpa - start)
+      : dpaToHpa(interleave, position, dpa - start);
+    return holds(range, hpa) ? hpa : undefined;
   }
+
+  get #translatesOffStripe(): boolean {
+    return this.kernel.offStripeTranslation && this.isOffStripe && this.ways % this.rootDecoder.ways === 0;
+  }
+
+  #interleave({ start }: Range): Interleave {
+    const { ways, granularity, linearCacheSize, rootDecoder } = this;
+    return { base: start + linearCacheSize, ways, granularity, xorMaps: rootDecoder.knownXorMaps };
+  }
+}
+
+/** The host addresses that a region's decoders hold. */
+export function decodedRange({ range, linearCacheSize }: Placed): Range {
+  return { start: range.start + linearCacheSize, size: range.size - linearCacheSize };
 }

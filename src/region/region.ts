@@ -154,7 +154,7 @@ export class Region extends RegionParams {
   detach(position: number): Promise<void> {
     return this.#change(async () => {
       checkInRange(this, position);
-      await this.evict(this.slots.get(position));
+      await this.#detachAt(position);
     });
   }
 
@@ -172,6 +172,13 @@ export class Region extends RegionParams {
   /** Unbinds the region and resets its decoders. */
   decommit(): Promise<void> {
     return this.#change(async () => {
+      if (this.locked) {
+        throw new CxlError(
+          'EPERM',
+          'region.locked',
+          `${this.name} cannot be decommitted: its window or one of its decoders is locked. Change it in the firmware's setup.`,
+        );
+      }
       if (this.state !== 'commit') return;
       this.enter('reset-pending');
       this.setBound(false);
@@ -202,14 +209,13 @@ export class Region extends RegionParams {
   delete(): Promise<void> {
     return this.#change(async () => {
       this.setBound(false);
-      for (const target of this.targets) await this.evict(target);
+      for (const position of this.targets.keys()) await this.#detachAt(position);
       this.#home.remove(this);
     });
   }
 
   /** @internal Linux: `cxl_region_detach`. */
   async evict(decoder: EndpointDecoder | undefined): Promise<void> {
-    // The targets of a half-assembled firmware region are not attached yet, and Linux leaves them listed.
     if (decoder?.region !== this) return;
     if (this.reached('reset-pending')) {
       await resetDecoders(this);
@@ -246,6 +252,14 @@ export class Region extends RegionParams {
     // Dax devices and namespaces go with the driver. Memory that is online stays.
     if (!bound && !this.use?.user.startsWith('System RAM')) this.update({ use: undefined });
     this.#home.announce('region-bound', this, bound);
+  }
+
+  /** The targets of a half-assembled firmware region are listed, and not attached yet. */
+  async #detachAt(position: number): Promise<void> {
+    const decoder = this.slots.get(position);
+    if (!decoder || decoder.region === this || !this.kernel.detachesListedTargets) return this.evict(decoder);
+    this.slots.delete(position);
+    decoder.update({ range: EMPTY_RANGE });
   }
 
   #vacate(decoder: EndpointDecoder): void {

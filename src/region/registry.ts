@@ -5,6 +5,7 @@ import type { Change } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { IdPool } from './id-pool.js';
 import type { Placed } from './params.js';
+import { isPlaced } from './params.js';
 import { Region, type RegionHome } from './region.js';
 import type { RootDecoder } from './root-decoder.js';
 
@@ -154,9 +155,7 @@ function indexOf(all: readonly Region[]): { regions: Placed<Region>[]; starts: F
 }
 
 function sortedByAddress(regions: readonly Region[]): Placed<Region>[] {
-  return regions
-    .filter((region): region is Placed<Region> => region.range !== undefined)
-    .sort((a, b) => compare(a.range.start, b.range.start));
+  return regions.filter(isPlaced).sort((a, b) => compare(a.range.start, b.range.start));
 }
 
 export function largest(ranges: readonly Range[]): bigint {

@@ -17,6 +17,8 @@ export class RootDecoder extends RoutingDecoder {
   readonly qosClass: number = -1;
   /** Empty for modulo arithmetic, and undefined if a snapshot could not learn which it is. */
   readonly xorMaps: readonly bigint[] | undefined = [];
+  /** @internal How much of its start is an extended linear cache, by the HMAT. */
+  linearCacheSize = 0n;
   /** @internal Each root decoder holds the id that its next region will get. */
   nextRegionId = -1;
   /** @internal Only root may read where a window starts. */

@@ -1,10 +1,12 @@
 // Fills in the interleave and the target lists of the decoders above a region's devices.
+
 import { CxlError } from '../base/error.js';
 import { EMPTY_RANGE, formatRange, isPowerOfTwo, sameRange } from '../base/size.js';
 import { type EndpointDecoder, isRestricted, lineage, type Port, type SwitchDecoder } from '../core/ports.js';
 import { binaryWays, GRANULARITIES, unsupportedInterleave } from '../hdm/encoding.js';
 import { type Claim, claimsOn } from './claims.js';
 import type { Placed, RegionParams } from './params.js';
+import { decodedRange } from './params.js';
 
 export const MAX_SWITCH_WAYS = 8;
 
@@ -43,7 +45,7 @@ function granularityAt(port: Port, region: RegionParams): number {
 
 /** Programs a decoder's interleave, or for firmware's region checks it. */
 function setInterleave(port: Port, region: Placed, { decoder, ways }: SwitchClaim): void {
-  const { range } = region;
+  const range = decodedRange(region);
   const granularity = granularityAt(port, region);
   if (!GRANULARITIES.includes(granularity) || ways > 16) {
     throw new CxlError(
@@ -60,7 +62,7 @@ function setInterleave(port: Port, region: Placed, { decoder, ways }: SwitchClai
     if (
       decoder.committed &&
       decoder.ways === ways &&
-      decoder.granularity === granularity &&
+      (decoder.granularity === granularity || (ways === 1 && region.kernel.anyGranularityForOneWay)) &&
       sameRange(decoder.range, range)
     )
       return;

@@ -17,7 +17,7 @@ export function checkTarget<R extends RegionParams>(region: R, decoder: Endpoint
     );
   if (decoder.mode !== region.type) {
     throw new CxlError(
-      'EINVAL',
+      decoder.mode === 'none' && region.kernel.partitions ? 'ENODEV' : 'EINVAL',
       'region.target-mode',
       `${name} is ${region.type}, and the mode of ${decoder.name} is ${decoder.mode}. Set its mode first.`,
     );
@@ -44,17 +44,18 @@ export function checkTarget<R extends RegionParams>(region: R, decoder: Endpoint
       `${name}: ${decoder.memdev.name} is not below ${region.rootDecoder.port.name}`,
     );
   }
-  if (decoder.targetType !== 'expander') {
+  if (decoder.targetType !== region.targetType) {
     throw new CxlError(
       'ENXIO',
       'region.target-type',
-      `${name} is host-only memory, and ${decoder.name} decodes for an accelerator`,
+      `${name} is for an ${region.targetType}, and ${decoder.name} decodes for an ${decoder.targetType}`,
     );
   }
-  const share = formatSize(range.size / BigInt(ways));
+  const decoded = range.size - region.linearCacheSize;
+  const share = formatSize(decoded / BigInt(ways));
   if (!decoder.dpa)
     throw new CxlError('ENXIO', 'region.no-dpa', `${name}: ${decoder.name} has no capacity yet. Give it ${share}.`);
-  if (decoder.dpa.size * BigInt(ways) !== range.size) {
+  if (decoder.dpa.size * BigInt(ways) !== decoded) {
     throw new CxlError(
       'EINVAL',
       'region.target-size',

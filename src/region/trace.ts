@@ -18,7 +18,8 @@ export interface RouteStep {
  */
 export function trace(region: RegionParams, hpa: bigint): RouteStep[] {
   const window = region.rootDecoder;
-  const base = (window.startKnown || !region.range ? window.range : region.range).start;
+  const { start } = window.startKnown || !region.range ? window.range : region.range;
+  const base = region.kernel.offStripeTranslation && region.isOffStripe ? 0n : start;
   const steps: RouteStep[] = [];
   let decoder: RouteStep['decoder'] | undefined = window;
   while (decoder && decoder.kind !== 'endpoint') {
@@ -30,7 +31,9 @@ export function trace(region: RegionParams, hpa: bigint): RouteStep[] {
     if (hpa < interleave.base) return steps;
     const dport: number | undefined = decoder.targets[ways === 1 ? 0 : hpaToDpa(interleave, hpa).position];
     steps.push({ decoder, dport });
-    decoder = decoder.port.childAt(dport)?.decoders.find((each) => each.region === region && holds(each.range, hpa));
+    decoder = decoder.port
+      .childAt(dport)
+      ?.decoders.find((each) => each.region === region && (holds(each.range, hpa) || region.normalized));
   }
   return decoder ? [...steps, { decoder }] : steps;
 }
@@ -44,12 +47,11 @@ export interface Misroute {
 
 /** Tries a chunk of each position, over as many stripes as it takes for every decoder's pattern to repeat. */
 export function findMisroute(region: RegionParams): Misroute | undefined {
-  const { range, ways, granularity, targets } = region;
+  const { range, ways, granularity, targets, linearCacheSize } = region;
   if (!range) return undefined;
-  const interleave = { base: range.start, ways, granularity, xorMaps: region.rootDecoder.knownXorMaps };
   for (let chunk = 0; chunk < 4 * ways; chunk++) {
-    const hpa = range.start + BigInt(chunk * granularity);
-    const expected = targets[hpaToDpa(interleave, hpa).position];
+    const hpa = range.start + linearCacheSize + BigInt(chunk * granularity);
+    const expected = targets[region.locate(range, hpa).position];
     const last = trace(region, hpa).at(-1)?.decoder;
     if (expected && last !== expected) return { hpa, expected, actual: last?.kind === 'endpoint' ? last : undefined };
   }

@@ -9,6 +9,7 @@ import { importsOf, sources } from './source.js';
 const ROWS = [
   ['base'],
   ['wire'],
+  ['kernel'],
   ['mbox'],
   ['hdm'],
   ['tables'],

@@ -33,8 +33,8 @@ export async function applyStep(bus, step, expected) {
 }
 
 /** Replays writes to /sys/bus/cxl, comparing the errno and the whole tree after each. */
-export function replayBus({ tree, facts }, steps, afterStep = undefined) {
-  return replayOn(CxlBus.fromSnapshot({ version: 1, tree, facts }), tree, steps, afterStep);
+export function replayBus({ tree, facts, kernel }, steps, afterStep = undefined) {
+  return replayOn(CxlBus.fromSnapshot({ version: 1, tree, facts: { ...facts, kernel } }), tree, steps, afterStep);
 }
 
 export async function replayOn(bus, tree, steps, afterStep = undefined) {

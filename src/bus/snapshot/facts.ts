@@ -17,6 +17,8 @@ export interface PortFacts {
 
 /** What sysfs does not show. The fields of `PortFacts` here are the default for every port. */
 export interface Facts extends Omit<PortFacts, 'passthrough'> {
+  /** What `uname -r` gave. Default: 6.12. */
+  readonly kernel?: string | undefined;
   /** Hex strings. A window of 2 ways uses the first, of 4 ways the first two, and so on. */
   readonly xorMaps?: readonly string[] | undefined;
   /** The root decoders that use `xorMaps`. */
@@ -51,6 +53,7 @@ export function checkFacts(facts: unknown): asserts facts is CheckedFacts {
   const maps = z.array(hexText());
   const schema = z.object({
     ...portFields(),
+    kernel: z.optional(z.string()),
     xorMaps: z.optional(maps),
     xorDecoders: names,
     windowXorMaps: byName(maps),

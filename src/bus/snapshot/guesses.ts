@@ -1,6 +1,6 @@
 // What the tree suggests about state that sysfs does not show. A snapshot of a real host has nothing better.
 
-import { type Range, sameRange } from '../../base/size.js';
+import { EMPTY_RANGE, type Range, sameRange } from '../../base/size.js';
 import { type EndpointDecoder, lineage, type Port, type SwitchDecoder } from '../../core/ports.js';
 import { BLANK, type DecoderSettings, settingsOf } from '../../hdm/decoder.js';
 import { nextSwitch } from '../../region/claims.js';
@@ -22,9 +22,28 @@ export function seemsFromFirmware(region: Region): boolean {
   return region.state === 'commit' || [...region.slots.values()].some(isTopCommitted);
 }
 
+/** What the targets' own ranges say of a region that firmware made. */
+export function seemingKind({
+  range,
+  slots,
+  kernel,
+}: Region): Pick<Region, 'normalized' | 'linearCacheSize' | 'targetType'> {
+  const [target] = slots.values();
+  const own = target?.range ?? EMPTY_RANGE;
+  const isUpperHalf = range && own.size > 0n && sameRange(range, { start: own.start - own.size, size: 2n * own.size });
+  const isOwn =
+    range && target?.dpa && target.locked && target.ways === 1 && sameRange(own, target.dpa) && !sameRange(own, range);
+  return {
+    linearCacheSize: isUpperHalf ? own.size : 0n,
+    normalized: Boolean(isOwn && !isUpperHalf),
+    targetType: (kernel.acceleratorRegions && target?.targetType) || 'expander',
+  };
+}
+
 /** sysfs gives only a count, which does not fall when a decoder is reset out of order. */
 export function seemsCommitted(decoder: SwitchDecoder | EndpointDecoder): boolean {
   if (decoder.index >= decoder.port.decodersCommitted - 1) return isTopCommitted(decoder);
+  if (decoder.locked && decoder.port.kernel.lockedRegions) return true;
   const region = regionOf(decoder);
   if (region) return region.fromFirmware || region.state === 'commit';
   // A freed switch decoder can keep a stale range, but then no device below decodes it.
@@ -68,7 +87,11 @@ export function seemingClaim(
 
 /** The registers of a decoder that is not committed are taken to be blank. */
 export function seemingRegisters(decoder: SwitchDecoder | EndpointDecoder): DecoderSettings {
-  const { bank, dports } = decoder.port;
+  const { bank, dports, kernel, memdev } = decoder.port;
   if (decoder.committed) return settingsOf(decoder);
-  return { ...BLANK, targets: dports.slice(0, 1).map(({ id }) => id), ...(!bank.hardware && { granularity: 4096 }) };
+  return {
+    ...BLANK,
+    targets: kernel.lateDports && !memdev ? [0] : dports.slice(0, 1).map(({ id }) => id),
+    ...(!bank.hardware && { granularity: 4096 }),
+  };
 }

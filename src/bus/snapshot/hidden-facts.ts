@@ -2,6 +2,7 @@
 
 import * as z from 'zod/mini';
 import { hex } from '../../base/format.js';
+import type { Range } from '../../base/size.js';
 import type { Dport } from '../../core/ports.js';
 import { BLANK, type DecoderSettings } from '../../hdm/decoder.js';
 import type { DecoderCapabilities } from '../../hdm/encoding.js';
@@ -15,6 +16,7 @@ export interface DepartedPort {
   readonly capabilities: DecoderCapabilities;
   readonly passthrough: boolean;
   readonly decoders: readonly DecoderSettings[];
+  readonly enabledRanges: readonly Range[] | undefined;
 }
 
 const upTo = (most: number) => z.int().check(z.gte(0), z.lte(most));
@@ -45,6 +47,8 @@ const settings = () =>
     }),
   );
 
+const ranges = () => z.array(z.object({ start: hexText(), size: hexText() })).check(z.maxLength(2));
+
 export const hiddenSchema = () =>
   z.object({
     windows: byName(z.string()),
@@ -52,6 +56,8 @@ export const hiddenSchema = () =>
     states: byName(z.enum(['idle', 'interleave-active', 'active', 'reset-pending', 'commit'])),
     claims: byName(z.object({ members: z.array(z.string()), ways: z.int(), routed: upTo(16) })),
     targetLists: byName(z.array(id)),
+    linearCaches: byName(hexText()),
+    enabledRanges: byName(z.nullable(ranges())),
     listsPoison: byName(z.boolean()),
     nextRegionIds: byName(upTo(2 ** 31)),
     registers: byName(settings()),
@@ -63,6 +69,7 @@ export const hiddenSchema = () =>
         dports: z.array(z.object({ id, path: z.string() })),
         passthrough: z.boolean(),
         decoders: z.array(settings()).check(z.maxLength(32)),
+        enabledRanges: z.optional(ranges()),
       }),
     ),
   });
@@ -98,7 +105,14 @@ export function loadSettings({ start = '0', size = '0', skip = '0', ...rest }: S
   return { ...BLANK, ...rest, range: { start: BigInt(start), size: BigInt(size) }, skip: BigInt(skip) };
 }
 
-export function storePort({ capabilities, dports, decoders, ...rest }: DepartedPort): StoredPort {
+type StoredRanges = z.infer<ReturnType<typeof ranges>>;
+
+export const storeRanges = (all: readonly Range[]): StoredRanges =>
+  all.map(({ start, size }) => ({ start: hex(start), size: hex(size) }));
+export const loadRanges = (all: StoredRanges): Range[] =>
+  all.map(({ start, size }) => ({ start: BigInt(start), size: BigInt(size) }));
+
+export function storePort({ capabilities, dports, decoders, enabledRanges, ...rest }: DepartedPort): StoredPort {
   const { targetCount, interleaveWays, interleaveAddressBits } = capabilities;
   return {
     ...rest,
@@ -107,10 +121,19 @@ export function storePort({ capabilities, dports, decoders, ...rest }: DepartedP
     ...(interleaveAddressBits && { interleaveAddressBits: [...interleaveAddressBits] }),
     dports: [...dports],
     decoders: decoders.map(storeSettings),
+    ...(enabledRanges && { enabledRanges: storeRanges(enabledRanges) }),
   };
 }
 
-export function loadPort({ above, dport, dports, passthrough, decoders, ...facts }: StoredPort): DepartedPort {
+export function loadPort({
+  above,
+  dport,
+  dports,
+  passthrough,
+  decoders,
+  enabledRanges,
+  ...facts
+}: StoredPort): DepartedPort {
   return {
     above,
     dport,
@@ -118,5 +141,6 @@ export function loadPort({ above, dport, dports, passthrough, decoders, ...facts
     passthrough,
     capabilities: { targetCount: 8, ...facts },
     decoders: decoders.map(loadSettings),
+    enabledRanges: enabledRanges && loadRanges(enabledRanges),
   };
 }

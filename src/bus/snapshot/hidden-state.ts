@@ -2,9 +2,10 @@
 
 import { groupBy } from '../../base/collections.js';
 import { CxlError } from '../../base/error.js';
-import { quote } from '../../base/format.js';
-import { EndpointDecoder, endpointDecodersOf, type SwitchDecoder } from '../../core/ports.js';
-import type { Decoder } from '../../hdm/decoder.js';
+import { hex, quote } from '../../base/format.js';
+import { larger } from '../../base/size.js';
+import { EndpointDecoder, endpointDecodersOf, listedTargets, type SwitchDecoder } from '../../core/ports.js';
+import type { Decoder, RoutingDecoder } from '../../hdm/decoder.js';
 import { claimsOn, nextSwitch } from '../../region/claims.js';
 import { IdPool } from '../../region/id-pool.js';
 import { RootDecoder } from '../../region/root-decoder.js';
@@ -18,7 +19,15 @@ import {
   seemsCommitted,
   seemsFromFirmware,
 } from './guesses.js';
-import { type HiddenFacts, loadPort, loadSettings, storePort, storeSettings } from './hidden-facts.js';
+import {
+  type HiddenFacts,
+  loadPort,
+  loadRanges,
+  loadSettings,
+  storePort,
+  storeRanges,
+  storeSettings,
+} from './hidden-facts.js';
 import { wayBack } from './reconnect.js';
 
 type Stored<V> = Readonly<Record<string, V>> | undefined;
@@ -137,10 +146,10 @@ function visitRouting(visit: Visit<HiddenFacts>): void {
     },
   });
   visit('targetLists', {
-    subjects: (model) => decodersOf(model).filter((decoder) => decoder.kind === 'switch'),
+    subjects: (model) => [...model.rootDecoders, ...decodersOf(model).filter((decoder) => decoder.kind === 'switch')],
     actual: ({ targets }) => [...targets],
-    guess: ({ targets, ways }) => targets.slice(0, ways),
-    restore: (decoder, targets) => decoder.update({ targets }),
+    guess: listedTargets,
+    restore: (decoder: RoutingDecoder, targets) => decoder.update({ targets }),
   });
   visit('registers', {
     // A host bridge is never probed again.
@@ -149,6 +158,29 @@ function visitRouting(visit: Visit<HiddenFacts>): void {
     guess: (decoder) => storeSettings(seemingRegisters(decoder)),
     restore(decoder, settings) {
       decoder.latched = loadSettings(settings);
+    },
+  });
+}
+
+/** What only some releases keep. */
+function visitNewer(visit: Visit<HiddenFacts>): void {
+  visit('linearCaches', {
+    subjects: (model) => model.rootDecoders,
+    actual: (window) => hex(window.linearCacheSize),
+    guess: () => hex(0),
+    restore(window, size, { regions }) {
+      window.linearCacheSize = regions
+        .within(window)
+        .map((each) => each.linearCacheSize)
+        .reduce(larger, BigInt(size));
+    },
+  });
+  visit('enabledRanges', {
+    subjects: ({ ports, kernel }) => (kernel.rangeFallbackWhenIdle ? [...ports] : []),
+    actual: ({ enabledRanges }) => (enabledRanges ? storeRanges(enabledRanges) : null),
+    guess: () => null,
+    restore(port, ranges) {
+      port.enabledRanges = ranges ? loadRanges(ranges) : undefined;
     },
   });
 }
@@ -177,6 +209,7 @@ function visitAll(model: BusModel, top: Visit<Facts>, hidden: Visit<HiddenFacts>
   visitLeftovers(model, hidden);
   visitCommits(top);
   visitRouting(hidden);
+  visitNewer(hidden);
   visitRegionIds(model, hidden);
 }
 

@@ -2,9 +2,10 @@
 
 import { CxlError } from '../../base/error.js';
 import type { Memdev, Port } from '../../core/ports.js';
-import { adopt, discoverRegions } from '../adoption.js';
+import { adopt, adoptStaleRanges, discoverRegions } from '../adoption.js';
 import type { BusModel } from '../model.js';
 import type { DepartedPort } from './hidden-facts.js';
+import { parentPathOf } from './recorded-device.js';
 
 /** The departed ports on the way to a device, from the top down, and the port on the bus that they hang from. */
 export function wayBack(model: BusModel, memdev: Memdev): { top: Port; way: [string, DepartedPort][] } | undefined {
@@ -29,23 +30,30 @@ export async function reconnect(model: BusModel, memdev: Memdev): Promise<Port> 
     );
   const found = wayBack(model, memdev);
   if (!found) throw unknown();
+  const { lateDports, rangeFallbackWhenIdle } = model.kernel;
   let port = found.top;
   try {
-    for (const [uport, { dport, dports, capabilities, passthrough, decoders }] of found.way) {
-      const parentDport = port.dports.find(({ id }) => id === dport);
+    for (const [uport, { dport, dports, capabilities, passthrough, decoders, enabledRanges }] of found.way) {
+      const isEndpoint = uport === memdev.path;
+      const path = parentPathOf(isEndpoint ? parentPathOf(uport) : uport);
+      const parentDport =
+        port.dports.find(({ id }) => id === dport) ?? (lateDports ? port.addDport({ id: dport, path }) : undefined);
       if (!parentDport || port.childAt(dport)) throw unknown();
       port = model.addPort(
-        { uport, parent: port, parentDport, memdev: uport === memdev.path ? memdev : undefined },
-        dports,
+        { uport, parent: port, parentDport, memdev: isEndpoint ? memdev : undefined },
+        lateDports ? [] : dports,
       );
       port.bank.capabilities = capabilities;
       if (passthrough) port.bank.hardware = undefined;
-      for (const settings of decoders) adopt(model.addDecoder(port), settings);
+      port.enabledRanges = enabledRanges;
+      if (enabledRanges && rangeFallbackWhenIdle && !decoders.some(({ committed }) => committed))
+        adoptStaleRanges(model, port, enabledRanges);
+      else for (const settings of decoders) adopt(model.addDecoder(port), settings);
     }
   } catch (error) {
     model.prune(port);
     throw error;
   }
-  await discoverRegions(model, port);
+  discoverRegions(model, port);
   return port;
 }

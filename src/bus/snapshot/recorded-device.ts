@@ -22,7 +22,7 @@ export class RecordedDevice {
   }
 
   get parentPath(): string {
-    return this.path.slice(0, Math.max(0, this.path.lastIndexOf('/')));
+    return parentPathOf(this.path);
   }
 
   get parentName(): string {
@@ -68,6 +68,7 @@ export class RecordedDevice {
   }
 }
 
+export const parentPathOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
 export const lastSegment = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
 const KNOWN_DEVICE =

@@ -7,7 +7,7 @@ import { detailsOf, type MemdevDetails, MemdevNode } from '../memdev.js';
 import type { BusModel } from '../model.js';
 import type { Facts } from './facts.js';
 import { reconnect } from './reconnect.js';
-import { lastSegment, type RecordedDevice } from './recorded-device.js';
+import { lastSegment, parentPathOf, type RecordedDevice } from './recorded-device.js';
 
 function recordedDetails(recorded: RecordedDevice): MemdevDetails {
   const [ram, pmem] = [recorded.bigint('ram/size') ?? 0n, recorded.bigint('pmem/size') ?? 0n];
@@ -62,11 +62,7 @@ const dportsByPath = new WeakMap<Port, Map<string, Dport>>();
 /** Older kernels have no `parent_dport`; then it is the downstream port that the device lies under. */
 function parentDportOf(parent: Port, recorded: RecordedDevice, uport: string): Dport {
   if (!dportsByPath.has(parent)) dportsByPath.set(parent, new Map(parent.dports.map((dport) => [dport.path, dport])));
-  for (
-    let path = recorded.link('parent_dport') ?? uport;
-    path !== '';
-    path = path.slice(0, Math.max(0, path.lastIndexOf('/')))
-  ) {
+  for (let path = recorded.link('parent_dport') ?? uport; path !== ''; path = parentPathOf(path)) {
     const dport = dportsByPath.get(parent)?.get(path);
     if (dport) return dport;
   }

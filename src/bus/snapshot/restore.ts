@@ -10,7 +10,7 @@ import { isUuid, NIL_UUID } from '../../wire/scalars.js';
 import type { BusModel } from '../model.js';
 import type { Foreign } from '../sysfs/foreign.js';
 import { type Facts, NO_FACTS } from './facts.js';
-import { seemsPassthrough } from './guesses.js';
+import { seemingKind, seemsPassthrough } from './guesses.js';
 import { restoreHiddenState } from './hidden-state.js';
 import { useIn } from './memory-use.js';
 import { type RecordedDevice, splitTree } from './recorded-device.js';
@@ -71,6 +71,10 @@ function restoreRegion(model: BusModel, recorded: RecordedDevice, facts: Facts):
   });
   if (region.state === 'commit' && !range) throw recorded.fault('is committed, but lacks a size');
   restoreTargets(model, region, recorded);
+  region.update(seemingKind(region));
+  const cacheSize = recorded.bigint('extended_linear_cache_size');
+  if (cacheSize && range && cacheSize < size) region.update({ linearCacheSize: cacheSize });
+  if (recorded.text('locked') === '1') region.update({ locked: model.kernel.lockedRegions });
 }
 
 function restoreRegionIds(model: BusModel, recordings: Recordings): void {
@@ -130,6 +134,7 @@ export function restore(
   for (const recorded of named(/^decoder/)) restoreDecoder(model, recorded, facts);
   for (const recorded of named(/^region/)) restoreRegion(model, recorded, facts);
   restoreHolders(model, recordings);
+  for (const { decoders } of model.ports) for (const decoder of decoders) regionOf(decoder)?.inheritLock(decoder);
   restoreRegionIds(model, recordings);
   restoreCommitCounts(model, recordings);
   restoreHiddenState(model, facts);

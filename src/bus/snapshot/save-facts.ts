@@ -20,6 +20,7 @@ export function factsOf(model: BusModel): CheckedFacts {
   );
   return {
     ...kept,
+    ...(model.kernel.given !== undefined && { kernel: model.kernel.given }),
     ...(unusual.length > 0 && { ports: Object.fromEntries(unusual) }),
     ...(maps.length > 0 && { windowXorMaps: Object.fromEntries(maps) }),
     ...useFacts(model.regions.all.flatMap(({ name, use }) => (use ? [[name, use] as const] : []))),

@@ -35,7 +35,7 @@ export function pathOf(device: BusDevice): string {
 const DECODERS = { root: rootDecoderAttributes, switch: switchDecoderAttributes, endpoint: endpointDecoderAttributes };
 const self: Attributes<BusDevice> = { '': { link: pathOf } };
 const shared = new Map<object, ReadonlyMap<string, AnyAttribute>>();
-const own = new WeakMap<BusDevice, ReadonlyMap<string, AnyAttribute>>();
+const own = new WeakMap<object, ReadonlyMap<string, AnyAttribute>>();
 
 const tableOf = (...parts: object[]): ReadonlyMap<string, AnyAttribute> =>
   new Map([self, ...parts].flatMap((part) => Object.entries(part)));
@@ -45,7 +45,8 @@ export function attributesOf(device: BusDevice): ReadonlyMap<string, AnyAttribut
   if (device instanceof Port || device instanceof MemdevNode) {
     const dports = (port: Port): object =>
       Object.fromEntries(port.dports.map(({ id, path }) => [`dport${id}`, { link: () => path }]));
-    return remembered(own, device, () =>
+    // A port's table changes as downstream ports are added.
+    return remembered(own, device instanceof Port ? device.dports : device, () =>
       device instanceof Port
         ? tableOf(portAttributes, dports(device))
         : tableOf(memdevAttributes, uploadAttributes(device)),

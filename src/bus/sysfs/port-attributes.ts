@@ -3,7 +3,8 @@ import { CxlError } from '../../base/error.js';
 import { hex, quote } from '../../base/format.js';
 import { U64_MAX } from '../../base/size.js';
 import type { EndpointDecoder, Port, SwitchDecoder } from '../../core/ports.js';
-import type { Decoder, MemoryType, RoutingDecoder } from '../../hdm/decoder.js';
+import { listedTargets } from '../../core/ports.js';
+import type { Decoder, MemoryType } from '../../hdm/decoder.js';
 import type { RootDecoder, WindowCapability } from '../../region/root-decoder.js';
 import { type Attribute, type Attributes, driverLink, identity } from './attribute.js';
 import { parseNumber, parseRegionId } from './parse.js';
@@ -36,7 +37,7 @@ const belowRoot: Attributes<Decoder> = {
   region: { show: ({ region }) => region?.name ?? '' },
 };
 
-const targetList: Attribute<RoutingDecoder> = { show: ({ targets, ways }) => targets.slice(0, ways).join(',') };
+const targetList: Attribute<RootDecoder | SwitchDecoder> = { show: (decoder) => listedTargets(decoder).join(',') };
 
 export const switchDecoderAttributes: Attributes<SwitchDecoder> = {
   ...identity('cxl_decoder_switch', 0),
@@ -80,7 +81,7 @@ export const rootDecoderAttributes: Attributes<RootDecoder> = {
   delete_region: {
     visible: (window) => window.accepts('ram') || window.accepts('pmem'),
     async store(window, text, model) {
-      parseRegionId(text);
+      if (!model.kernel.deletesByName) parseRegionId(text);
       const region = model.regions.named(withoutNewline(text));
       if (region?.rootDecoder !== window)
         throw new CxlError(

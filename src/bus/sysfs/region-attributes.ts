@@ -32,6 +32,11 @@ export const regionAttributes: Attributes<Region> = {
   ...identity('cxl_region', 6),
   driver: driverLink('cxl_region', ({ bound }) => bound),
   mode: { show: ({ type }) => type },
+  locked: { show: ({ locked }) => Number(locked), visible: ({ kernel }) => kernel.lockedRegions },
+  extended_linear_cache_size: {
+    show: ({ linearCacheSize }) => hex(linearCacheSize, 16),
+    visible: ({ kernel, linearCacheSize }) => kernel.showsLinearCache && linearCacheSize > 0n,
+  },
   resource: { show: ({ range }) => hex(range?.start ?? U64_MAX) },
   size: {
     show: ({ range }) => hex(range?.size ?? 0n),
@@ -39,7 +44,7 @@ export const regionAttributes: Attributes<Region> = {
   },
   interleave_ways: {
     show: ({ ways }) => ways,
-    store: (region, text) => region.setWays(Number(parseNumber(text, 'u32'))),
+    store: (region, text) => region.setWays(Number(parseNumber(text, region.kernel.signedWays ? 'int' : 'u32'))),
   },
   interleave_granularity: {
     show: ({ granularity }) => granularity,

@@ -4,12 +4,13 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { LinuxGuest } from '../../../src/boot/index.js';
+import { RELEASES } from '../../../src/kernel/behaviours.js';
 import { fromRoot } from '../../support/paths.js';
 
 export const cache = execFileSync(process.execPath, [fromRoot('scripts/fetch-guests.mjs')], {
   encoding: 'utf8',
 }).trim();
-export const KERNELS = process.env.LINUX_KERNELS?.split(',') ?? ['6.12'];
+export const KERNELS = process.env.LINUX_KERNELS?.split(',') ?? RELEASES;
 export const folderOf = (kernel) => join(cache, `linux-${kernel}`);
 
 /** With this, a program finds the new QEMU and ndctl. */

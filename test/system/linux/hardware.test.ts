@@ -74,7 +74,7 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
     expect((await cxl('list', '-M')).map(({ memdev, serial, ram_size }) => [memdev, serial, ram_size]).sort()).toEqual(
       [0, 1, 2, 3, 4].map((index) => [`mem${index}`, index + 1, 1 << 29]),
     );
-    const made = await cxl('create-region', '-d', 'decoder0.0', '-t', 'pmem', '-m', 'mem0', 'mem1', 'mem2', 'mem3');
+    const made = await cxl('create-region', '-d', 'decoder0.0', '-t', 'pmem', '-m', 'mem0', 'mem2', 'mem1', 'mem3');
     expect(made).toMatchObject({ decode_state: 'commit', interleave_ways: 4, size: 2 ** 31 });
     await cxl('destroy-region', '--force', made.region);
     expect(await cxl('list', '-R', '-i')).toEqual([]);
@@ -144,7 +144,7 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
   });
 
   it('updates firmware with ndctl, woken by the background interrupt', async () => {
-    const [image, sent] = [pattern(10_240), spyOn(machine.device(1n), commands.transferFw)];
+    const [image, sent] = [pattern(10_240), spyOn(machine.device(1n), commands.transferFirmware)];
     const interrupts = async () =>
       Number(/(\d+) +\S*PCI-MSI-0001:03:00.0/.exec(await output(guest, 'cat', '/proc/interrupts'))[1]);
     const before = await interrupts();
@@ -186,7 +186,7 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
   });
 
   it('follows a device that is unplugged, and one that is plugged in', async () => {
-    const serials = async () => (await cxl('list', '-M')).map(({ serial }) => serial).sort();
+    const serials = async () => (await cxl('list', '-M', '-i')).map(({ serial }) => serial).sort();
     machine.unplug(2n);
     expect(await serials()).toEqual([1, 3, 4, 5]);
     machine.plug({ serial: 8 });
