@@ -28,6 +28,18 @@ const memoryAffinity = struct({
   _reserved3: reserved(8),
 });
 
+const memorySideCache = struct({
+  type: u16,
+  _reserved1: reserved(2),
+  length: u32,
+  domain: u32,
+  _reserved2: reserved(4),
+  size: u64,
+  attributes: u32,
+  addressMode: u16,
+  _handles: reserved(2),
+});
+
 /** Segment 0 is QEMU's own. */
 export const guestSegment = (segment: number): number => segment + 1;
 
@@ -91,7 +103,16 @@ function srat({ windows }: ProcessorBus, ramSize: bigint): Uint8Array {
   ]);
 }
 
+function hmat({ windows }: ProcessorBus): Uint8Array[] {
+  // One direct-mapped, write-back level with lines of 64 bytes. Address mode 1 is extended linear.
+  const cache = { type: 2, length: memorySideCache.size, attributes: 0x0040_1111, addressMode: 1 };
+  const caches = windows.flatMap(({ linearCache, range }, index) =>
+    linearCache ? [memorySideCache.encode({ ...cache, domain: index + 1, size: range.size / 2n })] : [],
+  );
+  return caches.length > 0 ? [acpiTable('HMAT', 2, [new Uint8Array(4), ...caches])] : [];
+}
+
 export async function tablesOf(machine: EmulatedMachine, ramSize: bigint): Promise<Uint8Array[]> {
   const bus = machine.processorBus;
-  return [await machine.cedt(), mcfg(bus), srat(bus, ramSize), ...ssdts(bus)];
+  return [await machine.cedt(), mcfg(bus), srat(bus, ramSize), ...hmat(bus), ...ssdts(bus)];
 }

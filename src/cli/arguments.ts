@@ -1,6 +1,8 @@
 import { InvalidArgumentError, type Command as Program } from 'commander';
 import { hex, listOf, quote } from '../base/format.js';
 import { trySize } from '../base/size.js';
+import { RELEASES } from '../kernel/behaviours.js';
+import { kernelFor } from '../kernel/kernel.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { UsageError, writeLines } from './terminal.js';
@@ -30,6 +32,18 @@ export function oneOf<T extends string | number>(choices: readonly T[]): (text: 
     if (found === undefined) throw new InvalidArgumentError(`Choose ${listOf(choices, 'or')}.`);
     return found;
   };
+}
+
+/** One release, or for `doctor` several with commas between. */
+export function releases(text: string): string {
+  try {
+    for (const each of text.split(',')) kernelFor(each);
+    return text;
+  } catch {
+    throw new InvalidArgumentError(
+      `Write a Linux release, such as ${listOf(RELEASES, 'or')}, or what uname -r prints.`,
+    );
+  }
 }
 
 /** As in ndctl, `3` means `mem3`, and case does not matter. */

@@ -1,4 +1,5 @@
 // Opens what a command acts on.
+
 import { CxlError } from '../base/error.js';
 import { listOf, toJson } from '../base/format.js';
 import { CxlBus } from '../bus/bus.js';
@@ -10,17 +11,20 @@ import { openPciDevice } from '../linux/bar.js';
 import type { HostTransport } from '../linux/guard.js';
 import { type MemdevOptions, openMemdev } from '../linux/ioctl.js';
 import { HostSysfs } from '../linux/sysfs.js';
+import type { Platform } from '../pci/platform.js';
 import { QemuMachine } from '../qemu/machine.js';
 import { MAX_TOPOLOGY_BYTES, presetNamed, readTopology } from '../topology/blueprint.js';
 import { presets, type Topology } from '../topology/topology.js';
 import { readInput, writeAtomically } from './files.js';
 import { checkOutputs, type FileOptions } from './outputs.js';
-import { type CommonOptions, UsageError, withProgress } from './terminal.js';
+import { type CommonOptions, UsageError, withProgress, writeLines } from './terminal.js';
 
 /** Whatever a command acts on: this host, an emulated machine, QEMU or a snapshot. */
 export interface Machine {
   readonly isReal: boolean;
   readonly sysfs: Sysfs;
+  /** Makes the same emulated hardware anew. */
+  readonly fresh?: () => Platform;
   /** On a real host, a model of how it is now. */
   bus(): Promise<CxlBus>;
   open(device: string, options: MemdevOptions): Promise<CheckTarget>;
@@ -40,7 +44,7 @@ export async function topologyOf(source: string): Promise<Topology> {
   );
 }
 
-async function onHost(work: (machine: Machine) => Promise<void>): Promise<void> {
+async function onHost(work: (machine: Machine) => Promise<void>, kernel: string | undefined): Promise<void> {
   const sysfs = new HostSysfs({ writable: true });
   const opened: HostTransport[] = [];
   const open: Machine['open'] = async (device, options) => {
@@ -51,7 +55,12 @@ async function onHost(work: (machine: Machine) => Promise<void>): Promise<void> 
     return { transport, registers: bar?.registers };
   };
   try {
-    await work({ isReal: true, sysfs, open, bus: async () => CxlBus.fromSnapshot(await takeSnapshot(sysfs)) });
+    await work({
+      isReal: true,
+      sysfs,
+      open,
+      bus: async () => CxlBus.fromSnapshot(await takeSnapshot(sysfs), { kernel }),
+    });
   } catch (error) {
     if (!(error instanceof CxlError) || error.rule !== 'host.no-bus') throw error;
     throw new CxlError(error.code, error.rule, `${error.message}. Try an emulated one: --emulate switched`);
@@ -64,18 +73,26 @@ export async function withMachine(
   options: CommonOptions & FileOptions,
   work: (machine: Machine) => Promise<void>,
 ): Promise<void> {
-  const { emulate, qemu, snapshot } = options;
+  const { emulate, qemu, snapshot, kernel } = options;
+  if (kernel?.includes(',')) throw new UsageError('only doctor compares kernels; give --kernel one release');
   await checkOutputs(options);
   if ([emulate, qemu, snapshot].filter((each) => each !== undefined).length > 1)
     throw new UsageError('give only one of --emulate, --qemu and --snapshot');
   if (snapshot !== undefined)
-    return work(modelled(CxlBus.fromChecked(readSnapshot(await readInput(snapshot, MAX_SNAPSHOT_BYTES)))));
-  if (emulate !== undefined)
-    return work(modelled(await CxlBus.enumerate(new EmulatedMachine(await topologyOf(emulate)))));
-  if (qemu === undefined) return onHost(work);
+    return work(modelled(CxlBus.fromChecked(readSnapshot(await readInput(snapshot, MAX_SNAPSHOT_BYTES)), { kernel })));
+  if (emulate !== undefined) {
+    const topology = await topologyOf(emulate);
+    const fresh = (): Platform => new EmulatedMachine(topology);
+    return work({ ...modelled(await CxlBus.enumerate(fresh(), { kernel })), fresh });
+  }
+  if (qemu === undefined) return onHost(work, kernel);
   const machine = await QemuMachine.start(await topologyOf(qemu));
+  writeLines(
+    process.stderr,
+    machine.notes.map((note) => `note: ${note}`),
+  );
   try {
-    await work(modelled(await withProgress('enumerating QEMU', () => CxlBus.enumerate(machine))));
+    await work(modelled(await withProgress('enumerating QEMU', () => CxlBus.enumerate(machine, { kernel }))));
   } finally {
     await machine.close();
   }

@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
+import { releases } from './arguments.js';
 // cli: arguments and printing. No rule lives here.
 // Start here, and then read any file in commands/.
 import { addBoot } from './commands/boot.js';
@@ -21,6 +22,11 @@ const program = new Command('cxl-core')
   .option('--emulate <preset|file>', 'act on an emulated machine: single, switched, interleaved or a topology file')
   .option('--qemu <preset|file>', "act on QEMU's CXL hardware")
   .option('--snapshot <file>', 'act on a snapshot')
+  .option(
+    '--kernel <release>',
+    "answer for this Linux, such as 7.3 (default: the host's or the snapshot's, or else 6.12)",
+    releases,
+  )
   .option('--json', 'print JSON')
   .option('-y, --yes', 'do not ask before something irreversible on real hardware')
   .addHelpText('after', '\nExample:\n  cxl-core list --emulate switched')

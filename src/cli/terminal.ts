@@ -10,6 +10,7 @@ export interface CommonOptions {
   readonly emulate?: string;
   readonly qemu?: string;
   readonly snapshot?: string;
+  readonly kernel?: string;
 }
 
 /** A mistake on the command line. The process exits with 2. */

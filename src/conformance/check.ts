@@ -3,6 +3,7 @@ import { checkChoice, checkImplements, checkKeys, checkList } from '../base/argu
 import { systemClock, type TaskOptions } from '../base/clock.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { quote } from '../base/format.js';
+import { type KernelOptions, kernelFor } from '../kernel/kernel.js';
 import { commands } from '../mbox/catalogue.js';
 import { ACCESSES, type Access, exceeds } from '../mbox/command.js';
 import type { MailboxTransport } from '../mbox/transport.js';
@@ -37,7 +38,7 @@ export const rules: readonly Rule[] = [
 ];
 
 /** Options of {@link checkDevice} and {@link checkRule}. */
-export interface CheckOptions extends TaskOptions {
+export interface CheckOptions extends TaskOptions, KernelOptions {
   /** Default: `'read'`. Rules that write put back what they changed; destructive ones cannot always. */
   readonly allow?: Access | undefined;
   /** What to call the device in the report. */
@@ -119,7 +120,7 @@ export async function checkDevice(
   device: MailboxTransport | CheckTarget,
   options: CheckOptions & { readonly only?: readonly string[] | undefined } = {},
 ): Promise<Report> {
-  checkKeys(options, 'the options', ['allow', 'name', 'timeoutMs', 'only', 'signal', 'onProgress']);
+  checkKeys(options, 'the options', ['allow', 'name', 'timeoutMs', 'only', 'kernel', 'signal', 'onProgress']);
   const { allow = 'read', name, timeoutMs = 10_000, signal, onProgress } = options;
   checkChoice(allow, 'allow', ACCESSES);
   checkList(options.only, 'only');
@@ -127,14 +128,26 @@ export async function checkDevice(
   checkImplements(target.transport, 'the device', 'a MailboxTransport, or what targetOf gives', 'send');
   const only = options.only?.map(ruleNamed);
   const chosen = rules.filter((rule) => only?.includes(rule) ?? true);
-  const probe = new Probe(target, { allow, timeoutMs, signal });
+  const probe = new Probe(target, { allow, kernel: kernelFor(options.kernel), timeoutMs, signal });
   const results: RuleResult[] = [];
   throwIfAborted(signal, 'the check');
   for (const rule of chosen) {
     const { id, title, source } = rule;
     const { status, severity = rule.severity, ...details } = await unlessCancelled(judge(rule, probe), signal);
     const notes = probe.notes.length > 0 && { notes: [...new Set(probe.notes)] };
-    results.push({ rule: id, status, title, severity, source, ...(name && { device: name }), ...details, ...notes });
+    const releases = rule === linuxRule &&
+      status !== 'skip' && { kernel: probe.kernel.release, acceptedBy: probe.acceptedBy ?? [] };
+    results.push({
+      rule: id,
+      status,
+      title,
+      severity,
+      source,
+      ...(name && { device: name }),
+      ...details,
+      ...notes,
+      ...releases,
+    });
     onProgress?.(results.length / chosen.length);
     throwIfAborted(signal, 'the check');
   }

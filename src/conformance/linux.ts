@@ -11,6 +11,8 @@ import { MappingDecoder } from '../hdm/decoder.js';
 import { DpaAllocator, usedCapacity } from '../hdm/dpa.js';
 import { decodeGranularity, decodeWays } from '../hdm/encoding.js';
 import { decoderCountOf, granularityCodeOf, Hdm, HdmDecoder, waysCodeOf } from '../hdm/registers.js';
+import { type KernelRelease, RELEASES } from '../kernel/behaviours.js';
+import { type Kernel, kernelFor } from '../kernel/kernel.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { ReturnCode } from '../mbox/return-codes.js';
@@ -22,8 +24,9 @@ import {
   MIN_PAYLOAD_SIZE,
   readMemoryStatus,
 } from '../pci/doorbell.js';
-import { openHdm } from '../pci/memory-device.js';
+import { checkRas, openHdm } from '../pci/memory-device.js';
 import { findDeviceRegisters } from '../pci/register-maps.js';
+import type { RegisterBlock } from '../wire/registers.js';
 import { describeTrouble, isHostRefusal } from './link.js';
 import type { Probe } from './probe.js';
 import { linuxNeeds, type Rule, rule } from './rule.js';
@@ -31,8 +34,6 @@ import { restorePolicy, saveTimestamp } from './settings.js';
 import { expect, Failure } from './verdict.js';
 
 const { setTimestamp, getEventInterruptPolicy: getPolicy, setEventInterruptPolicy: setPolicy } = commands;
-
-export const LINUX = 'Linux 6.12';
 
 /** How one run of the sequence goes. */
 interface Options {
@@ -77,7 +78,21 @@ class Sequence {
       'media that is ready',
       'it is not, so Linux makes a memdev of no capacity, and gives it no endpoint',
     );
-    await this.#probePort(device);
+    const probeUnder = async (kernel: Kernel): Promise<void> => {
+      const component = this.probe.target.registers?.component;
+      if (!component) return;
+      await checkRas(kernel, this.probe.watched(component));
+      await this.#probePort(device, component, kernel);
+    };
+    // The releases send the same commands, as distributions build them, so only this much is tried for each.
+    const accepted: KernelRelease[] = [];
+    for (const release of RELEASES)
+      await probeUnder(kernelFor(release)).then(
+        () => accepted.push(release),
+        () => {},
+      );
+    this.probe.acceptedBy = accepted;
+    await probeUnder(this.probe.kernel);
   }
 
   #notTried({ name }: Command, reason: string): void {
@@ -159,15 +174,12 @@ class Sequence {
   }
 
   /** What `devm_cxl_setup_hdm` and `init_hdm_decoder` refuse, without their writes. */
-  async #probePort({ capacity, ram, pmem }: CxlDevState): Promise<void> {
+  async #probePort({ capacity, ram, pmem }: CxlDevState, component: RegisterBlock, kernel: Kernel): Promise<void> {
     const { probe } = this;
-    const component = probe.target.registers?.component;
-    if (!component) return;
-    probe.last = undefined;
     const hdm = await openHdm(probe.watched(component), probe.clock);
     expect(hdm, "HDM decoders for the endpoint's port probe", 'none');
     const taken: FoundDecoder[] = [];
-    const allocator = new DpaAllocator({ name: 'the device', capacity, ram, pmem }, taken);
+    const allocator = new DpaAllocator({ name: 'the device', capacity, ram, pmem }, taken, kernel);
     const count = decoderCountOf(await hdm.block.read32(Hdm.capability));
     for (let index = 0; index < count; index++) {
       const { control, range, targetsOrSkip: skip } = await hdm.read(index);

@@ -1,7 +1,10 @@
 // What a rule uses to ask a device.
+
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
+import type { KernelRelease } from '../kernel/behaviours.js';
+import type { Kernel } from '../kernel/kernel.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Access, Command } from '../mbox/command.js';
 import type { Identity } from '../mbox/commands/capacity.js';
@@ -29,6 +32,7 @@ export const meansNotNow = (returnCode: number): boolean => NOT_NOW.includes(ret
 /** The limits of one check. */
 export interface Limits {
   readonly allow: Access;
+  readonly kernel: Kernel;
   readonly timeoutMs: number;
   readonly signal: AbortSignal | undefined;
 }
@@ -36,13 +40,17 @@ export interface Limits {
 /** What a rule uses to question a device. It applies none of the driver's size rules. */
 export class Probe extends Link {
   readonly allow: Access;
+  readonly kernel: Kernel;
+  /** The releases that take the device, once Linux's probe has got as far as where they differ. */
+  acceptedBy: KernelRelease[] | undefined;
   /** The evidence for whatever the Command Effects Log lacks. */
   effectsLogExchange: Exchange | undefined;
   #enabled: Promise<EnabledCommands> | undefined;
 
-  constructor(target: CheckTarget, { allow, timeoutMs, signal }: Limits) {
+  constructor(target: CheckTarget, { allow, kernel, timeoutMs, signal }: Limits) {
     super(target, timeoutMs, signal);
     this.allow = allow;
+    this.kernel = kernel;
   }
 
   /** Sends a command with room for any reply, and judges nothing. A passing error gets one retry. */

@@ -1,7 +1,8 @@
 import { checkChoice } from '../base/arguments.js';
-import { printable, toJson } from '../base/format.js';
+import { keysOf } from '../base/collections.js';
+import { listOf, printable, toJson } from '../base/format.js';
+import { RELEASES } from '../kernel/behaviours.js';
 import { describeReturnCode } from '../mbox/return-codes.js';
-import { LINUX } from './linux.js';
 import { isFatal, outcomeOf, type Report, type RuleResult, withOutcome } from './report.js';
 
 function evidence({ expected, actual, exchange, source }: RuleResult): string[] {
@@ -19,12 +20,25 @@ function byDevice({ results }: Report): [string, RuleResult[]][] {
   return [...names].map((name) => [name ?? 'device', results.filter(({ device }) => device === name)]);
 }
 
-function linuxVerdict({ results, summary: { linuxAccepts } }: Report): string {
+function linuxVerdict({ results, summary: { linuxAccepts }, linuxAcceptsByRelease = {} }: Report): string {
   if (linuxAccepts === null) return '';
-  if (!linuxAccepts) return ` ${LINUX} would refuse this, or could not use it.`;
-  return results.some(isFatal)
-    ? ` ${LINUX} binds this, but see what is fatal above.`
-    : ` Nothing found stops ${LINUX}.`;
+  const chosen = results.find(({ kernel }) => kernel)?.kernel ?? RELEASES[0];
+  const others = (accepts: boolean): string =>
+    listOf(
+      keysOf(linuxAcceptsByRelease).filter(
+        (release) => release !== chosen && linuxAcceptsByRelease[release] === accepts,
+      ),
+    );
+  const rest = [
+    others(true) && ` Linux ${others(true)} would take it.`,
+    others(false) && ` Linux ${others(false)} would not take it.`,
+  ].join('');
+  if (!linuxAccepts) return ` Linux ${chosen} would refuse this, or could not use it.${rest}`;
+  return (
+    (results.some(isFatal)
+      ? ` Linux ${chosen} binds this, but see what is fatal above.`
+      : ` Nothing found stops Linux ${chosen}.`) + rest
+  );
 }
 
 /** Failures and warnings in full, skips grouped by their reason, and passes as a count. */

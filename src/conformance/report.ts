@@ -1,3 +1,4 @@
+import { type KernelRelease, RELEASES } from '../kernel/behaviours.js';
 import type { Exchange } from './link.js';
 import { linuxRule } from './linux.js';
 import type { Severity } from './verdict.js';
@@ -22,6 +23,10 @@ export interface RuleResult {
   readonly exchange?: Exchange;
   /** Steps that were not tried, and changes that could not be put back. */
   readonly notes?: readonly string[];
+  /** Of `linux.probe`: the release that `status` is about. */
+  readonly kernel?: KernelRelease;
+  /** Of `linux.probe`: every release whose probe succeeds. */
+  readonly acceptedBy?: readonly KernelRelease[];
 }
 
 /** The outcome of a check. It is plain JSON. */
@@ -37,6 +42,8 @@ export interface Report {
     /** Whether Linux's probe succeeds, as far as `linux.probe` was allowed to try it. `null` if that did not run. */
     readonly linuxAccepts: boolean | null;
   };
+  /** The same for each release that is known. Absent where `linuxAccepts` is `null`. */
+  readonly linuxAcceptsByRelease?: Readonly<Record<string, boolean>>;
 }
 
 export type Outcome = RuleResult['status'] | 'warn';
@@ -59,6 +66,11 @@ function linuxAccepts(results: readonly RuleResult[]): boolean | null {
 export function reportOf(results: readonly RuleResult[]): Report {
   const count = (wanted: Outcome): number => withOutcome(results, wanted).length;
   const warn = count('warn');
+  const probes = results.filter(({ rule }) => rule === linuxRule.id);
+  const byRelease = RELEASES.map((release) => [
+    release,
+    probes.every(({ acceptedBy, status }) => acceptedBy?.includes(release) ?? status === 'pass'),
+  ]);
   return {
     results,
     summary: {
@@ -68,5 +80,6 @@ export function reportOf(results: readonly RuleResult[]): Report {
       skip: count('skip'),
       linuxAccepts: linuxAccepts(results),
     },
+    ...(linuxAccepts(results) !== null && { linuxAcceptsByRelease: Object.fromEntries(byRelease) }),
   };
 }

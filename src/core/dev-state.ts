@@ -12,10 +12,13 @@ import { ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxTransport } from '../mbox/transport.js';
 import { type DeviceEvents, type DeviceHost, NO_HOST } from './device-context.js';
 import { EventLogs } from './event-logs.js';
+import { Features } from './features.js';
 import { Firmware } from './firmware.js';
 import { Labels } from './labels.js';
 import { Poison } from './poison.js';
 import { Ras } from './ras.js';
+import { Repair } from './repair.js';
+import { Scrub } from './scrub.js';
 import { Security } from './security.js';
 
 /** Options of `CxlDevState.probe`. */
@@ -24,6 +27,8 @@ export interface ProbeOptions extends MailboxOptions {
   readonly setTimestamp?: boolean | undefined;
   /** @internal Linux asks a device whose media is not ready for nothing but its commands. */
   readonly mediaReady?: boolean;
+  /** Whether a kernel that can has been built to read the features. Debian's are not. Default: true. */
+  readonly readFeatures?: boolean | undefined;
 }
 
 /** A probed memory device. Linux: `struct cxl_dev_state` and `struct cxl_memdev_state`. */
@@ -47,12 +52,15 @@ export class CxlDevState extends Emitter<DeviceEvents> {
   readonly security: Security;
   readonly labels: Labels;
   readonly ras: Ras;
+  readonly features: Features;
+  readonly scrub: Scrub;
+  readonly repair: Repair;
   /** @internal */
   host: DeviceHost = NO_HOST;
 
   /** Learns the device's commands, sets its clock, and reads its identity and partitions. Linux: `cxl_pci_probe`. */
   static async probe(transport: MailboxTransport, options: ProbeOptions = {}): Promise<CxlDevState> {
-    const { setTimestamp = !transport.managed, mediaReady = true } = options;
+    const { setTimestamp = !transport.managed, mediaReady = true, readFeatures = true } = options;
     const mailbox = new Mailbox(transport, options);
     await mailbox.enumerateCmds();
     if (setTimestamp) {
@@ -65,12 +73,15 @@ export class CxlDevState extends Emitter<DeviceEvents> {
     const identity = output.decode(
       mediaReady ? (await mailbox.sendCmd({ opcode, sizeOut: output.size })).payload : new Uint8Array(output.size),
     );
-    return new CxlDevState(
+    const device = new CxlDevState(
       mailbox,
       identity,
       identity.partitionAlignment > 0n ? await mailbox.run(commands.getPartitionInfo) : undefined,
       transport,
     );
+    // Linux goes on without them.
+    if (readFeatures && mailbox.behaviours.features) await refusalOf(() => device.features.list());
+    return device;
   }
 
   private constructor(
@@ -84,9 +95,16 @@ export class CxlDevState extends Emitter<DeviceEvents> {
     this.identity = identity;
     this.partition = partition;
     this.capacity = identity.totalCapacity;
-    this.ram = { start: 0n, size: partition?.activeVolatile ?? identity.volatileCapacity };
-    this.pmem = { start: this.ram.size, size: partition?.activePersistent ?? identity.persistentCapacity };
-    // Linux's range for a total of 0 wraps around to cover everything, so it accepts any partitions there.
+    // With a total of 0, the later kernels see no partitions. The earlier range wraps around, and so holds any.
+    const [ram = 0n, pmem = 0n] =
+      this.capacity === 0n && mailbox.behaviours.partitions
+        ? []
+        : [
+            partition?.activeVolatile ?? identity.volatileCapacity,
+            partition?.activePersistent ?? identity.persistentCapacity,
+          ];
+    this.ram = { start: 0n, size: ram };
+    this.pmem = { start: ram, size: pmem };
     if (this.ram.size + this.pmem.size > this.capacity && this.capacity > 0n) {
       throw new CxlError(
         'EBUSY',
@@ -95,6 +113,9 @@ export class CxlDevState extends Emitter<DeviceEvents> {
       );
     }
     this.poison = new Poison(this, identity.poisonListLimit);
+    this.features = new Features(mailbox);
+    this.scrub = new Scrub(this.features);
+    this.repair = new Repair(this, this.features);
     this.eventLogs = new EventLogs(this);
     this.firmware = new Firmware(mailbox);
     this.security = new Security(this);

@@ -4,6 +4,7 @@ import type { EmitterEvents } from '../base/emitter.js';
 import { holds } from '../base/size.js';
 import type { MappingDecoder } from '../hdm/decoder.js';
 import type { Partitions } from '../hdm/dpa.js';
+import type { EventDetails } from '../mbox/commands/event-details.js';
 import type { EventRecord } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import type { MediaError } from '../mbox/commands/poison.js';
@@ -29,7 +30,13 @@ export interface PoisonRecord extends MediaError, HostLocation {
 
 /** What draining an event log yields: a record, or word that the log dropped some. */
 export type DeviceEvent =
-  | ({ readonly type: 'record'; readonly log: EventLogName; readonly record: EventRecord } & HostLocation)
+  | ({
+      readonly type: 'record';
+      readonly log: EventLogName;
+      readonly record: EventRecord;
+      /** From Linux 6.18 on. `eventDetails` gives them for any record. */
+      readonly details?: EventDetails;
+    } & HostLocation)
   | {
       readonly type: 'overflow';
       readonly log: EventLogName;
@@ -64,6 +71,7 @@ export const NO_HOST: DeviceHost = { steady: (work) => work(), endpoint: () => (
 export interface DeviceContext extends Omit<Partitions, 'name'> {
   readonly mailbox: Mailbox;
   readonly host: DeviceHost;
+  readonly repair: { remember(record: EventRecord): void };
   emit<K extends keyof DeviceEvents>(name: K, ...args: DeviceEvents[K]): unknown;
 }
 

@@ -4,6 +4,7 @@ import { CxlError } from '../base/error.js';
 import { listOf, quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
 import { commands } from '../mbox/catalogue.js';
+import { eventDetails } from '../mbox/commands/event-details.js';
 import { type EventRecord, SEVERITIES } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import { type DeviceContext, type DeviceEvent, locate } from './device-context.js';
@@ -77,14 +78,17 @@ export class EventLogs {
           `the ${log} event log does not empty: ${total} records were delivered and cleared, and it still returns more`,
         );
       }
-      const events = records.map(
-        (record): DeviceEvent => ({
+      const events = records.map((record): DeviceEvent => {
+        const details = mailbox.behaviours.eventDetails ? eventDetails(record) : undefined;
+        this.#device.repair.remember(record);
+        return {
           type: 'record',
           log,
           record,
+          ...(details && { details }),
           ...('address' in record && locate(host, record.address.dpa)),
-        }),
-      );
+        };
+      });
       if (page.flags.includes('overflow')) {
         events.push({
           type: 'overflow',

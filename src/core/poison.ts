@@ -3,8 +3,9 @@ import type { TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote, toJson } from '../base/format.js';
 import { Lock } from '../base/lock.js';
-import { endOf, formatSize, type Range } from '../base/size.js';
+import { endOf, formatSize, larger, type Range } from '../base/size.js';
 import type { MappingDecoder } from '../hdm/decoder.js';
+import { usedCapacity } from '../hdm/dpa.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { POISON_LINE } from '../mbox/commands/poison.js';
@@ -30,10 +31,21 @@ interface Query {
   readonly decoder?: MappingDecoder;
   /** A device need not track poison in ram, and then calls the address invalid. */
   readonly isRam: boolean;
+  /** Linux overwrites its failure with the next partition's result. */
+  readonly isForgotten?: boolean;
 }
 
 /** Linux reads no more than this many records for one range. */
 const LIST_LIMIT = 1024;
+
+/** What is above `used` in each partition, up to the first that is full. Linux: `cxl_get_poison_unmapped`. */
+function* unallocated(partitions: readonly Range[], ram: Range, used: bigint): Generator<Query> {
+  for (const partition of partitions) {
+    const start = larger(used, partition.start);
+    if (start >= endOf(partition)) return;
+    yield { range: { start, size: endOf(partition) - start }, isRam: partition === ram };
+  }
+}
 
 /** The poison operations of a device. Each record is also a `poison` event. */
 export class Poison {
@@ -59,7 +71,8 @@ export class Poison {
         try {
           await this.#read(query, result, signal);
         } catch (error) {
-          if (!(query.isRam && error instanceof CxlError && error.code === 'EFAULT')) throw error;
+          if (!(error instanceof CxlError) || error.code === 'ECANCELED') throw error;
+          if (!query.isForgotten && !(query.isRam && error.code === 'EFAULT')) throw error;
         }
         onProgress?.((index + 1) / queries.length);
       }
@@ -134,7 +147,11 @@ export class Poison {
     if (!endpoint)
       throw new CxlError('EINVAL', 'poison.no-endpoint', 'the device has no endpoint. Bind it to cxl_mem first.');
     const wholePmem = pmem.size > 0n ? [{ range: pmem, isRam: false }] : [];
-    if (endpoint.committedCount === 0) return [...wholePmem, ...(ram.size > 0n ? [{ range: ram, isRam: true }] : [])];
+    const { poisonByPartition } = this.#device.mailbox.behaviours;
+    const wholeRam =
+      ram.size > 0n ? [{ range: ram, isRam: true, isForgotten: poisonByPartition && pmem.size > 0n }] : [];
+    if (endpoint.committedCount === 0)
+      return poisonByPartition ? [...wholeRam, ...wholePmem] : [...wholePmem, ...wholeRam];
 
     const queries: Query[] = [];
     for (const decoder of endpoint.decoders) {
@@ -145,6 +162,8 @@ export class Poison {
       queries.push({ range: dpa, decoder, isRam });
       if (decoder.index !== endpoint.committedCount - 1) continue;
       // What lies above the last committed decoder is in no region.
+      if (poisonByPartition)
+        return [...queries, ...unallocated([ram, pmem].slice(isRam ? 0 : 1), ram, usedCapacity(endpoint.decoders))];
       const start = endOf(dpa);
       const size = (isRam ? endOf(ram) : capacity) - start;
       return [...queries, ...(size > 0n ? [{ range: { start, size }, isRam }] : []), ...(isRam ? wholePmem : [])];

@@ -1,15 +1,19 @@
 // diagnosis: what is wrong with a bus, and what to do about it.
 // Start at diagnose, at the end of this file.
-import { hex, listOf } from '../base/format.js';
+
+import type { CxlError } from '../base/error.js';
+import { hex, listOf, quote } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import { type CxlBus, checkBus } from '../bus/bus.js';
 import { hostBridgeOf, type Memdev } from '../core/ports.js';
 import { GRANULARITIES } from '../hdm/encoding.js';
+import { BEHAVIOURS, type Behaviour, RELEASES } from '../kernel/behaviours.js';
 import type { Region } from '../region/region.js';
 import type { RootDecoder } from '../region/root-decoder.js';
 import { findMisroute } from '../region/trace.js';
-import { diagnoseCapacity, diagnoseDecoder } from './decoders.js';
-import { error, type Finding, warning } from './finding.js';
+import { diagnoseCapacity, diagnoseOrder } from './decoders.js';
+import { error, type Finding, warning, withConsequences } from './finding.js';
+import { FirmwareDiagnosis } from './firmware.js';
 
 type WindowsByBridge = ReadonlyMap<number | undefined, readonly RootDecoder[]>;
 
@@ -22,6 +26,7 @@ function* diagnoseMemdev(
     const cause = `${name} has no driver bound, so it cannot join a region${reason ? `: ${reason}` : ''}`;
     yield error(
       'device.no-driver',
+      'device',
       name,
       cause,
       `Run cxl enable-memdev ${name}. If that fails, the kernel log says which probe step did.`,
@@ -35,6 +40,7 @@ function* diagnoseMemdev(
   const cause = `no window takes the ${listOf(unreachable, 'or')} of ${name}, which is under host bridge ${bridge}`;
   yield (unreachable.length === types.length ? error : warning)(
     'device.no-window',
+    'firmware',
     name,
     cause,
     "Add a window for it in the firmware's setup, or move the device.",
@@ -50,6 +56,7 @@ export function diagnoseRegion(region: Region): Finding[] {
     findings.push(
       warning(
         'region.unfinished',
+        region.fromFirmware ? 'device' : 'command',
         name,
         cause,
         region.fromFirmware
@@ -62,13 +69,14 @@ export function diagnoseRegion(region: Region): Finding[] {
   const misroute = findMisroute(region);
   if (misroute) {
     const cause = `by its positions, ${hex(misroute.hpa)} of ${name} is on ${misroute.expected.memdev.name}, but its decoders send it to ${misroute.actual?.memdev.name ?? 'no device'}. Linux ${state === 'commit' ? 'has committed' : 'would commit'} it all the same, and blames the wrong device for errors`;
-    findings.push(error('region.misrouted', name, cause, 'Destroy it, and let the planner choose a layout.'));
+    findings.push(error('region.misrouted', 'kernel', name, cause, 'Destroy it, and let the planner choose a layout.'));
   }
   if (ways % 3 === 0 && range.start % BigInt(ways * granularity) !== 0n) {
-    const cause = `${name} is ${ways}-way and starts at ${hex(range.start)}, which is not a multiple of its ${ways * granularity}-byte stripe, so kernels after 6.12 translate its addresses differently`;
+    const cause = `${name} is ${ways}-way and starts at ${hex(range.start)}, which is not a multiple of its ${ways * granularity}-byte stripe, so releases before and from ${BEHAVIOURS.offStripeTranslation.since} on translate its addresses differently`;
     findings.push(
       warning(
         'region.unaligned-base',
+        'firmware',
         name,
         cause,
         'Translate its addresses with the kernel that reported them, or have firmware align the window.',
@@ -78,15 +86,51 @@ export function diagnoseRegion(region: Region): Finding[] {
   return findings;
 }
 
+/** The refusals that a later release no longer makes. */
+const KERNEL_FAULTS: Readonly<Record<string, Behaviour>> = {
+  'probe.no-ras': BEHAVIOURS.needsRas,
+  'probe.stale-range': BEHAVIOURS.rangeFallbackWhenIdle,
+};
+
+function diagnoseProblem(subject: string, { rule, message }: CxlError): Finding {
+  const cause = message.includes(subject) ? message : `${subject}: ${message}`;
+  const fixedIn = KERNEL_FAULTS[rule]?.until;
+  if (fixedIn)
+    return {
+      ...error(
+        'kernel.too-old',
+        'kernel',
+        subject,
+        cause,
+        `Use Linux ${fixedIn} or later. The firmware is not at fault.`,
+      ),
+      fixedIn,
+    };
+  const owner = /^probe\.(window|no-chbs)$/.test(rule) ? 'firmware' : 'device';
+  return error('probe.failed', owner, subject, cause, 'Correct the firmware or the device, and enumerate again.');
+}
+
 function* diagnoseBus(bus: CxlBus): Generator<Finding> {
-  const problems = new Map(bus.problems.map(({ subject, error: { message } }) => [subject, message]));
+  const { kernel } = bus.model;
+  const problems = new Map(bus.model.problems);
   const reasonFor = (name: string): string | undefined => {
-    const reason = problems.get(name);
+    const reason = problems.get(name)?.message;
     problems.delete(name);
     return reason;
   };
   const windows = new Map<number | undefined, RootDecoder[]>();
   for (const window of bus.rootDecoders) {
+    const absent = window.targets.filter((uid) => !window.port.dports.some(({ id }) => id === uid));
+    if (absent.length > 0 || window.targets.length < window.ways) {
+      const cause = `${window.name} interleaves over ${absent.length > 0 ? `host bridge ${listOf(absent)}` : 'a host bridge'}, which is not there, so no region fits it`;
+      yield error(
+        'window.no-host-bridge',
+        'firmware',
+        window.name,
+        cause,
+        'The CEDT must name only host bridges that exist. Update the firmware.',
+      );
+    }
     for (const uid of new Set(window.targets)) windows.set(uid, [...(windows.get(uid) ?? []), window]);
     const unknown = [
       !window.startKnown && 'where it starts',
@@ -95,6 +139,7 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
     if (unknown.length > 0)
       yield warning(
         'snapshot.missing-fact',
+        'command',
         window.name,
         `the snapshot of ${window.name} does not say ${listOf(unknown, 'or')}`,
         'Take the snapshot as root.',
@@ -107,31 +152,48 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
       const reason = reasonFor(port.name);
       yield error(
         'port.no-driver',
+        'device',
         port.name,
         `${port.name} has no driver bound, so nothing below it can be used${reason ? `: ${reason}` : ''}`,
         `Run cxl enable-port ${port.name}. If that fails, see the kernel log.`,
       );
     }
-    const reachable = windows.get(hostBridgeOf(port)) ?? [];
-    for (const decoder of port.decoders)
-      yield* diagnoseDecoder(decoder, reachable, decoder.region ? undefined : reasonFor(decoder.name));
+    yield* diagnoseOrder(port);
     yield* diagnoseCapacity(port);
   }
-  for (const region of bus.regions) yield* diagnoseRegion(region);
-  for (const [subject, cause] of problems)
-    yield error(
-      'probe.failed',
-      subject,
-      cause.includes(subject) ? cause : `${subject}: ${cause}`,
-      'Correct the firmware or the device, and enumerate again.',
+  const ofRegions = new Map(bus.regions.map((region) => [region, diagnoseRegion(region)]));
+  const ofFirmware = [
+    ...new FirmwareDiagnosis(bus, (port) => windows.get(hostBridgeOf(port)) ?? [], reasonFor).findings(ofRegions),
+  ];
+  for (const [subject, problem] of problems) {
+    // All that was found of a range which is not really in use follows from that.
+    const decoders = new Set(
+      bus.ports.find(({ name }) => subject === `${name} DVSEC`)?.decoders.map(({ name }) => name),
     );
+    const following = ofFirmware.filter((each) =>
+      [each.subject, ...(each.affects ?? [])].some((name) => decoders.has(name)),
+    );
+    for (const each of following) ofFirmware.splice(ofFirmware.indexOf(each), 1);
+    yield withConsequences(diagnoseProblem(subject, problem), following);
+  }
+  yield* ofFirmware;
+  yield* [...ofRegions.values()].flat();
+  if (!kernel.isExact) {
+    const cause = `the kernel is ${quote(kernel.given)}, and these answers are for Linux ${kernel.release}, the nearest of ${listOf(RELEASES)}`;
+    yield warning(
+      'kernel.approximated',
+      'kernel',
+      'kernel',
+      cause,
+      `See whether that matters here: cxl-core doctor --kernel ${RELEASES.join()}`,
+    );
+  }
 }
 
 /** Finds what is wrong with a bus, each thing with its cause and remedy. Errors come first. */
 export function diagnose(bus: CxlBus): Finding[] {
   checkBus(bus);
-  // Every device below a bad switch decoder leads to the same finding.
-  const findings = [...new Map([...diagnoseBus(bus)].map((finding) => [finding.cause, finding])).values()];
+  const findings = [...diagnoseBus(bus)];
   return [
     ...findings.filter(({ severity }) => severity === 'error'),
     ...findings.filter(({ severity }) => severity === 'warning'),

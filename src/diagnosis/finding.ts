@@ -1,23 +1,52 @@
+import { groupBy } from '../base/collections.js';
+import { byName } from '../base/format.js';
+import type { KernelRelease } from '../kernel/behaviours.js';
+
 /** Something wrong with a bus. */
 export interface Finding {
-  /** Stable, and listed in docs/regions.md. */
+  /** Stable, and listed in docs/diagnosis.md. */
   readonly rule: string;
   readonly severity: 'error' | 'warning';
   /** The name of what it is about. */
   readonly subject: string;
   readonly cause: string;
   readonly remedy: string;
+  /** Whose move it is. `command` is what someone typed, or has yet to. */
+  readonly owner?: 'firmware' | 'kernel' | 'device' | 'command';
+  /** The first release known to do better. */
+  readonly fixedIn?: KernelRelease;
+  /** What follows from this cause, one example for each rule. */
+  readonly consequences?: readonly Finding[];
+  /** The names of all else that it touches. */
+  readonly affects?: readonly string[];
 }
+
+export type Owner = NonNullable<Finding['owner']>;
 
 const finding =
   (severity: Finding['severity']) =>
-  (rule: string, subject: string, cause: string, remedy: string): Finding => ({
+  (rule: string, owner: Owner, subject: string, cause: string, remedy: string): Finding => ({
     rule,
     severity,
     subject,
     cause,
     remedy,
+    owner,
   });
 
 export const error = finding('error');
 export const warning = finding('warning');
+
+/** Makes one finding of a cause and of all that follows from it. */
+export function withConsequences(root: Finding, following: readonly Finding[]): Finding {
+  const all = [...(root.consequences ?? []), ...following];
+  if (all.length === 0) return root;
+  const affects = new Set([root, ...following].flatMap((each) => [each.subject, ...(each.affects ?? [])]));
+  affects.delete(root.subject);
+  const consequences = [...groupBy(all, ({ rule }) => rule).values()].flatMap((same) => same.slice(0, 1));
+  return {
+    ...root,
+    consequences: consequences.filter(({ rule }) => rule !== root.rule),
+    affects: [...affects].sort(byName),
+  };
+}

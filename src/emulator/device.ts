@@ -24,6 +24,7 @@ import type { Handler } from './handlers/handler.js';
 import { healthHandlers } from './handlers/health.js';
 import { informationHandlers } from './handlers/information.js';
 import { logHandlers } from './handlers/logs.js';
+import { maintenanceHandlers } from './handlers/maintenance.js';
 import { poisonHandlers } from './handlers/poison.js';
 import { securityHandlers } from './handlers/security.js';
 import { configOf, DEVICE_OPTIONS, type DeviceOptions } from './options.js';
@@ -37,6 +38,7 @@ const HANDLERS = [
   firmwareHandlers,
   logHandlers,
   featureHandlers,
+  maintenanceHandlers,
   capacityHandlers,
   poisonHandlers,
   securityHandlers,

@@ -3,6 +3,7 @@ import { concat, pieces } from '../base/bytes.js';
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
+import { type Range, sameRange } from '../base/size.js';
 import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import { checkByteCount } from '../mbox/size-rules.js';
 import { CONFIG_SIZE } from '../pci/config-space.js';
@@ -63,6 +64,12 @@ export class EmulatedMachine implements Platform, HostMemory {
 
   async hostBridges(): Promise<readonly HostBridgeAddress[]> {
     return this.#board.bridges.map(({ address }) => address);
+  }
+
+  async linearCacheSize(window: Range): Promise<bigint> {
+    return this.#blueprint.windows.some(({ range, linearCache }) => linearCache && sameRange(range, window))
+      ? window.size / 2n
+      : 0n;
   }
 
   configSpace(address: PciAddress): RegisterBlock {

@@ -61,8 +61,11 @@ class VolatileState {
   };
   /** `at` is the clock's reading at the latest part. */
   firmwareTransfer: { readonly head: Uint8Array; readonly latest: Part; readonly at: number } | undefined;
-  feature: Uint8Array | undefined;
-  featureTransfer: { readonly value: Uint8Array; readonly latest: Part; readonly save: boolean } | undefined;
+  readonly features = new Map<string, Uint8Array>();
+  softRepairs = 0;
+  featureTransfer:
+    | { readonly uuid: string; readonly value: Uint8Array; readonly latest: Part; readonly save: boolean }
+    | undefined;
   /** Where Get Poison List goes on, if it is asked for the same range again. */
   poisonCursor: { readonly range: string; readonly next: bigint } | undefined;
   scanResults: MediaError[] | undefined;
@@ -91,7 +94,8 @@ export class DeviceState {
   /** From the start of a sanitize until one has run to its end, across resets. */
   mediaDisabled = false;
   dirty = false;
-  savedFeature: Uint8Array | undefined;
+  readonly savedFeatures = new Map<string, Uint8Array>();
+  hardRepairs = 0;
   debugLog = NO_BYTES;
   health: Health = {
     healthStatus: [],

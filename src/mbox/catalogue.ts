@@ -8,6 +8,7 @@ import { firmwareCommands } from './commands/firmware.js';
 import { healthCommands } from './commands/health.js';
 import { informationCommands } from './commands/information.js';
 import { logCommands } from './commands/logs.js';
+import { maintenanceCommands } from './commands/maintenance.js';
 import { poisonCommands } from './commands/poison.js';
 import { securityCommands } from './commands/security.js';
 
@@ -18,6 +19,7 @@ export const commands = {
   ...firmwareCommands,
   ...logCommands,
   ...featureCommands,
+  ...maintenanceCommands,
   ...capacityCommands,
   ...healthCommands,
   ...poisonCommands,

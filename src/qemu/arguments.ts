@@ -1,4 +1,5 @@
 // A topology as QEMU's command line.
+
 import { join } from 'node:path';
 import { CxlError } from '../base/error.js';
 import { formatPath } from '../base/validate.js';
@@ -11,17 +12,18 @@ import {
   type SwitchBlueprint,
 } from '../topology/blueprint.js';
 import type { Path } from '../topology/schema.js';
+import type { Abilities } from './abilities.js';
 
 const FIRST_BUS = 12;
 const PAGE = 4096;
 
 export const mediaFile = (folder: string, serial: bigint): string => join(folder, `media-${serial.toString(16)}`);
 
-function unsupported(path: Path, what: string): CxlError {
+function unsupported({ version }: Abilities, path: Path, what: string): CxlError {
   return new CxlError(
     'EOPNOTSUPP',
     'qemu.unsupported',
-    `the topology: ${formatPath(path)} asks for ${what}, which QEMU 7.2 does not have. Use the emulator.`,
+    `the topology: ${formatPath(path)} asks for ${what}, which QEMU ${version} does not have. Use the emulator.`,
   );
 }
 
@@ -32,14 +34,17 @@ class Devices {
   readonly args: string[] = [];
   #count = 0;
 
-  constructor(readonly folder: string) {}
+  constructor(
+    readonly folder: string,
+    readonly qemu: Abilities,
+  ) {}
 
   add(...options: string[]): void {
     this.args.push('-device', options.join(','));
   }
 
   ports(parent: SwitchBlueprint, bus: string, depth: number): void {
-    if (parent.faults?.length) throw unsupported([...parent.path, 'faults'], 'register faults');
+    if (parent.faults?.length) throw unsupported(this.qemu, [...parent.path, 'faults'], 'register faults');
     for (const [port, below] of parent.ports.entries()) {
       const slot = this.#count++;
       this.add(
@@ -51,7 +56,8 @@ class Devices {
         `slot=${slot}`,
       );
       if (below && 'config' in below) this.#memory(below, slot);
-      else if (below && depth > 0) throw unsupported(below.path, 'a switch below a switch');
+      else if (below && depth > 0 && !this.qemu.nestedSwitches)
+        throw unsupported(this.qemu, below.path, 'a switch below a switch');
       else if (below) {
         this.add('cxl-upstream', `id=u${slot}`, `bus=p${slot}`);
         this.ports(below, `u${slot}`, depth + 1);
@@ -59,45 +65,60 @@ class Devices {
     }
   }
 
-  /** QEMU 7.2 has persistent capacity only, so ram becomes pmem. */
+  /** Ram and pmem share one file, so that a DPA is an offset into it. With no volatile capacity, ram becomes pmem. */
   #memory({ config, faults, path }: DeviceBlueprint, slot: number): void {
-    if (faults?.length) throw unsupported([...path, 'faults'], 'register faults');
+    if (faults?.length) throw unsupported(this.qemu, [...path, 'faults'], 'register faults');
     if (config.labelSize === 0 || config.labelSize % PAGE !== 0)
-      throw unsupported([...path, 'labelSize'], 'label storage that is not a positive multiple of 4 KiB');
-    const files = [
-      [`m${slot}`, mediaFile(this.folder, config.serial), config.capacity],
-      [`l${slot}`, join(this.folder, `labels-${slot}`), config.labelSize],
-    ] as const;
-    for (const [id, file, size] of files)
-      this.args.push('-object', `memory-backend-file,id=${id},share=on,mem-path=${escaped(file)},size=${size}`);
-    this.add('cxl-type3', `bus=p${slot}`, `memdev=m${slot}`, `lsa=l${slot}`, `sn=${config.serial}`);
+      throw unsupported(this.qemu, [...path, 'labelSize'], 'label storage that is not a positive multiple of 4 KiB');
+    const [media, { ram, pmem, capacity, labelSize }] = [mediaFile(this.folder, config.serial), config];
+    const backends = this.qemu.volatile
+      ? { 'volatile-memdev': [media, ram], 'persistent-memdev': [media, pmem, ram] }
+      : { memdev: [media, capacity] };
+    const links = Object.entries({ ...backends, lsa: [join(this.folder, `labels-${slot}`), labelSize] }).flatMap(
+      ([link, [file, size, offset]]) => {
+        if (!size) return [];
+        const id = `${link}-${slot}`;
+        this.args.push(
+          '-object',
+          `memory-backend-file,id=${id},share=on,mem-path=${escaped(String(file))},size=${size}${offset ? `,offset=${offset}` : ''}`,
+        );
+        return `${link}=${id}`;
+      },
+    );
+    this.add('cxl-type3', `bus=p${slot}`, ...links, `sn=${config.serial}`);
   }
 }
 
 /** QEMU makes a host bridge's UID its bus number. */
-export function bridgeAddresses(bridges: readonly BridgeBlueprint[]): HostBridgeAddress[] {
+export function bridgeAddresses(bridges: readonly BridgeBlueprint[], qemu: Abilities): HostBridgeAddress[] {
   let next = FIRST_BUS;
   return bridges.map((bridge) => {
     const bus = next;
     next += busCount(bridge);
-    if (next > 256) throw unsupported(bridge.path, 'a second PCI segment');
-    if (bridge.passthrough || bridge.restricted)
-      throw unsupported(bridge.path, `a ${bridge.restricted ? 'restricted' : 'passthrough'} host bridge`);
+    if (next > 256) throw unsupported(qemu, bridge.path, 'a second PCI segment');
+    if ((bridge.passthrough && !qemu.passthrough) || bridge.restricted)
+      throw unsupported(qemu, bridge.path, `a ${bridge.restricted ? 'restricted' : 'passthrough'} host bridge`);
     return { uid: bus, segment: 0, bus };
   });
 }
 
 /** The `-device`, `-object` and `-M` arguments that build a topology, with its backing files in `folder`. */
-export function hardwareArguments({ bridges, windows, regions }: Blueprint, folder: string): string[] {
-  if (regions.length > 0) throw unsupported(['regions'], 'regions that firmware commits');
-  const devices = new Devices(folder);
-  const addresses = bridgeAddresses(bridges);
+export function hardwareArguments({ bridges, windows, regions }: Blueprint, folder: string, qemu: Abilities): string[] {
+  if (regions.length > 0) throw unsupported(qemu, ['regions'], 'regions that firmware commits');
+  const devices = new Devices(folder, qemu);
+  const addresses = bridgeAddresses(bridges, qemu);
   for (const [index, bridge] of bridges.entries()) {
-    devices.add('pxb-cxl', `id=hb${index}`, 'bus=pcie.0', `bus_nr=${addresses[index]?.bus}`);
+    devices.add(
+      'pxb-cxl',
+      `id=hb${index}`,
+      'bus=pcie.0',
+      `bus_nr=${addresses[index]?.bus}`,
+      ...(qemu.passthrough ? [`hdm_for_passthrough=${bridge.passthrough ? 'off' : 'on'}`] : []),
+    );
     devices.ports(bridge, `hb${index}`, 0);
   }
   const settings = windows.flatMap(({ targets, range, granularity, xorMaps }, index) => {
-    if (xorMaps.length > 0) throw unsupported(['windows', index, 'xorMaps'], 'XOR arithmetic');
+    if (xorMaps.length > 0) throw unsupported(qemu, ['windows', index, 'xorMaps'], 'XOR arithmetic');
     const own = [
       `size=${range.size}`,
       `interleave-granularity=${granularity}`,

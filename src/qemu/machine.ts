@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { checkBigint, checkBytes } from '../base/arguments.js';
@@ -10,6 +10,7 @@ import type { HostBridgeAddress, HostMemory, PciAddress, Platform } from '../pci
 import { type Blueprint, blueprintOf } from '../topology/blueprint.js';
 import type { PresetName, Topology } from '../topology/topology.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
+import { type Abilities, abilitiesOf } from './abilities.js';
 import { bridgeAddresses, hardwareArguments, mediaFile } from './arguments.js';
 import { atExit } from './cleanup.js';
 import { configSpaceOf, readCedt, setUpPci } from './firmware.js';
@@ -26,17 +27,22 @@ const BARE = ['-accel', 'tcg', '-S', '-m', '128M', '-nodefaults', '-display', 'n
 
 /** QEMU's CXL hardware, with no guest. Neither the process nor its files outlive `close()` or this program. */
 export class QemuMachine implements Platform, HostMemory {
+  /** Such as `11.1`. */
+  readonly version: string;
+  /** What this QEMU had to build otherwise than the topology says. */
+  readonly notes: readonly string[];
+  readonly #abilities: Abilities;
   readonly #blueprint: Blueprint;
   readonly #folder: string;
   readonly #qtest: Qtest;
   readonly #withdraw: () => void;
 
-  /** Starts QEMU with this topology, and does the firmware's work on it. All its capacity is persistent. */
+  /** Starts QEMU with this topology, and does the firmware's work on it. `notes` says where it differs. */
   static async start(
     topology: Topology | PresetName,
     { binary = 'qemu-system-x86_64' }: QemuOptions = {},
   ): Promise<QemuMachine> {
-    const machine = new QemuMachine(blueprintOf(topology), binary);
+    const machine = new QemuMachine(blueprintOf(topology), binary, await abilitiesOf(binary));
     try {
       await setUpPci(machine.#qtest, await machine.hostBridges());
       return machine;
@@ -46,13 +52,21 @@ export class QemuMachine implements Platform, HostMemory {
     }
   }
 
-  private constructor(blueprint: Blueprint, binary: string) {
+  private constructor(blueprint: Blueprint, binary: string, abilities: Abilities) {
     // A topology that QEMU cannot build is refused before there is anything to clean up.
-    hardwareArguments(blueprint, '');
+    hardwareArguments(blueprint, '', abilities);
+    this.version = abilities.version;
+    const losesRam = !abilities.volatile && blueprint.devices.some(({ config }) => config.ram > 0n);
+    this.notes = losesRam ? [`QEMU ${this.version} has no volatile capacity, so the topology's ram is pmem`] : [];
+    this.#abilities = abilities;
     this.#blueprint = blueprint;
     this.#withdraw = atExit(() => this.#destroy());
     this.#folder = mkdtempSync(join(tmpdir(), 'cxl-core-'));
-    this.#qtest = new Qtest(binary, [...hardwareArguments(blueprint, this.#folder), ...BARE]);
+    for (const { config } of blueprint.devices) {
+      writeFileSync(mediaFile(this.#folder, config.serial), '');
+      truncateSync(mediaFile(this.#folder, config.serial), Number(config.capacity));
+    }
+    this.#qtest = new Qtest(binary, [...hardwareArguments(blueprint, this.#folder, abilities), ...BARE]);
   }
 
   /** QEMU's process id. */
@@ -74,7 +88,7 @@ export class QemuMachine implements Platform, HostMemory {
   }
 
   async hostBridges(): Promise<readonly HostBridgeAddress[]> {
-    return bridgeAddresses(this.#blueprint.bridges);
+    return bridgeAddresses(this.#blueprint.bridges, this.#abilities);
   }
 
   configSpace(address: PciAddress): RegisterBlock {

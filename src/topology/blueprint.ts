@@ -32,7 +32,7 @@ export interface BridgeBlueprint
   readonly uid: number;
 }
 
-export interface WindowBlueprint extends Pick<Parsed<'window'>, 'targets' | 'types' | 'qosClass'> {
+export interface WindowBlueprint extends Pick<Parsed<'window'>, 'targets' | 'types' | 'qosClass' | 'linearCache'> {
   readonly range: Range;
   readonly granularity: number;
   readonly xorMaps: readonly bigint[];
@@ -144,7 +144,7 @@ function checkXorMaps(
 
 function addWindow(windows: WindowBlueprint[], value: unknown, bridgeCount: number): void {
   const path = ['windows', windows.length];
-  const { targets, size, base, types, qosClass, xorMaps = [], ...part } = parsePart('window', value, path);
+  const { targets, size, base, types, qosClass, linearCache, xorMaps = [], ...part } = parsePart('window', value, path);
   const granularity = Number(part.granularity ?? 256);
   const unit = CAPACITY_UNIT * BigInt(targets.length);
   const stray = targets.findIndex((target) => target >= bridgeCount);
@@ -161,7 +161,7 @@ function addWindow(windows: WindowBlueprint[], value: unknown, bridgeCount: numb
   const range = { start: base ?? (((last ? endOf(last.range) : FIRST_WINDOW) + unit - 1n) / unit) * unit, size };
   const clash = windows.findIndex((other) => overlaps(other.range, range));
   if (clash >= 0) throw invalidAt(WHAT, path, `overlaps windows[${clash}]`);
-  windows.push({ targets, range, granularity, types, qosClass, xorMaps });
+  windows.push({ targets, range, granularity, types, qosClass, linearCache, xorMaps });
 }
 
 function checkUnique<T extends { readonly path: Path }>(

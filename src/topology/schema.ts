@@ -80,6 +80,7 @@ export const schemas = {
     types: z.optional(z.array(type)),
     xorMaps: z.optional(z.array(size)),
     qosClass: z.optional(z.int().check(z.gte(0), z.lte(0xffff))),
+    linearCache: flag,
   }),
   region: z.strictObject({
     window: z.optional(index),
@@ -90,6 +91,8 @@ export const schemas = {
     bridgeGranularity: z.optional(granularity),
     locked: flag,
     dvsecRange: flag,
+    normalized: flag,
+    accelerator: flag,
   }),
 };
 

@@ -14,6 +14,7 @@ export const HARDWARE_FAULTS = [
   'decodes-uncommitted',
   'no-hdm',
   'no-ras',
+  'no-dport-registers',
   'no-status-registers',
   'stale-length',
   'small-mailbox',
@@ -71,6 +72,8 @@ export interface WindowDescription {
   /** One for each address bit that selects a way, with that bit as its lowest. */
   readonly xorMaps?: readonly Size[] | undefined;
   readonly qosClass?: number | undefined;
+  /** Its lower half is DRAM, as an extended linear cache. Firmware's regions go into the upper half. */
+  readonly linearCache?: boolean | undefined;
 }
 
 /** A region that firmware commits before the driver starts. */
@@ -89,6 +92,10 @@ export interface FirmwareRegionDescription {
   readonly locked?: boolean | undefined;
   /** Decode by the device's DVSEC range, and leave its HDM decoders off. */
   readonly dvsecRange?: boolean | undefined;
+  /** The devices' decoders hold device addresses, 1-way, as with AMD's normalized addressing. */
+  readonly normalized?: boolean | undefined;
+  /** The devices decode as Type 2 devices do, not host-only. */
+  readonly accelerator?: boolean | undefined;
 }
 
 /** A machine to emulate. */

@@ -79,6 +79,8 @@ export function addBoot(program: Command): void {
       const { emulate, linux, module: modules, append, memory, kvm, timeout: timeoutMs } = options;
       if (emulate === undefined || options.qemu !== undefined || options.snapshot !== undefined)
         throw new UsageError('boot runs on an emulated machine: give --emulate, and neither --qemu nor --snapshot');
+      if (options.kernel !== undefined)
+        throw new UsageError('boot runs a real kernel: give its folder with --linux, not --kernel');
       const machine = new EmulatedMachine(await topologyOf(emulate));
       const boot = await import('../../boot/index.js');
       await interruptible(async (signal) => {

@@ -3,6 +3,8 @@ import { CxlError } from '../../base/error.js';
 import { checkDevice, ruleNamed, rules } from '../../conformance/check.js';
 import { type RuleResult, reportOf } from '../../conformance/report.js';
 import { formatReport } from '../../conformance/report-formats.js';
+import { RELEASES } from '../../kernel/behaviours.js';
+import { kernelFor } from '../../kernel/kernel.js';
 import type { Access } from '../../mbox/command.js';
 import { named, subcommand } from '../arguments.js';
 import { writeAtomically } from '../files.js';
@@ -41,6 +43,8 @@ async function allDevices(machine: Machine): Promise<{ names: string[]; refused:
         device: subject,
         expected: 'the device to be probed',
         actual: `${error.code}: ${error.message}`,
+        kernel: bus.kernel,
+        acceptedBy: RELEASES.filter((release) => error.rule === 'probe.no-ras' && !kernelFor(release).needsRas),
       }),
     );
   if (bus.memdevs.length + refused.length === 0)
@@ -61,12 +65,13 @@ async function check(machine: Machine, given: readonly string[], options: Option
         : 'This destroys data on real devices, and may lock a decoder until the next reset',
     );
   }
+  const kernel = options.kernel ?? (await machine.bus().catch(() => undefined))?.kernel;
   for (const name of names) {
     // Writing labels counts as destructive on real hardware, even though the rules restore them.
     const target = await machine.open(name, { raw: options.raw, allow: allow === 'read' ? allow : 'destructive' });
     const report = await withCapture(target.transport, options.record, (transport) =>
       withProgress(`checking ${name}`, (onProgress) =>
-        checkDevice({ ...target, transport }, { allow, name, only: options.rule, onProgress }),
+        checkDevice({ ...target, transport }, { allow, name, kernel, only: options.rule, onProgress }),
       ),
     );
     results.push(...report.results);

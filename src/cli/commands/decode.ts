@@ -3,6 +3,7 @@ import { toLatin1 } from '../../base/bytes.js';
 import { CxlError } from '../../base/error.js';
 import { checkLength } from '../../base/text.js';
 import { type DumpSection, MAX_DUMP_BYTES, parseDump } from '../../intake/hex-dump.js';
+import { eventDetails } from '../../mbox/commands/event-details.js';
 import { eventRecord } from '../../mbox/commands/event-record.js';
 import { parseConfigSpace } from '../../pci/config-space.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
@@ -38,7 +39,10 @@ function decodeEvents(sections: readonly DumpSection[]): object {
       `an event record has ${eventRecord.size} bytes, and here are ${bytes.length}. For a whole reply, decode get-event-records.`,
     );
   }
-  return bytes.length === eventRecord.size ? eventRecord.decode(bytes) : list(eventRecord).decode(bytes);
+  const records = list(eventRecord)
+    .decode(bytes)
+    .map((record) => ({ ...record, details: eventDetails(record) }));
+  return (records.length === 1 && records[0]) || records;
 }
 
 /** acpidump holds every table of a machine. */

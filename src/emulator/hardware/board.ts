@@ -7,6 +7,7 @@ import { CONFIG_SIZE, Config, ExtendedId, MEMORY_DEVICE_CLASS } from '../../pci/
 import { DvsecId } from '../../pci/dvsec.js';
 import { type HostBridgeAddress, type PciAddress, pciName } from '../../pci/platform.js';
 import { Component } from '../../pci/register-maps.js';
+import type { HostView } from '../../region/host-view.js';
 import { type CedtHostBridge, RCRB_SIZE } from '../../tables/cedt.js';
 import {
   type Blueprint,
@@ -35,6 +36,8 @@ export interface Card {
   readonly config: ConfigRegisters;
   /** The offset of its CXL DVSEC. */
   readonly dvsec: number;
+  /** The host addresses that the platform turns into this device's own, from `start` up, before they reach it. */
+  readonly normalized: (HostView & { readonly start: bigint })[];
 }
 
 /** The far end of a link, and what is plugged in there. */
@@ -103,7 +106,7 @@ export class Board {
     this.#addBars(config, socket.slot, restricted ? bars.slice(1) : bars);
     config.addSerial(device.serial);
     config.addDoe(new DoeMailbox(() => buildCdat(device.state, faults.includes('bad-cdat'))));
-    const card = { device, component, config, dvsec: config.addDeviceDvsec(blueprint.config.capacity) };
+    const card = { device, component, config, normalized: [], dvsec: config.addDeviceDvsec(blueprint.config.capacity) };
     config.addFlexBus();
     config.addGpf('deviceGpf');
     const errors = new ErrorReporting(config);
@@ -132,11 +135,11 @@ export class Board {
   }
 
   /** The config space of a root, upstream or downstream port, with its component registers in a BAR. */
-  #portConfig(type: PortType, words: ComponentRegisters, portNumber = 0): ConfigRegisters {
+  #portConfig(type: PortType, words: ComponentRegisters | undefined, portNumber = 0): ConfigRegisters {
     const config = new ConfigRegisters(type, undefined, portNumber);
     if (type !== 'upstream-port') config.addDvsec(DvsecId.portExtensions, PORT_DVSEC_LENGTH);
     const address = this.space.takeSlot();
-    this.#addBars(config, address, [{ type: 'component', address, size: Component.size, words }]);
+    if (words) this.#addBars(config, address, [{ type: 'component', address, size: Component.size, words }]);
     config.addFlexBus();
     if (type !== 'upstream-port') config.addGpf('portGpf');
     return config;
@@ -194,7 +197,11 @@ export class Board {
 
   #addPorts(fork: Junction, blueprint: SwitchBlueprint, bus: number, above?: Socket): Junction {
     for (const [port, below] of blueprint.ports.entries()) {
-      const config = this.#portConfig(above ? 'downstream-port' : 'root-port', withoutDecoders(), port);
+      const config = this.#portConfig(
+        above ? 'downstream-port' : 'root-port',
+        blueprint.faults?.includes('no-dport-registers') ? undefined : withoutDecoders(),
+        port,
+      );
       const link = this.#nextBus++;
       const [, window] = this.space.measure(() => {
         const socket: Socket = {

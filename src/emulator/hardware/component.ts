@@ -22,6 +22,10 @@ interface Settings {
   readonly control: number;
 }
 
+/** An offset into an interleave, less the bits that choose the way. */
+export const withoutWay = (offset: bigint, ways: bigint, granularity: bigint): bigint =>
+  (offset / (granularity * ways)) * granularity + (offset % granularity);
+
 /** The component registers of a host bridge, switch or device, and the decoding that they cause. */
 export class ComponentRegisters implements Words {
   readonly count: number;
@@ -93,13 +97,7 @@ export class ComponentRegisters implements Words {
     const found = this.#decoderFor(hpa);
     if (!found) return undefined;
     const { base, size, ways, granularity } = found.settings;
-    const offset = hpa - base;
-    return (
-      (this.#dpaEnd[found.index] ?? size / ways) -
-      size / ways +
-      (offset / (granularity * ways)) * granularity +
-      (offset % granularity)
-    );
+    return (this.#dpaEnd[found.index] ?? size / ways) - size / ways + withoutWay(hpa - base, ways, granularity);
   }
 
   #has(fault: HardwareFault): boolean {

@@ -18,12 +18,13 @@ interface Setting {
   readonly granularity: number;
   readonly targetsOrSkip: bigint;
   readonly locked: boolean | undefined;
+  readonly accelerator: boolean | undefined;
 }
 
 /** Commits the next decoder of a component, and says whether the component took it. */
 function commitNext(
   component: ComponentRegisters,
-  { range, ways, granularity, targetsOrSkip, locked }: Setting,
+  { range, ways, granularity, targetsOrSkip, locked, accelerator }: Setting,
 ): boolean {
   const decoders = Array.from(
     { length: component.count },
@@ -41,7 +42,7 @@ function commitNext(
     component.write(at + register + 4, highWord(value));
   }
   component.write(HDM_OFFSET + Hdm.globalControl, Hdm.enable);
-  const flags = HdmDecoder.commit | HdmDecoder.hostOnly | (locked ? HdmDecoder.lockOnCommit : 0);
+  const flags = HdmDecoder.commit | (accelerator ? 0 : HdmDecoder.hostOnly) | (locked ? HdmDecoder.lockOnCommit : 0);
   component.write(at + HdmDecoder.control, flags | (encodeWays(ways) << 4) | encodeGranularity(granularity));
   return isCommitted(at);
 }
@@ -60,11 +61,11 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
     const card = cardIn(socket);
     return card ? [{ ...socket, card }] : [];
   });
-  const usedInWindow = windows.map(() => 0n);
+  const usedInWindow = windows.map(({ linearCache, range }) => (linearCache ? range.size / 2n : 0n));
   const usedOnDevice = new Map<Socket, bigint>();
 
   const commit = (region: Parsed<'region'>, fault: (key: string, problem: string) => CxlError): void => {
-    const { window: windowIndex = 0, size, type = 'ram', locked } = region;
+    const { window: windowIndex = 0, size, type = 'ram', locked, accelerator } = region;
     const window = windows[windowIndex];
     if (!window) throw fault('window', `must be an index into the ${windows.length} windows`);
     const members = region.devices.map((number, position) => {
@@ -99,6 +100,7 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
         granularity: forkGranularity,
         targetsOrSkip: packTargets(ports),
         locked,
+        accelerator,
       };
       if (fork.component && !commitNext(fork.component, setting)) throw refused();
       for (const below of ports.map((port) => fork.sockets[port]?.below)) {
@@ -120,8 +122,10 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
           `needs ${formatSize(end - start)} of ${type} on each device, which device ${sockets.indexOf(socket)} does not have left`,
         );
       usedOnDevice.set(socket, end);
+      const own = region.normalized ? { range: { start, size: end - start }, ways: 1 } : { range, ways };
+      if (region.normalized) card.normalized.push({ range, ways, granularity, start });
       if (region.dvsecRange) enableRange(card, range);
-      else if (!commitNext(card.component, { range, ways, granularity, targetsOrSkip: start - used, locked }))
+      else if (!commitNext(card.component, { ...own, granularity, targetsOrSkip: start - used, locked, accelerator }))
         throw refused();
       card.config.write(card.dvsec + DeviceDvsec.control, DeviceDvsec.mem);
     }

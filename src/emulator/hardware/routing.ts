@@ -1,4 +1,5 @@
 // Takes a host address to a device, by the registers alone.
+
 import { CxlError } from '../../base/error.js';
 import { hex } from '../../base/format.js';
 import { holds } from '../../base/size.js';
@@ -6,6 +7,7 @@ import { DeviceDvsec, readDeviceDvsec } from '../../pci/dvsec.js';
 import type { WindowBlueprint } from '../../topology/blueprint.js';
 import type { EmulatedDevice } from '../device.js';
 import type { Board, Card, Junction } from './board.js';
+import { withoutWay } from './component.js';
 
 const isOdd = (bits: bigint): boolean => bits.toString(2).replaceAll('0', '').length % 2 === 1;
 
@@ -15,7 +17,11 @@ function wayOf({ range, granularity, targets, xorMaps }: WindowBlueprint, hpa: b
   return xorMaps.reduce((way, map, bit) => (isOdd(hpa & map) ? way | (1 << bit) : way & ~(1 << bit)), plain);
 }
 
-function dpaOn({ config, dvsec, component }: Card, hpa: bigint): bigint | undefined {
+function dpaOn({ config, dvsec, component, normalized }: Card, address: bigint): bigint | undefined {
+  const view = normalized.find(({ range }) => holds(range, address));
+  const hpa = view
+    ? view.start + withoutWay(address - view.range.start, BigInt(view.ways), BigInt(view.granularity))
+    : address;
   if (!(config.read(dvsec + DeviceDvsec.control) & DeviceDvsec.mem)) return undefined;
   if (component.enabled) return component.dpaFor(hpa);
   const [range] = readDeviceDvsec((offset) => config.read(offset), dvsec).ranges;

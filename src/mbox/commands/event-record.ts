@@ -75,7 +75,7 @@ const transaction = enumeration(u8, [
   'internal-management',
 ]);
 
-// `tail` is reserved in CXL 3.0. It is kept, because later revisions put fields there.
+// `tail` is reserved in CXL 3.0. event-details.ts reads what CXL 3.1 put there.
 export const EVENT_LAYOUTS = {
   'general-media': struct({
     kind: constant('general-media'),

@@ -1,3 +1,4 @@
+import type { ValueOf } from '../../wire/layout.js';
 import { bits, enumeration, flags } from '../../wire/named-values.js';
 import { reserved, rest, u8, u16, u32, uuid } from '../../wire/scalars.js';
 import { countOf, list, struct } from '../../wire/struct.js';
@@ -21,6 +22,9 @@ export const featureEntry = struct({
   setEffects: effects,
   _reserved: reserved(18),
 });
+
+/** What a device says of one of its features. */
+export type FeatureEntry = ValueOf<typeof featureEntry>;
 
 export const featureCommands = {
   getSupportedFeatures: defineCommand({

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { findLinux } from '../../../src/boot/linux-folder.js';
 import { readModules } from '../../../src/boot/modules.js';
 import { findBusybox } from '../../../src/boot/programs.js';
+import { abilitiesOf } from '../../../src/qemu/abilities.js';
 import { hardwareArguments } from '../../../src/qemu/arguments.js';
 import { blueprintOf } from '../../../src/topology/blueprint.js';
 import { folderOf } from './guests.js';
@@ -46,7 +47,7 @@ async function initramfs(linux, scratch, command) {
 export async function bootLinux(topology, scratch, command) {
   const kernel = findLinux(folderOf('6.12'));
   const args = [
-    ...hardwareArguments(blueprintOf(topology), scratch),
+    ...hardwareArguments(blueprintOf(topology), scratch, await abilitiesOf('qemu-system-x86_64')),
     // Under a hypervisor, the kernel will not invalidate caches, and so cannot commit a region.
     ...[
       '-accel',

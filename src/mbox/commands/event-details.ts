@@ -1,0 +1,112 @@
+// What CXL 3.1 put into the bytes of an event record that were reserved before.
+import type { ValueOf } from '../../wire/layout.js';
+import { enumeration, flags, type Names } from '../../wire/named-values.js';
+import { bytes, constant, reserved, u8, u16, u24 } from '../../wire/scalars.js';
+import { struct } from '../../wire/struct.js';
+import type { EventRecord } from './event-record.js';
+
+export const SPARING_EVENT_UUID = 'e71f3a40-2d29-4092-8a39-4d1c966c7c65';
+
+const counter = {
+  thresholdFlags: flags(u8, ['multiple-components', 'threshold-exceeded']),
+  correctedErrors: u24,
+  subType: enumeration(u8, [
+    'not-reported',
+    'internal-data-path',
+    'link-command-training',
+    'link-control-training',
+    'link-data-training',
+    'link-crc',
+  ]),
+};
+
+export const DETAIL_LAYOUTS = {
+  'general-media': struct({ kind: constant('general-media'), ...counter }),
+  dram: struct({ kind: constant('dram'), componentId: bytes(16), subChannel: u8, ...counter }),
+  'memory-module': struct({
+    kind: constant('memory-module'),
+    valid: flags(u16, ['component', 'component-format']),
+    componentId: bytes(16),
+    subType: enumeration(u8, [
+      'not-reported',
+      'invalid-config-data',
+      'unsupported-config-data',
+      'unsupported-media-unit',
+    ]),
+  }),
+  sparing: struct({
+    kind: constant('sparing'),
+    _reserved: reserved(2),
+    flags: flags(u8, ['query', 'hard', 'device-initiated']),
+    result: u8,
+    valid: flags(u16, [
+      'channel',
+      'rank',
+      'nibble',
+      'bank-group',
+      'bank',
+      'row',
+      'column',
+      'component',
+      'component-format',
+      'sub-channel',
+    ]),
+    _reserved2: reserved(6),
+    sparesLeft: u16,
+    channel: u8,
+    rank: u8,
+    nibbleMask: u24,
+    bankGroup: u8,
+    bank: u8,
+    row: u24,
+    column: u16,
+    componentId: bytes(16),
+    subChannel: u8,
+  }),
+};
+
+const LATER_TRANSACTIONS = { 7: 'internal-error-check-scrub', 8: 'media-initialization' };
+const LATER_FLAGS = { bit6: 'maintenance-subclass-valid', bit7: 'logical-device-id-valid', bit8: 'head-id-valid' };
+const LATER = {
+  'general-media': {
+    type: { 3: 'te-state-violation', 4: 'scrub-ecc-error', 5: 'counter-expired', 6: 'ckid-violation' },
+    valid: { bit4: 'component-format' },
+  },
+  dram: {
+    type: { 4: 'te-state-violation', 5: 'counter-expired', 6: 'ckid-violation' },
+    valid: { bit8: 'component', bit9: 'component-format', bit10: 'sub-channel' },
+  },
+  'memory-module': { type: { 6: 'sideband-bus-error', 7: 'media-unit-error', 8: 'power-management-fault' } },
+};
+
+/** The fields of CXL 3.1, and again those of the record for which it named more values. */
+export type EventDetails = ValueOf<(typeof DETAIL_LAYOUTS)[keyof typeof DETAIL_LAYOUTS]> & {
+  readonly recordFlags: readonly string[];
+  readonly type?: string | number;
+  readonly transaction?: string | number;
+  readonly valid?: readonly string[];
+};
+
+const named = <V extends string | number>(names: Names<string> | Record<string, string>, value: V): string | V =>
+  Object.entries(names).find(([key]) => key === String(value))?.[1] ?? value;
+
+/**
+ * Reads a record's `tail`, or the `data` of a memory sparing record, whose kind is `generic`. Undefined for another
+ * generic one. An earlier device leaves these bytes 0.
+ */
+export function eventDetails(record: EventRecord): EventDetails | undefined {
+  const recordFlags = record.status.flags.map((flag) => named(LATER_FLAGS, flag));
+  if (record.kind === 'generic')
+    return record.uuid === SPARING_EVENT_UUID
+      ? { ...DETAIL_LAYOUTS.sparing.decode(record.data), recordFlags }
+      : undefined;
+  const common = { recordFlags, type: named(LATER[record.kind].type, record.type) };
+  if (record.kind === 'memory-module') return { ...DETAIL_LAYOUTS[record.kind].decode(record.tail), ...common };
+  const { valid } = LATER[record.kind];
+  return {
+    ...DETAIL_LAYOUTS[record.kind].decode(record.tail),
+    ...common,
+    transaction: named(LATER_TRANSACTIONS, record.transaction),
+    valid: record.valid.map((flag) => named(valid, flag)),
+  };
+}
