@@ -15,7 +15,7 @@ export interface Finding {
   readonly owner?: 'firmware' | 'kernel' | 'device' | 'command';
   /** The first release known to do better. */
   readonly fixedIn?: KernelRelease;
-  /** What follows from this cause, one example for each rule. */
+  /** What follows from this cause or comes with it, one example of each kind. */
   readonly consequences?: readonly Finding[];
   /** The names of all else that it touches. */
   readonly affects?: readonly string[];
@@ -43,10 +43,12 @@ export function withConsequences(root: Finding, following: readonly Finding[]): 
   if (all.length === 0) return root;
   const affects = new Set([root, ...following].flatMap((each) => [each.subject, ...(each.affects ?? [])]));
   affects.delete(root.subject);
-  const consequences = [...groupBy(all, ({ rule }) => rule).values()].flatMap((same) => same.slice(0, 1));
+  // Causes that differ only in their numbers say the same.
+  const alike = groupBy([root, ...all], ({ rule, cause }) => rule + cause.replace(/: .*|0x\w+|\d+/g, ''));
+  const consequences = [...alike.values()].slice(1).flatMap((same) => same.slice(0, 1));
   return {
     ...root,
-    consequences: consequences.filter(({ rule }) => rule !== root.rule),
+    consequences,
     affects: [...affects].sort(byName),
   };
 }

@@ -113,8 +113,11 @@ export class FirmwareDiagnosis {
   }
 
   #withoutRegion({ name, region, range }: AnyDecoder): Finding[] {
-    if (region) return [];
     const reason = this.reasonFor(name);
+    if (region)
+      return reason
+        ? [error('probe.failed', 'firmware', name, reason, 'Correct the firmware, and enumerate again.')]
+        : [];
     const cause = `${name} is committed for ${formatRange(range)}, but belongs to no region${reason ? `: ${reason}` : ''}`;
     const remedy =
       "Linux could not assemble firmware's region. Bring up its missing devices, or fix what the other findings name.";

@@ -8,6 +8,7 @@ export interface Abilities {
   readonly version: string;
   readonly volatile: boolean;
   readonly passthrough: boolean;
+  /** They enumerate, and mailboxes below them work. */
   readonly nestedSwitches: boolean;
 }
 

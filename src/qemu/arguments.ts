@@ -128,3 +128,16 @@ export function hardwareArguments({ bridges, windows, regions }: Blueprint, fold
   });
   return ['-machine', ['q35', 'cxl=on', ...settings].join(','), ...devices.args];
 }
+
+/** What a machine that can be built will not do as its topology says. */
+export function notesOn({ bridges, devices }: Blueprint, { version, volatile }: Abilities): string[] {
+  const switchesBelow = (fork: SwitchBlueprint): SwitchBlueprint[] =>
+    fork.ports.flatMap((port) => (port && 'ports' in port ? port : []));
+  const isNested = bridges.flatMap(switchesBelow).flatMap(switchesBelow).length > 0;
+  return [
+    ...(!volatile && devices.some(({ config }) => config.ram > 0n)
+      ? [`QEMU ${version} has no volatile capacity, so the topology's ram is pmem`]
+      : []),
+    ...(isNested ? ['QEMU, as of 11.1, passes no memory access through a switch below a switch'] : []),
+  ];
+}

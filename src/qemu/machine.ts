@@ -11,7 +11,7 @@ import { type Blueprint, blueprintOf } from '../topology/blueprint.js';
 import type { PresetName, Topology } from '../topology/topology.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
 import { type Abilities, abilitiesOf } from './abilities.js';
-import { bridgeAddresses, hardwareArguments, mediaFile } from './arguments.js';
+import { bridgeAddresses, hardwareArguments, mediaFile, notesOn } from './arguments.js';
 import { atExit } from './cleanup.js';
 import { configSpaceOf, readCedt, setUpPci } from './firmware.js';
 import { Qtest } from './qtest.js';
@@ -56,8 +56,7 @@ export class QemuMachine implements Platform, HostMemory {
     // A topology that QEMU cannot build is refused before there is anything to clean up.
     hardwareArguments(blueprint, '', abilities);
     this.version = abilities.version;
-    const losesRam = !abilities.volatile && blueprint.devices.some(({ config }) => config.ram > 0n);
-    this.notes = losesRam ? [`QEMU ${this.version} has no volatile capacity, so the topology's ram is pmem`] : [];
+    this.notes = notesOn(blueprint, abilities);
     this.#abilities = abilities;
     this.#blueprint = blueprint;
     this.#withdraw = atExit(() => this.#destroy());

@@ -85,8 +85,8 @@ describe('the feature', () => {
 
   it('is listed from an index of up to the number of features', async () => {
     const { get, code } = bench();
-    expect(await get(c.getSupportedFeatures, { length: 100, startIndex: 1 })).toEqual({ total: 1, features: [] });
-    expect(await code(c.getSupportedFeatures, { length: 100, startIndex: 2 })).toBe('InvalidInput');
+    expect(await get(c.getSupportedFeatures, { length: 100, startIndex: 8 })).toEqual({ total: 8, features: [] });
+    expect(await code(c.getSupportedFeatures, { length: 100, startIndex: 9 })).toBe('InvalidInput');
   });
 
   it.each([

@@ -236,6 +236,7 @@ const CASES = {
       output: ['ff', { data: bytes('ff') }],
     },
   ],
+  performMaintenance: [0x0600, { input: ['02 03 aabb', { class: 'sparing', subclass: 3, parameters: bytes('aabb') }] }],
   setFeature: [
     0x0502,
     {

@@ -63,11 +63,14 @@ it('lists every page in the README', () => {
 });
 
 it.each([
-  ['docs/regions.md', 'src/diagnosis/decoders.ts', /'([a-z]+\.[a-z-]+)'/g],
-  ['docs/regions.md', 'src/diagnosis/diagnose.ts', /'([a-z]+\.[a-z-]+)'/g],
+  ...['decoders', 'diagnose', 'firmware'].map((file) => [
+    'docs/diagnosis.md',
+    `src/diagnosis/${file}.ts`,
+    /(?:error|warning)\)?\(\s*'([a-z]+\.[a-z-]+)'/g,
+  ]),
   ['docs/emulator.md', 'src/topology/topology.ts', /^ {2}'([a-z-]+)',$/gm],
 ])('%s explains every id in %s', (page, source, pattern) => {
   const ids = [...read(source).matchAll(pattern)].map(([, id]) => id);
-  expect(ids.length).toBeGreaterThan(5);
+  expect(ids.length).toBeGreaterThan(2);
   expect(ids.filter((id) => !read(page).includes(`\`${id}\``))).toEqual([]);
 });

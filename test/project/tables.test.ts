@@ -1,7 +1,11 @@
 // The generated pages. `npm run generate` rewrites them.
+
+import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { rules } from '../../src/conformance/index.js';
 import { commands } from '../../src/index.js';
+import { BEHAVIOURS, RELEASES } from '../../src/kernel/behaviours.js';
+import { kernelFor } from '../../src/kernel/kernel.js';
 import { UAPI_COMMANDS } from '../../src/mbox/uapi.js';
 import { fromRoot } from '../support/paths.js';
 import { errorRules } from './error-rules.js';
@@ -41,6 +45,18 @@ it('docs/commands.md', () => {
     ],
     table(['Opcode', 'Command', 'Key', 'In', 'Out', 'Access', 'Id', 'Specification'], rows),
   );
+});
+
+it('docs/kernel-map.md', () => {
+  const rows = Object.entries(BEHAVIOURS).map(([name, { what, where }]) => [
+    code(name),
+    ...RELEASES.map((release) => (kernelFor(release)[name] ? 'yes' : '')),
+    what,
+    code(where),
+  ]);
+  const file = fromRoot('docs/kernel-map.md');
+  const written = `$1\n\n${table(['Behaviour', ...RELEASES, 'What it means', 'In Linux'], rows)}\n#`;
+  return expect(readFileSync(file, 'utf8').replace(/(<!-- Written by .*-->)[^#]*#/, written)).toMatchFileSnapshot(file);
 });
 
 it('docs/errors.md', () => {

@@ -85,7 +85,7 @@ describe("firmware's regions", () => {
       'interleave-active',
       [],
     ]);
-    expect(new Set(diagnose(bus).map(({ rule }) => rule))).toEqual(new Set(['decoder.no-region', 'region.unfinished']));
+    expect(diagnose(bus)).toMatchObject([{ rule: 'decoder.no-region', consequences: [{ rule: 'region.unfinished' }] }]);
   });
 });
 
@@ -108,6 +108,7 @@ describe('when assembly fails, the reason is kept', () => {
     expect([rulesOf(bus), bus.regions[0].state]).toEqual([['region.firmware-interleave'], 'interleave-active']);
     const { tree } = await takeSnapshot(bus.sysfs);
     const causes = diagnose(CxlBus.fromSnapshot({ version: 1, tree, facts: {} }))
+      .flatMap((finding) => [finding, ...finding.consequences])
       .filter(({ rule }) => rule === 'firmware.interleave')
       .map(({ cause }) => cause);
     expect(causes).toEqual(

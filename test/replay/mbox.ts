@@ -39,7 +39,7 @@ class Script {
 }
 
 async function probe(context, step) {
-  const device = await CxlDevState.probe(context.script, { rawCommands: context.rawCommands });
+  const device = await CxlDevState.probe(context.script, { rawCommands: context.rawCommands, kernel: context.kernel });
   const { sysfs } = CxlBus.fromSnapshot({ version: 1, tree: TREE }, { devices: { mem0: device } });
   Object.assign(context, { device, sysfs });
   device.on('poison', (record) => context.events.push(fromPoison(record)));
@@ -116,7 +116,7 @@ export async function replayMailbox(header, devices) {
   const tally = new Tally();
   for (const [line, { payloadSize, steps }] of devices.entries()) {
     const script = new Script(payloadSize);
-    const context = { script, rawCommands: header.rawCommands ? 'filtered' : 'off' };
+    const context = { script, kernel: header.kernel, rawCommands: header.rawCommands ? 'filtered' : 'off' };
     for (const [index, step] of steps.entries()) {
       Object.assign(script, { exchanges: [...step.exchanges], difference: undefined });
       context.events = [];

@@ -9,25 +9,27 @@ import { replayMailbox } from './mbox.js';
 import { readRecording } from './recording.js';
 import { replayFile } from './replay.js';
 
-const files = readdirSync(fromRoot('test/recordings')).filter((name) => name.endsWith('.gz'));
+const files = readdirSync(fromRoot('test/recordings'), { recursive: true }).filter((name) => name.endsWith('.gz'));
 const pathOf = (name) => fromRoot(`test/recordings/${name}`);
 
-describe('the recordings of Linux 6.12', () => {
-  const totals = { bus: 0, mbox: 0 };
+describe('the recordings of Linux', () => {
+  const totals = {};
 
   it.each(files)('%s matches in every step', async (name) => {
     const tally = await replayFile(pathOf(name));
     expect(tally.firstDifference).toBeUndefined();
-    totals[name.split('-')[0]] += tally.matched;
+    const kind = name.split('-')[0];
+    totals[kind] = (totals[kind] ?? 0) + tally.matched;
   });
 
-  it('come to the totals that the README gives', () => expect(totals).toEqual({ bus: 14_232, mbox: 6717 }));
+  it('come to the totals that the README gives', () =>
+    expect(totals).toEqual({ bus: 14_232, mbox: 6717, '6.18/bus': 6815, '7.3/bus': 6817 }));
 
-  it.each(files.filter((name) => name.startsWith('bus')))(
+  it.each(files.filter((name) => name.includes('bus-')))(
     '%s loads with no file that the model cannot explain',
     (name) => {
-      const { tree, facts } = readRecording(pathOf(name)).header;
-      const { model, view } = CxlBus.fromSnapshot({ version: 1, tree, facts });
+      const { tree, facts, kernel } = readRecording(pathOf(name)).header;
+      const { model, view } = CxlBus.fromSnapshot({ version: 1, tree, facts }, { kernel });
       expect([view.foreign.entries.size, model.devices.filter((device) => view.foreign.overrides(device))]).toEqual([
         0,
         [],

@@ -69,9 +69,9 @@ export const editReply = (command, edit) => ({
   },
 });
 
-export async function enumerated(topology, options = {}) {
+export async function enumerated(topology, { kernel = undefined, ...options } = {}) {
   const machine = new EmulatedMachine(topology, options);
-  return { machine, bus: await CxlBus.enumerate(machine) };
+  return { machine, bus: await CxlBus.enumerate(machine, { kernel }) };
 }
 
 export async function makeRegion(bus, request = {}) {

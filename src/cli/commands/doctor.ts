@@ -27,7 +27,7 @@ function findingLines({
     affects.length > MOST_NAMES ? [...affects.slice(0, MOST_NAMES), `${affects.length - MOST_NAMES} more`] : affects;
   return [
     `${severity} ${rule}${kernels ? ` on ${listOf(kernels)}` : ''}: ${cause}`,
-    ...consequences.map((each) => `  so: ${each.cause}`),
+    ...consequences.map((each) => `  ${each.rule === rule ? 'and' : 'so'}: ${each.cause}`),
     ...(names.length > 0 ? [`  affects: ${listOf(names)}`] : []),
     `  ${remedy}${owner ? ` (${owner})` : ''}`,
   ];

@@ -11,11 +11,11 @@ const DATA_SIZE = 80;
 
 /** A repair uses a spare up. The media has no weak cells, so nothing else changes. */
 export const maintenanceHandlers: readonly Handler[] = [
-  handle(commands.performMaintenance, ['immediate-config-change'], (state, { class: kind, subclass, parameters }) => {
+  handle(commands.performMaintenance, ['immediate-log-change'], (state, { class: kind, subclass, parameters }) => {
     const isSparing = kind === 'sparing';
     need(
       isSparing ? subclass < keysOf(SPARING_FEATURES).length : kind === 'post-package-repair' && subclass === 0,
-      'Unsupported',
+      'InvalidInput',
     );
     need(parameters.length === (isSparing ? sparingParameters : repairParameters).size, 'InvalidPayloadLength');
     needEnabled(state);

@@ -9,7 +9,9 @@ import { cxlCore } from '../../support/cli.js';
 import { enumerated, fromRoot, scratchFolder } from '../../support/helpers.js';
 import { ODD_OPERATIONS, OPERATIONS } from '../../support/operations.js';
 
-const recordings = readdirSync(fromRoot('test/recordings')).filter((name) => name.startsWith('bus'));
+const recordings = readdirSync(fromRoot('test/recordings'), { recursive: true }).filter((name) =>
+  name.includes('bus-'),
+);
 const open = (snapshot) => CxlBus.fromSnapshot(JSON.parse(JSON.stringify(snapshot)));
 
 async function tearDown(bus) {
@@ -27,7 +29,8 @@ async function tearDown(bus) {
 it.each(recordings)('%s goes on as Linux did, saved and reopened at every step', async (name) => {
   const { header, lines } = readRecording(fromRoot(`test/recordings/${name}`));
   const expected = new Map(Object.entries(header.tree));
-  let snapshot = { version: 1, tree: header.tree, facts: header.facts };
+  const facts = { ...header.facts, kernel: header.kernel };
+  let snapshot = { version: 1, tree: header.tree, facts };
   for (const [index, step] of lines.entries()) {
     if (!step.write) continue;
     const bus = CxlBus.fromSnapshot(snapshot);
@@ -36,7 +39,7 @@ it.each(recordings)('%s goes on as Linux did, saved and reopened at every step',
     expect(difference ?? differInTree(expected, snapshot.tree), `line ${index + 2}`).toBeUndefined();
     if (!(step.set || step.gone) || index % 8 !== 0) continue;
     // A snapshot of a real host has the tree, and nothing of the driver's private state.
-    const real = CxlBus.fromSnapshot({ version: 1, tree: snapshot.tree, facts: header.facts });
+    const real = CxlBus.fromSnapshot({ version: 1, tree: snapshot.tree, facts });
     expect(differInTree(expected, (await takeSnapshot(real.sysfs)).tree), `line ${index + 2}`).toBeUndefined();
     await tearDown(real);
   }
@@ -62,15 +65,15 @@ const MACHINES = {
   },
 };
 
-it.each(Object.keys(MACHINES))(
-  'random changes to %s do the same to a bus that is reopened after each',
-  async (name) => {
+it.each([...Object.keys(MACHINES).map((name) => [name, undefined]), ['firmware', '6.18'], ['firmware', '7.3']])(
+  'random changes to %s, under %s, do the same to a bus that is reopened after each',
+  async (name, kernel) => {
     const all = [...OPERATIONS, ...ODD_OPERATIONS];
     const step = fc.tuple(fc.nat(all.length - 1), fc.nat(99), fc.nat(99));
     const kinds = new Set();
     await fc.assert(
       fc.asyncProperty(fc.array(fc.noBias(step), { minLength: 25, maxLength: 40 }), async (steps) => {
-        const { bus: live } = await enumerated(MACHINES[name]);
+        const { bus: live } = await enumerated(MACHINES[name], { kernel });
         let copy = open(await takeSnapshot(live.sysfs));
         for (const [index, a, b] of steps) {
           const [here, there] = [
@@ -88,7 +91,9 @@ it.each(Object.keys(MACHINES))(
           for (const kind of Object.keys(facts.hidden ?? {})) kinds.add(kind);
           copy = open(snapshot);
         }
-        await tearDown(CxlBus.fromSnapshot({ version: 1, tree: (await takeSnapshot(copy.sysfs)).tree, facts: {} }));
+        await tearDown(
+          CxlBus.fromSnapshot({ version: 1, tree: (await takeSnapshot(copy.sysfs)).tree, facts: { kernel } }),
+        );
         await tearDown(copy);
       }),
       { numRuns: fc.readConfigureGlobal().numRuns / 4 },

@@ -16,10 +16,12 @@ export const folderOf = (kernel) => join(cache, `linux-${kernel}`);
 /** With this, a program finds the new QEMU and ndctl. */
 export const PATH = `${join(cache, 'bin')}:${process.env.PATH}`;
 
+export const NEW_QEMU = join(cache, 'bin/qemu-system-x86_64');
+
 export function boot(machine, kernel, options = {}) {
   return LinuxGuest.start(machine, {
     linux: folderOf(kernel),
-    binary: join(cache, 'bin/qemu-system-x86_64'),
+    binary: NEW_QEMU,
     ...options,
   });
 }

@@ -1,5 +1,7 @@
 // The machines on which the model is compared with Linux.
+
 import { presets } from '../../../src/emulator/index.js';
+import { FIRMWARE_CASES } from '../../support/firmware-cases.js';
 
 const device = { ram: '512M', pmem: '512M' };
 const one = { ports: [device] };
@@ -7,6 +9,7 @@ const pair = { ports: [device, device] };
 
 export const MACHINES = {
   ...presets,
+  ...FIRMWARE_CASES,
   nested: { hostBridges: [{ ports: [{ ports: [pair, pair] }, null, device] }] },
   'three-way': { hostBridges: [pair, pair, pair] },
   xor: {

@@ -10,121 +10,146 @@ import { QemuMachine } from '../../../src/qemu/index.js';
 import { platformContract, registerContract, sysfsContract, transportContract } from '../../contracts/contracts.mjs';
 import { cxlCore } from '../../support/cli.js';
 import { fromRoot, makeRegion, pattern, refused, runContract, scratchFolder } from '../../support/helpers.js';
+import { NEW_QEMU } from '../linux/guests.js';
 
-const { CxlBus, commands, hpaToDpa } = library;
+const { CxlBus, commands } = library;
 
-async function started(topology) {
-  const machine = await QemuMachine.start(topology);
-  onTestFinished(() => machine.close());
-  return machine;
+/** What the checker finds without writing, with writing, and when it may destroy. */
+const DEPARTURES = {
+  7.2: [
+    'mandatory.health mandatory.alerts mandatory.shutdown-state mandatory.poison mandatory.firmware log.offset log.chunking log.bounds identify.event-logs firmware.revision events.unknown-log registers.error-length',
+    'linux.probe labels.truncated events.interrupt-policy hdm.reset hdm.reserved-ways hdm.reserved-granularity',
+    'events.bad-handle decode.uncommitted decode.skip decode.bridge-range hdm.lock',
+  ],
+  11: [
+    'mandatory.health mandatory.shutdown-state log.offset log.chunking log.bounds identify.event-logs firmware.revision poison.bounds',
+    'hdm.reserved-ways hdm.reserved-granularity',
+    'events.bad-handle hdm.lock',
+  ],
+};
+
+function stored(machine, { memdev, dpa }, length) {
+  const [file, chunk] = [openSync(machine.backingFile(memdev.serial), 'r'), new Uint8Array(length)];
+  readSync(file, chunk, 0, length, dpa);
+  closeSync(file);
+  return chunk;
 }
-
-async function enumerated(topology) {
-  const machine = await started(topology);
-  return { machine, bus: await CxlBus.enumerate(machine) };
-}
-
-const target = async () => targetOf((await enumerated('single')).bus, 'mem0');
-
-runContract('Platform', platformContract(library), () => started('switched'));
-runContract('MailboxTransport', transportContract(library), async () => (await target()).transport);
-runContract('RegisterBlock', registerContract(library), async () => (await target()).registers.memdev);
-runContract('Sysfs', sysfsContract(library), async () => (await enumerated('single')).bus.sysfs);
-
-it.each(Object.keys(presets))('starts the %s preset, with all its capacity persistent', async (preset) => {
-  const { bus } = await enumerated(preset);
-  expect(bus.problems).toEqual([]);
-  expect(bus.memdevs.map(({ ram, pmem }) => [ram.size, pmem.size])).toEqual(
-    Array({ single: 1, switched: 4, interleaved: 8 }[preset]).fill([0n, 1n << 30n]),
-  );
-});
-
-it('writes and reads labels across several mailbox payloads', async () => {
-  const { labels } = (await enumerated('single')).bus.memdev('mem0').device;
-  await labels.write(1001, pattern(9000));
-  expect(await labels.read(1001, 9000)).toEqual(pattern(9000));
-});
-
-const device = { pmem: '256M' };
 
 describe.each([
-  ['1 way', 'single', 1, 256],
-  ['2 ways across root ports', { hostBridges: [{ ports: [device, device] }] }, 2, 1024],
-  ['2 ways across host bridges', { hostBridges: [{ ports: [device] }, { ports: [device] }] }, 2, 256],
-  ['4 ways across a switch', 'switched', 4, 4096],
-  [
-    '4 ways across host bridges and root ports',
-    { hostBridges: [{ ports: [device, device] }, { ports: [device, device] }] },
-    4,
-    256,
-  ],
-  ['8 ways across host bridges, root ports and switches', 'interleaved', 8, 256],
-])('a region of %s', (_, topology, ways, granularity) => {
-  it('puts every chunk in the file and at the offset that hpaToDpa predicts', async () => {
-    const { machine, bus } = await enumerated(topology);
-    const { range, targets } = await makeRegion(bus, { ways, granularity });
-    const length = 5 * ways * granularity;
-    for (const [seed, start] of [range.start, range.start + range.size - BigInt(length)].entries()) {
-      const data = pattern(length, seed);
-      await machine.write(start, data);
-      for (let offset = 0; offset < length; offset += granularity) {
-        const { position, dpaOffset } = hpaToDpa({ base: range.start, ways, granularity }, start + BigInt(offset));
-        const [file, chunk] = [
-          openSync(machine.backingFile(targets[position].memdev.serial), 'r'),
-          new Uint8Array(granularity),
-        ];
-        readSync(file, chunk, 0, granularity, dpaOffset);
-        closeSync(file);
-        expect(chunk).toEqual(data.subarray(offset, offset + granularity));
-      }
+  ['7.2', 'qemu-system-x86_64'],
+  ['11', NEW_QEMU],
+])('QEMU %s', (version, binary) => {
+  const isOld = version === '7.2';
+
+  async function started(topology) {
+    const machine = await QemuMachine.start(topology, { binary });
+    onTestFinished(() => machine.close());
+    return machine;
+  }
+
+  async function enumerated(topology) {
+    const machine = await started(topology);
+    return { machine, bus: await CxlBus.enumerate(machine) };
+  }
+
+  const target = async () => targetOf((await enumerated('single')).bus, 'mem0');
+
+  runContract('Platform', platformContract(library), () => started('switched'));
+  runContract('MailboxTransport', transportContract(library), async () => (await target()).transport);
+  runContract('RegisterBlock', registerContract(library), async () => (await target()).registers.memdev);
+  runContract('Sysfs', sysfsContract(library), async () => (await enumerated('single')).bus.sysfs);
+
+  it.each(Object.keys(presets))('starts the %s preset, and says so if its ram becomes pmem', async (preset) => {
+    const { machine, bus } = await enumerated(preset);
+    expect([bus.problems, machine.notes]).toEqual([[], isOld ? [expect.stringMatching(/7.2 has no volatile/)] : []]);
+    expect(bus.memdevs.map(({ ram, pmem }) => [ram.size, pmem.size])).toEqual(
+      Array({ single: 1, switched: 4, interleaved: 8 }[preset]).fill(isOld ? [0n, 1n << 30n] : [1n << 29n, 1n << 29n]),
+    );
+  });
+
+  it.runIf(!isOld)('holds a ram and a pmem region at once, and one below a passthrough host bridge', async () => {
+    const { machine, bus } = await enumerated({ hostBridges: [{ ports: [{}] }, { ports: [{}], passthrough: true }] });
+    for (const [seed, [memdev, type]] of [
+      ['mem0', 'ram'],
+      ['mem0', 'pmem'],
+      ['mem1', 'ram'],
+    ].entries()) {
+      const { range } = await makeRegion(bus, { memdevs: [memdev], type });
+      await machine.write(range.start, pattern(256, seed));
+      expect(stored(machine, bus.hpaToDpa(range.start), 256)).toEqual(pattern(256, seed));
     }
+  });
+
+  it.runIf(!isOld)('enumerates nested switches, and says that no data passes them', async () => {
+    const { machine, bus } = await enumerated({ hostBridges: [{ ports: [{ ports: [{ ports: [{}] }] }] }] });
+    const { range } = await makeRegion(bus);
+    await machine.write(range.start, Uint8Array.of(1));
+    expect([machine.notes, stored(machine, bus.hpaToDpa(range.start), 1)]).toEqual([
+      [expect.stringMatching(/no memory access/)],
+      Uint8Array.of(0),
+    ]);
+  });
+
+  it('writes and reads labels across several mailbox payloads', async () => {
+    const { labels } = (await enumerated('single')).bus.memdev('mem0').device;
+    await labels.write(1001, pattern(9000));
+    expect(await labels.read(1001, 9000)).toEqual(pattern(9000));
+  });
+
+  const device = { pmem: '256M' };
+
+  describe.each([
+    ['1 way', 'single', 1, 256],
+    ['2 ways across root ports', { hostBridges: [{ ports: [device, device] }] }, 2, 1024],
+    ['2 ways across host bridges', { hostBridges: [{ ports: [device] }, { ports: [device] }] }, 2, 256],
+    ['4 ways across a switch', 'switched', 4, 4096],
+    [
+      '4 ways across host bridges and root ports',
+      { hostBridges: [{ ports: [device, device] }, { ports: [device, device] }] },
+      4,
+      256,
+    ],
+    ['8 ways across host bridges, root ports and switches', 'interleaved', 8, 256],
+  ])('a region of %s', (_, topology, ways, granularity) => {
+    it('puts every chunk in the file and at the offset that hpaToDpa predicts', async () => {
+      const { machine, bus } = await enumerated(topology);
+      const { range } = await makeRegion(bus, { ways, granularity });
+      const length = 5 * ways * granularity;
+      for (const [seed, start] of [range.start, range.start + range.size - BigInt(length)].entries()) {
+        const data = pattern(length, seed);
+        await machine.write(start, data);
+        for (let offset = 0; offset < length; offset += granularity) {
+          expect(stored(machine, bus.hpaToDpa(start + BigInt(offset)), granularity)).toEqual(
+            data.subarray(offset, offset + granularity),
+          );
+        }
+      }
+    });
+  });
+
+  describe('the checker', () => {
+    const [readOnly, writing, destructive] = DEPARTURES[version].map((rules) => rules.split(' ').filter(Boolean));
+    const failures = ({ results }) =>
+      results
+        .filter(({ status }) => status === 'fail')
+        .map(({ rule }) => rule)
+        .sort();
+
+    it.each([
+      [undefined, readOnly],
+      ['write', [...readOnly, ...writing]],
+      ['destructive', [...readOnly, ...writing, ...destructive]],
+    ])('finds its departures with allow: %s, and leaves it running', async (allow, expected) => {
+      const device = await target();
+      expect(failures(await checkDevice(device, { allow }))).toEqual(expected.toSorted());
+      await library.CxlDevState.probe(device.transport);
+    });
   });
 });
 
-describe('the checker, on QEMU 7.2', () => {
-  const READ_ONLY = [
-    'mandatory.health',
-    'mandatory.alerts',
-    'mandatory.shutdown-state',
-    'mandatory.poison',
-    'mandatory.firmware',
-    'log.offset',
-    'log.chunking',
-    'log.bounds',
-    'identify.event-logs',
-    'firmware.revision',
-    'events.unknown-log',
-    'registers.error-length',
-  ];
-  const WRITING = [
-    'linux.probe',
-    'labels.truncated',
-    'events.interrupt-policy',
-    'hdm.reset',
-    'hdm.reserved-ways',
-    'hdm.reserved-granularity',
-  ];
-  const DESTRUCTIVE = ['events.bad-handle', 'decode.uncommitted', 'decode.skip', 'decode.bridge-range', 'hdm.lock'];
-  const failures = ({ results }) =>
-    results
-      .filter(({ status }) => status === 'fail')
-      .map(({ rule }) => rule)
-      .sort();
-
-  it.each([
-    [undefined, READ_ONLY],
-    ['write', [...READ_ONLY, ...WRITING]],
-    ['destructive', [...READ_ONLY, ...WRITING, ...DESTRUCTIVE]],
-  ])('finds its departures with allow: %s, and leaves it running', async (allow, expected) => {
-    const device = await target();
-    expect(failures(await checkDevice(device, { allow }))).toEqual(expected.toSorted());
-    await library.CxlDevState.probe(device.transport);
-  });
-
-  it('does so from the command line, and exits with 1', () => {
-    const { status, json } = cxlCore('check --qemu single --json');
-    expect([status, failures(json)]).toEqual([1, READ_ONLY.toSorted()]);
-  });
+it('checks from the command line, and exits with 1', () => {
+  const { status, json, stderr } = cxlCore('check --qemu single --json');
+  expect([status, json.summary.fail, stderr]).toEqual([1, 9, expect.stringMatching(/^note: .*ram is pmem/)]);
 });
 
 describe('the process', () => {
@@ -134,7 +159,9 @@ describe('the process', () => {
     refused(QemuMachine.start('single', { binary: 'no-such-qemu' }), 'ENOENT', 'qemu.missing', /qemu-system-x86/));
 
   it("rejects pending and later calls with QEMU's last words", async () => {
-    const { machine, bus } = await enumerated('single');
+    const machine = await QemuMachine.start('single');
+    onTestFinished(() => machine.close());
+    const bus = await CxlBus.enumerate(machine);
     await refused(
       bus.memdev('mem0').device.mailbox.run(commands.getLsa, { offset: 0, length: 0 }),
       'ENODEV',

@@ -1,0 +1,53 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { expect, it } from 'vitest';
+import { checkDevice } from '../../src/conformance/index.js';
+import { EmulatedDevice } from '../../src/emulator/index.js';
+import { CxlBus, CxlDevState, diagnose, takeSnapshot } from '../../src/index.js';
+import { BEHAVIOURS } from '../../src/kernel/behaviours.js';
+import { onBus } from '../conformance/support.js';
+import { enumerated, refused } from '../support/helpers.js';
+import { fromRoot } from '../support/paths.js';
+
+it.each([
+  [undefined, '6.12', false],
+  ['6.12.121+deb12-amd64', '6.12', false],
+  ['5.15.0-91-generic', '6.12', true],
+  ['6.2', '6.12', true],
+  ['6.17.9', '6.12', true],
+  ['v6.18-rc1', '6.18', false],
+  ['7.0', '6.18', true],
+  ['7.3.4+deb13-amd64', '7.3', false],
+  ['7.10', '7.3', true],
+  ['10.1', '7.3', true],
+])('answers for %s as %s, and keeps it in a snapshot', async (kernel, release, isNoted) => {
+  const { bus } = await enumerated('single', { kernel });
+  const snapshot = await takeSnapshot(bus.sysfs);
+  expect([bus.kernel, snapshot.facts.kernel, CxlBus.fromSnapshot(snapshot).kernel]).toEqual([release, kernel, release]);
+  expect(diagnose(bus).map(({ rule }) => rule)).toEqual(isNoted ? ['kernel.approximated'] : []);
+  expect(CxlBus.fromSnapshot(snapshot, { kernel: '6.18' }).kernel).toBe('6.18');
+});
+
+it.each(['latest', '7', '6.12,7.3', 7.3])('refuses the release %s', async (kernel) => {
+  await refused(CxlDevState.probe(new EmulatedDevice(), { kernel }), 'EINVAL', 'kernel.release');
+});
+
+it('has no behaviour that no rule asks for, and no version test outside the table', () => {
+  const files = readdirSync(fromRoot('src'), { recursive: true }).filter(
+    (file) => file.endsWith('.ts') && !file.startsWith('kernel'),
+  );
+  const source = files.map((file) => readFileSync(fromRoot(`src/${file}`), 'utf8')).join('');
+  expect(
+    Object.keys(BEHAVIOURS).filter(
+      (name) => !new RegExp(`(kernel|behaviours|\\))\\.${name}\\b|\\{ (\\w+, )*${name}\\b`).test(source),
+    ),
+  ).toEqual([]);
+  expect(source.match(/[=<>] '[67]\.\d+'/g)).toBe(null);
+});
+
+it('gives the checker a verdict for each release', async () => {
+  const { target } = await onBus({ faults: ['no-ras'] });
+  const reports = [];
+  for (const kernel of ['6.12', '6.18']) reports.push(await checkDevice(target, { kernel, only: ['linux.probe'] }));
+  expect(reports.map(({ summary }) => summary.linuxAccepts)).toEqual([true, false]);
+  for (const report of reports) expect(report.linuxAcceptsByRelease).toEqual({ 6.12: true, 6.18: false, 7.3: true });
+});
