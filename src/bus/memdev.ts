@@ -55,6 +55,8 @@ export class MemdevNode implements Memdev {
   readonly pmem: Range;
   endpoint: Port | undefined;
   numaNode = -1;
+  /** With no capacity, later releases still show a first partition, as ram that ends at its byte 0. */
+  hasBlankPartition = false;
   readonly qosClass: { ram?: number | undefined; pmem?: number | undefined } = {};
   /** Undoes what `connect` did to the hardware. */
   disconnect: (() => Promise<void>) | undefined;

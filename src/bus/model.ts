@@ -132,6 +132,7 @@ export class BusModel {
   }
 
   addMemdev(memdev: MemdevNode): void {
+    memdev.hasBlankPartition = this.kernel.partitions && memdev.ram.size + memdev.pmem.size === 0n;
     this.memdevIds.reserve(memdev.id);
     this.memdevs.set(memdev.name, memdev);
     this.#named.set(memdev.name, memdev);

@@ -111,7 +111,8 @@ export class Poison {
     dpa: bigint,
     input: In,
   ): Promise<void> {
-    const { mailbox, host, capacity } = this.#device;
+    const { mailbox, host, ram, pmem } = this.#device;
+    const capacity = mailbox.behaviours.partitions && ram.size + pmem.size === 0n ? 0n : this.#device.capacity;
     this.#checkListed(command);
     if (typeof dpa !== 'bigint' || dpa < 0n || dpa >= capacity) {
       throw new CxlError(

@@ -36,7 +36,7 @@ export const BEHAVIOURS = {
   },
   partitions: {
     since: '6.18',
-    what: 'A device has only the partitions that are not empty. A missing one is EINVAL, a size with no mode is EBUSY, a target with no mode is ENODEV, and a skip may cross the edge of a partition',
+    what: 'A device has only the partitions that are not empty. A missing one is EINVAL, a size with no mode is EBUSY, a target with no mode is ENODEV, a skip may cross the edge of a partition, and with none at all `ram/size` reads 0x1',
     where: 'cxl_dpa_setup',
   },
   rangeFallbackWhenIdle: {

@@ -40,7 +40,10 @@ class Script {
 
 async function probe(context, step) {
   const device = await CxlDevState.probe(context.script, { rawCommands: context.rawCommands, kernel: context.kernel });
-  const { sysfs } = CxlBus.fromSnapshot({ version: 1, tree: TREE }, { devices: { mem0: device } });
+  const { sysfs } = CxlBus.fromSnapshot(
+    { version: 1, tree: TREE },
+    { devices: { mem0: device }, kernel: context.kernel },
+  );
   Object.assign(context, { device, sysfs });
   device.on('poison', (record) => context.events.push(fromPoison(record)));
   const { enabledCmds } = device.mailbox;
@@ -51,7 +54,8 @@ async function probe(context, step) {
     poisonMaxErrors: BigInt(device.poison.maxErrors),
     totalBytes: device.capacity,
     ramStart: device.ram.start,
-    pmemStart: device.pmem.start,
+    // A partition that Linux does not have starts nowhere.
+    pmemStart: device.mailbox.behaviours.partitions && device.pmem.size === 0n ? 0n : device.pmem.start,
   };
   const names = [
     ...(await sysfs.list(MEMDEV)).map(({ name }) => name),
@@ -91,11 +95,11 @@ const STEPS = {
   injectPoison: ({ device }, { dpa }) => device.poison.inject(BigInt(dpa)),
   clearPoison: ({ device }, { dpa }) => device.poison.clear(BigInt(dpa)),
   write: ({ sysfs }, { path, value }) => sysfs.write(`${MEMDEV}/${path}`, value),
-  async events({ device, events }, { status }) {
+  async events({ device, events, kernel }, { status }) {
     const logs = ['info', 'warning', 'failure', 'fatal'].filter((_, bit) => (status >>> bit) & 1);
     // Linux only logs a failure here.
     await device.eventLogs
-      .drain((event) => events.push(fromEvent(event)), { logs })
+      .drain((event) => events.push(fromEvent(event, kernel)), { logs })
       .catch((error) => error instanceof CxlError || Promise.reject(error));
   },
   async firmware({ sysfs }, { size, uploadError }) {

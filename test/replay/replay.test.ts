@@ -17,13 +17,13 @@ describe('the recordings of Linux', () => {
 
   it.each(files)('%s matches in every step', async (name) => {
     const tally = await replayFile(pathOf(name));
-    expect(tally.firstDifference).toBeUndefined();
+    expect(tally.firstDifference ?? '', tally.firstDifference).toBe('');
     const kind = name.split('-')[0];
     totals[kind] = (totals[kind] ?? 0) + tally.matched;
   });
 
   it('come to the totals that the README gives', () =>
-    expect(totals).toEqual({ bus: 14_232, mbox: 6717, '6.18/bus': 6815, '7.3/bus': 6817 }));
+    expect(totals).toEqual({ bus: 14_232, mbox: 6717, '6.18/bus': 6815, '7.3/bus': 6817, '7.3/mbox': 1587 }));
 
   it.each(files.filter((name) => name.includes('bus-')))(
     '%s loads with no file that the model cannot explain',

@@ -1,11 +1,15 @@
 // Turns the kernel's trace lines and our decoded events into the same plain values.
 
+import { kernelFor } from '../../src/kernel/kernel.js';
+import { eventDetails, SPARING_EVENT_UUID } from '../../src/mbox/commands/event-details.js';
+
 const LOGS = { Informational: 'info', Warning: 'warning', Failure: 'failure', Fatal: 'fatal' };
 const KINDS = {
   cxl_general_media: 'general-media',
   cxl_dram: 'dram',
   cxl_memory_module: 'memory-module',
   cxl_generic_event: 'generic',
+  cxl_memory_sparing: 'generic',
 };
 
 /** The kernel's words, where they are not just ours in another case. */
@@ -23,6 +27,27 @@ const OUR_NAMES = {
   'all-data-loss-in-event-of-power-loss': 'data-loss-on-power-loss',
   'all-data-loss-in-the-event-of-shutdown': 'data-loss-on-shutdown',
   'all-data-loss-imminent': 'data-loss-imminent',
+  'maint-op-sub-class-valid': 'maintenance-subclass-valid',
+  'ld-id-valid': 'logical-device-id-valid',
+  'mem-capacity-degraded': 'bit3',
+  'adv-prog-cme-counter-expiration': 'counter-expired',
+  'internal-media-error-check-scrub': 'internal-error-check-scrub',
+  'component-pldm-format': 'component-format',
+  'component-id-pldm-format': 'component-format',
+  'component-id': 'component',
+  'corrected-memory-errors-in-multiple-media-components': 'multiple-components',
+  'exceeded-programmable-threshold': 'threshold-exceeded',
+  'internal-datapath-error': 'internal-data-path',
+  'media-link-command-training-error': 'link-command-training',
+  'media-link-control-training-error': 'link-control-training',
+  'media-link-data-training-error': 'link-data-training',
+  'media-link-crc-error': 'link-crc',
+  'unrecoverable-internal-sideband-bus-error': 'sideband-bus-error',
+  'memory-media-fru-error': 'media-unit-error',
+  'unsupported-memory-media-fru': 'unsupported-media-unit',
+  'query-resources': 'query',
+  'hard-sparing': 'hard',
+  'device-initiated-sparing': 'device-initiated',
 };
 
 function name(word) {
@@ -41,6 +66,8 @@ const flags = (text) =>
     .map(name)
     .flatMap((each) => (typeof each === 'number' ? bitNames(each) : each))
     .sort();
+/** A generic record has no details, and the trace names its flags all the same. */
+const laterFlags = (record) => eventDetails({ ...record, uuid: SPARING_EVENT_UUID }).recordFlags;
 const sorted = (list) => [...list].sort();
 const spaced = (bytes) =>
   Buffer.from(bytes)
@@ -52,6 +79,36 @@ const hpaOf = (text) => (hexOf(text) === 2n ** 64n - 1n ? null : hexOf(text));
 function fieldsOf(line) {
   const pairs = line.matchAll(/(\w+)=(?:'([^']*)'|((?:[0-9a-f]{2} ){7,}[0-9a-f]{2})|([^\s:]*))/g);
   return Object.fromEntries([...pairs].map(([, key, quoted, bytes, word]) => [key, quoted ?? bytes ?? word]));
+}
+
+/** What a kernel that knows CXL 3.1's fields adds to a record's line. */
+function detailsOfLine(event, f, line) {
+  if (f.maint_op_sub_class === undefined) return [];
+  const head = [Number(f.maint_op_sub_class), Number(hexOf(f.ld_id)), Number(hexOf(f.head_id))];
+  const counter = (count) => [name(f.sub_type), flags(f.cme_threshold_ev_flags), Number(count)];
+  if (event === 'cxl_general_media') return [...head, ...counter(f.cme_count)];
+  if (event === 'cxl_dram') return [...head, ...counter(f.cvme_count), f.comp_id, Number(f.sub_channel)];
+  if (event === 'cxl_memory_module') return [...head, name(f.event_sub_type), flags(f.validity_flags), f.comp_id];
+  if (event === 'cxl_generic_event') return head;
+  const numbers = [f.result, f.avail, f.channel, f.rank, `0x${f.nibble_mask}`, f.bank_group, f.bank, f.row, f.column];
+  const own = /: flags='([^']*)'/.exec(line)[1];
+  return [...head, flags(own), flags(f.validity_flags), ...numbers.map(Number), Number(f.sub_channel), f.comp_id];
+}
+
+function detailsOfEvent(r, d) {
+  const head = [r.maintenanceSubclass, r.logicalDeviceId, r.headId];
+  // The trace hides a count that is not marked valid.
+  const counter = () => [
+    d.subType,
+    sorted(d.thresholdFlags),
+    r.descriptor.includes('threshold') ? d.correctedErrors : 0,
+  ];
+  if (d?.kind === 'general-media') return [...head, ...counter()];
+  if (d?.kind === 'dram') return [...head, ...counter(), spaced(d.componentId), d.subChannel];
+  if (d?.kind === 'memory-module') return [...head, d.subType, sorted(d.valid), spaced(d.componentId)];
+  if (!d) return head;
+  const numbers = [d.result, d.sparesLeft, d.channel, d.rank, d.nibbleMask, d.bankGroup, d.bank, d.row, d.column];
+  return [...head, sorted(d.flags), sorted(d.valid), ...numbers, d.subChannel, spaced(d.componentId)];
 }
 
 export function fromTraceLine(line) {
@@ -78,7 +135,7 @@ export function fromTraceLine(line) {
         .map(BigInt),
     ];
   // The trace shows the severity as nameless flag bits.
-  const all = flags(f.flags);
+  const all = flags(/flags='([^']*)'/.exec(line)[1]);
   const severity = ['info', 'warning', 'failure', 'fatal'][
     Number(all.includes('bit0')) + 2 * Number(all.includes('bit1'))
   ];
@@ -93,7 +150,9 @@ export function fromTraceLine(line) {
     Number(hexOf(f.handle)),
     Number(hexOf(f.related_handle)),
     Number(f.maint_op_class),
+    detailsOfLine(event, f, line),
   ];
+  if (event === 'cxl_memory_sparing') return head;
   if (event === 'cxl_generic_event') return [...head, line.slice(line.lastIndexOf(' : ') + 3)];
   if (event === 'cxl_memory_module') {
     const levels = [f.as_life_used, f.as_dev_temp, f.as_cor_vol_err_cnt, f.as_cor_per_err_cnt].map(name);
@@ -131,8 +190,13 @@ export function fromPoison({ action, region = '', hpa = null, dpa, length, sourc
   ];
 }
 
-export function fromEvent({ type, log, record: r, region = '', hpa = null, count, first, last }) {
+export function fromEvent({ type, log, record, details, region = '', hpa = null, count, first, last }, release) {
   if (type === 'overflow') return [log, BigInt(count), first, last];
+  const r = {
+    ...record,
+    ...(details && { type: details.type, transaction: details.transaction, valid: details.valid }),
+  };
+  const isLater = kernelFor(release).eventDetails;
   const head = [
     r.kind,
     log,
@@ -140,11 +204,13 @@ export function fromEvent({ type, log, record: r, region = '', hpa = null, count
     r.uuid,
     r.length,
     r.status.severity,
-    sorted(r.status.flags),
+    sorted(isLater ? (details?.recordFlags ?? laterFlags(r)) : r.status.flags),
     r.handle,
     r.relatedHandle,
     r.maintenanceClass,
+    isLater ? detailsOfEvent(r, details) : [],
   ];
+  if (details?.kind === 'sparing') return head;
   if (r.kind === 'generic') return [...head, spaced(r.data)];
   if (r.kind === 'memory-module') {
     const { additionalStatus: levels, ...h } = r.health;

@@ -11,15 +11,19 @@ import { regionOf } from '../../region/region.js';
 const isTopCommitted = ({ index, port }: SwitchDecoder | EndpointDecoder): boolean =>
   index === port.decodersCommitted - 1;
 
-function decodesBelow(port: Port, range: Range): boolean {
+function decodesBelow(port: Port, range: Range, counts: typeof isTopCommitted = () => true): boolean {
   return port.children.some((child) =>
-    child.memdev ? child.decoders.some((each) => sameRange(each.range, range)) : decodesBelow(child, range),
+    child.memdev
+      ? child.decoders.some((each) => sameRange(each.range, range) && counts(each))
+      : decodesBelow(child, range, counts),
   );
 }
 
 /** A region that is committed, or whose decoders are without it, counts as firmware's. */
 export function seemsFromFirmware(region: Region): boolean {
-  return region.state === 'commit' || [...region.slots.values()].some(isTopCommitted);
+  const { state, slots, range, rootDecoder } = region;
+  if (slots.size === 0 && range && decodesBelow(rootDecoder.port, range, isTopCommitted)) return true;
+  return state === 'commit' || [...slots.values()].some(isTopCommitted);
 }
 
 /** What the targets' own ranges say of a region that firmware made. */

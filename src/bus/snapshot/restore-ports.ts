@@ -10,7 +10,9 @@ import { reconnect } from './reconnect.js';
 import { lastSegment, parentPathOf, type RecordedDevice } from './recorded-device.js';
 
 function recordedDetails(recorded: RecordedDevice): MemdevDetails {
-  const [ram, pmem] = [recorded.bigint('ram/size') ?? 0n, recorded.bigint('pmem/size') ?? 0n];
+  const [shown, pmem] = [recorded.bigint('ram/size') ?? 0n, recorded.bigint('pmem/size') ?? 0n];
+  // That is how later releases show a device with no partition.
+  const ram = shown === 1n ? 0n : shown;
   return {
     capacity: ram + pmem,
     ram: { start: 0n, size: ram },

@@ -23,7 +23,9 @@ const wipe = (kind: WipeKind, visible: (memdev: MemdevNode) => boolean): Attribu
 });
 
 const partition = (type: MemoryType): Attributes<MemdevNode> => ({
-  [`${type}/size`]: { show: (memdev: MemdevNode) => hex(memdev[type].size) },
+  [`${type}/size`]: {
+    show: (memdev: MemdevNode) => hex(type === 'ram' && memdev.hasBlankPartition ? 1n : memdev[type].size),
+  },
   [`${type}/qos_class`]: {
     show: ({ qosClass }: MemdevNode) => qosClass[type] ?? -1,
     visible: ({ qosClass }: MemdevNode) => qosClass[type] !== undefined,

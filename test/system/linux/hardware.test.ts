@@ -66,8 +66,10 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
 
   it('finds nothing to complain of', async () => {
     expect(
-      (await output(guest, 'dmesg', '--level', 'warn,err')).match(/.*(cxl|0001:\w+:|AER|ACPI (Error|BIOS)).*/gi),
-    ).toBe(null);
+      (await output(guest, 'dmesg', '--level', 'warn,err'))
+        .match(/.*(cxl|0001:\w+:|AER|ACPI (Error|BIOS)).*/gi)
+        ?.join('\n'),
+    ).toBe(undefined);
   });
 
   it('lists the devices, and makes and destroys a region, with ndctl', async () => {
@@ -119,7 +121,7 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
     const ours = [];
     await bus.memdev('mem2').device.eventLogs.drain((event) => ours.push(event));
     expect(ours[0]).toMatchObject({ region: region.name, hpa: bus.dpaToHpa('mem2', 0x1240n).hpa });
-    expect((await traced(1)).map(fromTraceLine)).toEqual(ours.map(fromEvent));
+    expect((await traced(1)).map(fromTraceLine)).toEqual(ours.map((event) => fromEvent(event, kernel)));
   });
 
   it('traces poison', async () => {
