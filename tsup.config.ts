@@ -6,6 +6,7 @@ const library = {
   conformance: 'src/conformance/index.ts',
   qemu: 'src/qemu/index.ts',
   linux: 'src/linux/index.ts',
+  intake: 'src/intake/index.ts',
   boot: 'src/boot/index.ts',
 };
 
@@ -19,7 +20,7 @@ export default defineConfig(
     splitting: true,
     removeNodeProtocol: false,
     // Loaded from its own files, zod alone takes longer than Node takes to start.
-    noExternal: ['zod'],
+    noExternal: ['zod', 'jsonrepair', 'lossless-json', 'shell-quote'],
     external: ['koffi'],
   })),
 );

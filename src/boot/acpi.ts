@@ -82,7 +82,8 @@ function mcfg({ ecam }: ProcessorBus): Uint8Array {
       lastBus: 255,
     }),
   );
-  return acpiTable('MCFG', 1, [new Uint8Array(8), ...entries]);
+  // A kernel built without DMI takes an ECAM above 4 GiB only from this maker. Linux: `acpi_mcfg_valid_entry`.
+  return acpiTable('MCFG', 1, [new Uint8Array(8), ...entries], 'SGI');
 }
 
 /** The processor and its RAM are node 0, and each window is a node of its own. */

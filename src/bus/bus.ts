@@ -81,6 +81,12 @@ export class CxlBus extends Emitter<BusEvents> {
     return bus;
   }
 
+  /** @internal False for what a paste does not say: a file, or with none named, the device itself. */
+  knows({ name }: { readonly name: string }, file?: string): boolean {
+    const device = this.model.named(name);
+    return device !== undefined && !this.view.foreign.isUnknown(device, file);
+  }
+
   private constructor(kernel: Kernel) {
     super();
     this.model = new BusModel(kernel);

@@ -10,14 +10,16 @@ import { type Fork, type Located, scanHostBridge } from '../pci/hierarchy.js';
 import { checkRas, countCommitted, type DeviceBlocks, openDevice, openHdm } from '../pci/memory-device.js';
 import { hostBridgePath, type Platform } from '../pci/platform.js';
 import { componentFromRcrb } from '../pci/register-maps.js';
-import { type CedtWindow, isUsable, parseCedt } from '../tables/cedt.js';
+import { type CedtWindow, isUsable } from '../tables/cedt.js';
+import { parseCedt } from '../tables/cedt-faults.js';
 import { discoverRegions } from './adoption.js';
 import { detailsOf, MemdevNode } from './memdev.js';
 import type { BusModel } from './model.js';
 import { probeEndpoint } from './port-probe.js';
+import { lastSegment } from './snapshot/recorded-device.js';
 import { type HostBridge, SwitchPorts, type Way } from './switch-ports.js';
 
-const ROOT_PATH = '/sys/devices/platform/ACPI0017:00';
+export const ROOT_PATH = '/sys/devices/platform/ACPI0017:00';
 
 /** The hardware behind a memdev. */
 export interface Attachment {
@@ -31,6 +33,7 @@ export class Enumerator {
   readonly #bridges: HostBridge[] = [];
   readonly #byPath = new Map<string, MemdevNode>();
   /** The functions whose probe failed in the last scan. */
+  #numbers: ReadonlyMap<string, number> = new Map();
   readonly #refused: string[] = [];
   readonly #switches: SwitchPorts;
   #started = false;
@@ -129,6 +132,8 @@ export class Enumerator {
       if (present) await this.model.removeMemdev(memdev);
       this.#byPath.delete(path);
     }
+    this.#numbers = this.platform.memdevNumbers?.() ?? this.#numbers;
+    for (const number of this.#numbers.values()) this.model.memdevIds.reserve(number);
     for (const name of this.#refused.splice(0)) this.model.problems.delete(name);
     for (const [path, { device, bridge, way }] of found) {
       const { name } = device.fn;
@@ -181,7 +186,7 @@ export class Enumerator {
       return endpoint;
     };
     const memdev: MemdevNode = new MemdevNode(
-      model.memdevIds.take(),
+      this.#numbers.get(lastSegment(path)) ?? model.memdevIds.take(),
       path,
       fn.header.serial ?? 0n,
       detailsOf(device),

@@ -48,12 +48,13 @@ export function noMailbox(name: string): CxlError {
 /** The bus's own view of a `Memdev`. */
 export class MemdevNode implements Memdev {
   readonly kind = 'memdev';
-  readonly name: string;
   readonly path: string;
   readonly capacity: bigint;
   readonly ram: Range;
   readonly pmem: Range;
   endpoint: Port | undefined;
+  /** A paste shows it, but not its endpoint. */
+  isUnplaced = false;
   numaNode = -1;
   /** With no capacity, later releases still show a first partition, as ram that ends at its byte 0. */
   hasBlankPartition = false;
@@ -71,8 +72,8 @@ export class MemdevNode implements Memdev {
     readonly device: CxlDevState | undefined,
     /** Makes its endpoint, and the switch ports above that. */
     readonly connect: () => Promise<Port>,
+    readonly name = `mem${id}`,
   ) {
-    this.name = `mem${id}`;
     this.path = `${parentPath}/${this.name}`;
     this.capacity = details.capacity;
     this.ram = details.ram;

@@ -2,11 +2,14 @@
 
 import { CxlError } from '../base/error.js';
 import { listOf, toJson } from '../base/format.js';
+import { checkLength } from '../base/text.js';
 import { CxlBus } from '../bus/bus.js';
+import type { Assumption } from '../bus/snapshot/facts.js';
 import { MAX_SNAPSHOT_BYTES, readSnapshot, takeSnapshot } from '../bus/snapshot/snapshot.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 import { type CheckTarget, targetOf } from '../conformance/target.js';
 import { EmulatedMachine } from '../emulator/machine.js';
+import type { Paste } from '../intake/paste.js';
 import { openPciDevice } from '../linux/bar.js';
 import type { HostTransport } from '../linux/guard.js';
 import { type MemdevOptions, openMemdev } from '../linux/ioctl.js';
@@ -25,6 +28,7 @@ export interface Machine {
   readonly sysfs: Sysfs;
   /** Makes the same emulated hardware anew. */
   readonly fresh?: () => Platform;
+  readonly paste?: Paste;
   /** On a real host, a model of how it is now. */
   bus(): Promise<CxlBus>;
   open(device: string, options: MemdevOptions): Promise<CheckTarget>;
@@ -69,6 +73,41 @@ async function onHost(work: (machine: Machine) => Promise<void>, kernel: string 
   }
 }
 
+/** The readers are loaded only here, so that no other command waits for them. */
+async function withPaste(
+  options: CommonOptions & FileOptions,
+  work: (machine: Machine) => Promise<void>,
+): Promise<void> {
+  const { from = [], emulate, qemu, snapshot, kernel } = options;
+  if ([...from, emulate, qemu, snapshot].filter((each) => each === '-').length > 1)
+    throw new UsageError('standard input can be read only once');
+  const { readPaste, MAX_PASTE_BYTES } = await import('../intake/paste.js');
+  const inputs: Uint8Array[] = [];
+  for (const file of from) {
+    inputs.push(await readInput(file, MAX_PASTE_BYTES));
+    checkLength(
+      inputs.reduce((total, { length }) => total + length, 0),
+      MAX_PASTE_BYTES,
+      'the input',
+    );
+  }
+  if ((emulate ?? qemu ?? snapshot) !== undefined)
+    return withMachine({ ...options, from: undefined }, async (machine) =>
+      work({ ...machine, paste: await readPaste(inputs, { bus: await machine.bus() }) }),
+    );
+  const paste = await readPaste(inputs, { kernel });
+  return work({ ...modelled(paste.bus), paste });
+}
+
+/** Says on standard error what an answer about a paste rests on. */
+export function noteAssumptions({ model }: CxlBus, about: Assumption['about'], more: readonly string[] = []): void {
+  const kept = model.facts?.assumptions?.filter((each) => each.about === about || each.about === 'names') ?? [];
+  writeLines(
+    process.stderr,
+    [...kept.map(({ text }) => text), ...more].map((text) => `note: this assumes that ${text}`),
+  );
+}
+
 export async function withMachine(
   options: CommonOptions & FileOptions,
   work: (machine: Machine) => Promise<void>,
@@ -78,6 +117,7 @@ export async function withMachine(
   await checkOutputs(options);
   if ([emulate, qemu, snapshot].filter((each) => each !== undefined).length > 1)
     throw new UsageError('give only one of --emulate, --qemu and --snapshot');
+  if (options.from) return withPaste(options, work);
   if (snapshot !== undefined)
     return work(modelled(CxlBus.fromChecked(readSnapshot(await readInput(snapshot, MAX_SNAPSHOT_BYTES)), { kernel })));
   if (emulate !== undefined) {

@@ -23,6 +23,11 @@ const program = new Command('cxl-core')
   .option('--qemu <preset|file>', "act on QEMU's CXL hardware")
   .option('--snapshot <file>', 'act on a snapshot')
   .option(
+    '--from <file>',
+    'act on what someone pasted: cxl list, lspci, dmesg and more; repeatable, - for standard input',
+    (file, earlier: string[] = []) => [...earlier, file],
+  )
+  .option(
     '--kernel <release>',
     "answer for this Linux, such as 7.3 (default: the host's or the snapshot's, or else 6.12)",
     releases,

@@ -6,10 +6,18 @@ import { presetNamed } from '../topology/blueprint.js';
 import { UsageError } from './terminal.js';
 
 /** What each option that names a file reads or writes. */
-const INPUTS = { emulate: 'topology', qemu: 'topology', snapshot: 'snapshot', input: "command's input" } as const;
+const INPUTS = {
+  emulate: 'topology',
+  qemu: 'topology',
+  snapshot: 'snapshot',
+  from: 'paste',
+  input: "command's input",
+} as const;
 const OUTPUTS = { output: 'snapshot', junit: 'report', record: 'capture' } as const;
 
-export type FileOptions = { readonly [K in keyof typeof INPUTS | keyof typeof OUTPUTS]?: string };
+export type FileOptions = { readonly [K in Exclude<keyof typeof INPUTS, 'from'> | keyof typeof OUTPUTS]?: string } & {
+  readonly from?: readonly string[];
+};
 
 /** The same for every way to spell a file, links included. Undefined for a device or a pipe, which lose nothing. */
 async function identify(path: string): Promise<string | undefined> {
@@ -24,7 +32,9 @@ export async function checkOutputs(options: FileOptions): Promise<void> {
     if (options[flag] === '-')
       throw new UsageError(`--${flag} needs a file, because the result goes to standard output`);
   const given = (kinds: Readonly<Record<string, string>>): { path: string; kind: string }[] =>
-    Object.entries(options).flatMap(([flag, path]) => (kinds[flag] && path ? [{ path, kind: kinds[flag] }] : []));
+    Object.entries(options).flatMap(([flag, paths]) =>
+      [paths].flat().flatMap((path) => (kinds[flag] && path ? [{ path, kind: kinds[flag] }] : [])),
+    );
   const outputs = given(OUTPUTS).filter(({ path }) => path !== '-');
   if (outputs.length === 0) return;
   const kinds = new Map<string | undefined, string>();

@@ -10,6 +10,7 @@ export interface CommonOptions {
   readonly emulate?: string;
   readonly qemu?: string;
   readonly snapshot?: string;
+  readonly from?: readonly string[];
   readonly kernel?: string;
 }
 

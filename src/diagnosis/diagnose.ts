@@ -5,23 +5,28 @@ import type { CxlError } from '../base/error.js';
 import { hex, listOf, quote } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import { type CxlBus, checkBus } from '../bus/bus.js';
-import { hostBridgeOf, type Memdev } from '../core/ports.js';
+import type { MemdevNode } from '../bus/memdev.js';
+import { lacks } from '../bus/snapshot/facts.js';
+import { hostBridgeOf, type Port } from '../core/ports.js';
 import { GRANULARITIES } from '../hdm/encoding.js';
 import { BEHAVIOURS, type Behaviour, RELEASES } from '../kernel/behaviours.js';
 import type { Region } from '../region/region.js';
 import type { RootDecoder } from '../region/root-decoder.js';
 import { findMisroute } from '../region/trace.js';
 import { diagnoseCapacity, diagnoseOrder } from './decoders.js';
-import { error, type Finding, warning, withConsequences } from './finding.js';
+import { bySeverity, error, type Finding, warning, withConsequences } from './finding.js';
 import { FirmwareDiagnosis } from './firmware.js';
+import { suspectUncounted } from './suspects.js';
+import { diagnoseAlignment } from './usable.js';
 
 type WindowsByBridge = ReadonlyMap<number | undefined, readonly RootDecoder[]>;
 
 function* diagnoseMemdev(
-  { name, endpoint, ram, pmem }: Memdev,
-  windows: WindowsByBridge,
+  { name, endpoint, ram, pmem, isUnplaced }: MemdevNode,
+  windows: WindowsByBridge | undefined,
   reason: string | undefined,
 ): Generator<Finding> {
+  if (isUnplaced) return;
   if (!endpoint) {
     const cause = `${name} has no driver bound, so it cannot join a region${reason ? `: ${reason}` : ''}`;
     yield error(
@@ -33,6 +38,7 @@ function* diagnoseMemdev(
     );
     return;
   }
+  if (!windows) return;
   const bridge = hostBridgeOf(endpoint);
   const types = (['ram', 'pmem'] as const).filter((type) => ({ ram, pmem })[type].size > 0n);
   const unreachable = types.filter((type) => !windows.get(bridge)?.some((window) => window.accepts(type)));
@@ -47,7 +53,8 @@ function* diagnoseMemdev(
   );
 }
 
-export function diagnoseRegion(region: Region): Finding[] {
+/** Without `isRouteKnown`, the decoders above its devices may be stand-ins. */
+export function diagnoseRegion(region: Region, isRouteKnown = true): Finding[] {
   const { name, range, ways, granularity, targets, state } = region;
   const findings: Finding[] = [];
   if (!range || !GRANULARITIES.includes(granularity)) return findings;
@@ -66,7 +73,7 @@ export function diagnoseRegion(region: Region): Finding[] {
     );
     return findings;
   }
-  const misroute = findMisroute(region);
+  const misroute = isRouteKnown && findMisroute(region);
   if (misroute) {
     const cause = `by its positions, ${hex(misroute.hpa)} of ${name} is on ${misroute.expected.memdev.name}, but its decoders send it to ${misroute.actual?.memdev.name ?? 'no device'}. Linux ${state === 'commit' ? 'has committed' : 'would commit'} it all the same, and blames the wrong device for errors`;
     findings.push(error('region.misrouted', 'kernel', name, cause, 'Destroy it, and let the planner choose a layout.'));
@@ -111,7 +118,9 @@ function diagnoseProblem(subject: string, { rule, message }: CxlError): Finding 
 }
 
 function* diagnoseBus(bus: CxlBus): Generator<Finding> {
-  const { kernel } = bus.model;
+  const { kernel, facts } = bus.model;
+  const isPlaced = !lacks(facts, 'ports', 'windows');
+  const isRouteKnown = isPlaced && !lacks(facts, 'decoders');
   const problems = new Map(bus.model.problems);
   const reasonFor = (name: string): string | undefined => {
     const reason = problems.get(name)?.message;
@@ -121,7 +130,7 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
   const windows = new Map<number | undefined, RootDecoder[]>();
   for (const window of bus.rootDecoders) {
     const absent = window.targets.filter((uid) => !window.port.dports.some(({ id }) => id === uid));
-    if (absent.length > 0 || window.targets.length < window.ways) {
+    if (bus.knows(window, 'target_list') && (absent.length > 0 || window.targets.length < window.ways)) {
       const cause = `${window.name} interleaves over ${absent.length > 0 ? `host bridge ${listOf(absent)}` : 'a host bridge'}, which is not there, so no region fits it`;
       yield error(
         'window.no-host-bridge',
@@ -136,7 +145,7 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
       !window.startKnown && 'where it starts',
       !window.knownXorMaps && 'whether it interleaves by XOR',
     ].filter((each) => each !== false);
-    if (unknown.length > 0)
+    if (unknown.length > 0 && !facts?.assumed)
       yield warning(
         'snapshot.missing-fact',
         'command',
@@ -145,8 +154,8 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
         'Take the snapshot as root.',
       );
   }
-  for (const memdev of bus.memdevs)
-    yield* diagnoseMemdev(memdev, windows, memdev.endpoint ? undefined : reasonFor(memdev.name));
+  for (const memdev of bus.model.memdevs.values())
+    yield* diagnoseMemdev(memdev, isPlaced ? windows : undefined, memdev.endpoint ? undefined : reasonFor(memdev.name));
   for (const port of bus.ports) {
     if (port.parent && !port.bound) {
       const reason = reasonFor(port.name);
@@ -158,13 +167,18 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
         `Run cxl enable-port ${port.name}. If that fails, see the kernel log.`,
       );
     }
+    if (!port.decoders.every((each) => bus.knows(each, 'region'))) continue;
     yield* diagnoseOrder(port);
     yield* diagnoseCapacity(port);
   }
-  const ofRegions = new Map(bus.regions.map((region) => [region, diagnoseRegion(region)]));
-  const ofFirmware = [
-    ...new FirmwareDiagnosis(bus, (port) => windows.get(hostBridgeOf(port)) ?? [], reasonFor).findings(ofRegions),
-  ];
+  const ofRegions = new Map(
+    bus.regions
+      .filter((region) => ['commit', 'resource', 'interleave_ways', 'target0'].every((file) => bus.knows(region, file)))
+      .map((region) => [region, diagnoseRegion(region, isRouteKnown)]),
+  );
+  const windowsOf = (port: Port): readonly RootDecoder[] =>
+    isPlaced ? (windows.get(hostBridgeOf(port)) ?? []) : bus.rootDecoders;
+  const ofFirmware = [...new FirmwareDiagnosis(bus, windowsOf, reasonFor, isRouteKnown).findings(ofRegions)];
   for (const [subject, problem] of problems) {
     // All that was found of a range which is not really in use follows from that.
     const decoders = new Set(
@@ -178,6 +192,8 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
   }
   yield* ofFirmware;
   yield* [...ofRegions.values()].flat();
+  yield* suspectUncounted(bus);
+  yield* diagnoseAlignment(bus);
   if (!kernel.isExact) {
     const cause = `the kernel is ${quote(kernel.given)}, and these answers are for Linux ${kernel.release}, the nearest of ${listOf(RELEASES)}`;
     yield warning(
@@ -193,9 +209,5 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
 /** Finds what is wrong with a bus, each thing with its cause and remedy. Errors come first. */
 export function diagnose(bus: CxlBus): Finding[] {
   checkBus(bus);
-  const findings = [...diagnoseBus(bus)];
-  return [
-    ...findings.filter(({ severity }) => severity === 'error'),
-    ...findings.filter(({ severity }) => severity === 'warning'),
-  ];
+  return bySeverity([...diagnoseBus(bus)]);
 }

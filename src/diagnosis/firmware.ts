@@ -4,6 +4,7 @@ import { groupBy, remembered } from '../base/collections.js';
 import { listOf } from '../base/format.js';
 import { contains, formatRange, formatSize, type Range, sameRange } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
+import { lacks } from '../bus/snapshot/facts.js';
 import { type EndpointDecoder, hostBridgeOf, type Port, type SwitchDecoder } from '../core/ports.js';
 import { binaryWays } from '../hdm/encoding.js';
 import { type KernelRelease, RELEASES } from '../kernel/behaviours.js';
@@ -15,11 +16,13 @@ import type { RootDecoder } from '../region/root-decoder.js';
 import { hopsTo } from '../region/routing.js';
 import { error, type Finding, withConsequences } from './finding.js';
 import { reassembled } from './reprobe.js';
+import { NORMALIZED, ONE_WAY, suspectNormalized, suspectOneWay, tooOld } from './suspects.js';
 
 type AnyDecoder = SwitchDecoder | EndpointDecoder;
 
 /** Compares what firmware programmed above a device with what Linux derives from the device's own decoder. */
-function* diagnoseInterleave(target: EndpointDecoder, window: RootDecoder): Generator<Finding> {
+function* diagnoseInterleave(bus: CxlBus, target: EndpointDecoder, window: RootDecoder): Generator<Finding> {
+  if (!bus.knows(target, 'interleave_granularity')) return;
   const remedy =
     'Linux needs the window to select on the lowest address bits, and each port on the bits just above. Change the interleave in the firmware, or let Linux make the region.';
   const finding = (subject: string, cause: string): Finding =>
@@ -44,8 +47,9 @@ function* diagnoseInterleave(target: EndpointDecoder, window: RootDecoder): Gene
       );
       return;
     }
-    if (decoder.ways === 1 && port.kernel.anyGranularityForOneWay) granularity = decoder.granularity;
-    if (decoder.granularity !== granularity) {
+    const isShown = bus.knows(decoder, 'interleave_granularity');
+    if (decoder.ways === 1 && port.kernel.anyGranularityForOneWay && isShown) granularity = decoder.granularity;
+    if (decoder.granularity !== granularity && isShown) {
       yield finding(
         decoder.name,
         `${decoder.name} is x${decoder.ways} at ${decoder.granularity}, and below a window of x${window.ways} at ${window.granularity} Linux expects it at ${granularity}`,
@@ -58,7 +62,7 @@ function* diagnoseInterleave(target: EndpointDecoder, window: RootDecoder): Gene
     yield finding(target.name, `${target.name} is x${target.ways}, but the decoders above it make x${ways}`);
 }
 
-function outsideWindow({ name, range, port }: AnyDecoder, windows: readonly RootDecoder[]): Finding {
+function outsideWindow({ name, range, port }: AnyDecoder, windows: readonly RootDecoder[], isPlaced: boolean): Finding {
   const trimmed = range.start === 0n ? windows.find((window) => window.range.start === 0n) : undefined;
   if (trimmed) {
     return error(
@@ -70,7 +74,7 @@ function outsideWindow({ name, range, port }: AnyDecoder, windows: readonly Root
     );
   }
   const known = listOf(windows.map((each) => formatRange(each.range))) || 'it has none';
-  const cause = `${name} decodes ${formatRange(range)}, which lies within no window of host bridge ${hostBridgeOf(port)} (${known})`;
+  const cause = `${name} decodes ${formatRange(range)}, which lies within no window${isPlaced ? ` of host bridge ${hostBridgeOf(port)}` : ''} (${known})`;
   return error(
     'decoder.outside-window',
     'firmware',
@@ -88,13 +92,16 @@ export class FirmwareDiagnosis {
     bus: CxlBus,
     readonly windowsOf: (port: Port) => readonly RootDecoder[],
     readonly reasonFor: (name: string) => string | undefined,
+    readonly isRouteKnown: boolean,
   ) {
     this.#bus = bus;
   }
 
   /** `others` are what was found of regions. Those that follow from a cause here are taken out of it. */
   *findings(others: Map<Region, Finding[]>): Generator<Finding> {
-    const committed = this.#bus.ports.flatMap(({ decoders }) => decoders).filter((decoder) => decoder.committed);
+    const committed = this.#bus.ports
+      .flatMap(({ decoders }) => decoders)
+      .filter((decoder) => decoder.committed && this.#bus.knows(decoder, 'start'));
     const rangeOf = (decoder: AnyDecoder): Range =>
       (decoder.kind === 'endpoint' && normalizedView(decoder, this.windowsOf(decoder.port))?.range) || decoder.range;
     const byRange = groupBy(committed, (decoder) => formatRange(rangeOf(decoder)));
@@ -102,17 +109,29 @@ export class FirmwareDiagnosis {
       [...others.keys()].filter((region) => region.fromFirmware && !region.reached('active')).filter(isPlaced),
       (region) => formatRange(decodedRange(region)),
     );
+    const normalized = this.#bus.model.facts?.assumed && !this.isRouteKnown ? suspectNormalized(this.#bus) : undefined;
+    if (normalized) yield normalized;
     for (const [range, decoders] of byRange) {
+      if (decoders.some(({ name }) => normalized?.affects?.includes(name))) continue;
       const following = decoders.flatMap((decoder) => this.#withoutRegion(decoder));
       for (const region of unfinished.get(range) ?? []) following.push(...(others.get(region)?.splice(0) ?? []));
       const causes = decoders.flatMap((decoder) => this.#causes(decoder));
-      const later = following.length > 0 ? this.#tooOld(decoders, range, causes) : undefined;
+      const isWhole = this.isRouteKnown && decoders.every((each) => this.#bus.knows(each, 'interleave_granularity'));
+      const blameKernel = (): Finding | undefined =>
+        isWhole
+          ? this.#tooOld(decoders, range, causes)
+          : causes[0]
+            ? undefined
+            : suspectOneWay(this.#bus, decoders, range);
+      const later = following.length > 0 ? blameKernel() : undefined;
       const [root, ...rest] = later ? [later, ...following] : [...causes, ...following];
       if (root) yield withConsequences(root, rest);
     }
   }
 
-  #withoutRegion({ name, region, range }: AnyDecoder): Finding[] {
+  #withoutRegion(decoder: AnyDecoder): Finding[] {
+    if (!this.#bus.knows(decoder, 'region')) return [];
+    const { name, region, range } = decoder;
     const reason = this.reasonFor(name);
     if (region)
       return reason
@@ -127,10 +146,15 @@ export class FirmwareDiagnosis {
   #causes(decoder: AnyDecoder): Finding[] {
     const windows = this.windowsOf(decoder.port);
     if (windows.some(({ startKnown }) => !startKnown)) return [];
+    // A decoder in a region was in a window, and the input may not show which.
+    const isShown = !lacks(this.#bus.model.facts, 'windows') || (!decoder.region && windows.length > 0);
     if (decoder.kind === 'endpoint' && normalizedView(decoder, windows)) return [];
     const window = windows.find((each) => contains(each.range, decoder.range));
-    if (!window) return [outsideWindow(decoder, windows)];
-    return decoder.kind === 'endpoint' ? [...diagnoseInterleave(decoder, window)] : [];
+    if (!window)
+      return isShown && (this.isRouteKnown || !decoder.region)
+        ? [outsideWindow(decoder, windows, this.isRouteKnown)]
+        : [];
+    return decoder.kind === 'endpoint' && this.isRouteKnown ? [...diagnoseInterleave(this.#bus, decoder, window)] : [];
   }
 
   /** Tries the later releases on a copy, so that only a real cure is promised. */
@@ -147,13 +171,14 @@ export class FirmwareDiagnosis {
     const region = fixedIn && !regionOn(under(kernel.release)) ? regionOn(under(fixedIn)) : undefined;
     if (!target || !fixedIn || !region) return undefined;
     const [first] = causes;
-    let why = `it compares the granularity of a 1-way port, which means nothing (${first?.cause}); commit ce32b0c9c522 stops that`;
-    if (region.normalized)
-      why = `its devices' decoders hold device addresses, which is AMD's normalized addressing, and only a kernel with CONFIG_CXL_ATL translates those`;
+    let why = `${ONE_WAY} (${first?.cause})`;
+    if (region.normalized) why = NORMALIZED;
     else if (region.targetType === 'accelerator') why = 'it is on a Type 2 device';
     else if (!first) why = 'it is stricter than later releases';
-    const cause = `Linux ${kernel.release} does not assemble firmware's region at ${range}: ${why}`;
-    const remedy = `Use Linux ${fixedIn} or later, which assembles it as it is. The firmware is not at fault.`;
-    return { ...error('kernel.too-old', 'kernel', first?.subject ?? target.name, cause, remedy), fixedIn };
+    return tooOld(
+      first?.subject ?? target.name,
+      `Linux ${kernel.release} does not assemble firmware's region at ${range}: ${why}`,
+      fixedIn,
+    );
   }
 }

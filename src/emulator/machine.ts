@@ -2,7 +2,7 @@ import { checkBigint, checkBytes } from '../base/arguments.js';
 import { concat, pieces } from '../base/bytes.js';
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
-import { hex } from '../base/format.js';
+import { hex, quote } from '../base/format.js';
 import { type Range, sameRange } from '../base/size.js';
 import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import { checkByteCount } from '../mbox/size-rules.js';
@@ -46,13 +46,30 @@ export class EmulatedMachine implements Platform, HostMemory {
     return this.#board.sockets.flatMap((socket) => cardIn(socket)?.device ?? []);
   }
 
-  /** The device with this serial, such as a memdev's. */
-  device(serial: bigint): EmulatedDevice {
-    checkBigint(serial, 'the serial');
-    const found = this.devices.find((device) => device.serial === serial);
-    if (!found)
-      throw new CxlError('ENODEV', 'emulator.no-such-device', `no device with serial ${hex(serial)} is plugged in`);
-    return found;
+  /** The device with this serial, such as a memdev's, or with this name in the topology. */
+  device(serial: bigint | string): EmulatedDevice {
+    const cards = this.#board.sockets.flatMap((socket) => cardIn(socket) ?? []);
+    if (!cards.some(({ name }) => name !== undefined)) checkBigint(serial, 'the serial');
+    const [found, other] = cards.filter(({ name, device }) => serial === device.serial || serial === name);
+    const wanted = typeof serial === 'bigint' ? `serial ${hex(serial)}` : `the name ${quote(serial)}`;
+    if (!found) throw new CxlError('ENODEV', 'emulator.no-such-device', `no device with ${wanted} is plugged in`);
+    if (other)
+      throw new CxlError(
+        'EINVAL',
+        'emulator.shared-serial',
+        `several devices have ${wanted}. Give them names, or use machine.devices.`,
+      );
+    return found.device;
+  }
+
+  /** @internal A device that the topology calls `mem3` is that on the bus. */
+  memdevNumbers(): ReadonlyMap<string, number> {
+    return new Map(
+      this.#board.sockets.flatMap((socket) => {
+        const digits = /^mem(0|[1-9]\d{0,4})$/.exec(cardIn(socket)?.name ?? '')?.[1];
+        return digits ? [[pciName(socket.address), Number(digits)]] : [];
+      }),
+    );
   }
 
   async cedt(): Promise<Uint8Array> {
@@ -118,7 +135,7 @@ export class EmulatedMachine implements Platform, HostMemory {
   }
 
   /** Pulls a device out with no warning: its registers read as all ones from now on. */
-  unplug(serial: bigint): void {
+  unplug(serial: bigint | string): void {
     const device = this.device(serial);
     for (const socket of this.#board.sockets) if (cardIn(socket)?.device === device) this.#board.unplug(socket);
   }

@@ -1,5 +1,4 @@
-// intake: turns what people paste into bytes.
-// Start at parseDump, at the end of this file.
+// Turns a hex dump into bytes.
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { fromHex, hex, quote } from '../base/format.js';
@@ -143,7 +142,7 @@ function asText(contents: Uint8Array): string | undefined {
     text = readText(new TextDecoder('latin1').decode(contents), 'the dump', MAX_DUMP_BYTES);
     if (!/\n.*[0-9a-f]{2}/i.test(text)) return undefined;
   }
-  const plain = text.replace(/\p{Cc}\[[0-9;]*m/gu, '');
+  const plain = text.replace(/[^\P{Cc}\s]\[[0-9;]*m/gu, '');
   return /[^\P{Cc}\s\u0080-\u009f]/u.test(plain) ? undefined : plain;
 }
 

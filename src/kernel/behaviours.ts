@@ -39,6 +39,11 @@ export const BEHAVIOURS = {
     what: 'A device has only the partitions that are not empty. A missing one is EINVAL, a size with no mode is EBUSY, a target with no mode is ENODEV, a skip may cross the edge of a partition, and with none at all `ram/size` reads 0x1',
     where: 'cxl_dpa_setup',
   },
+  blocksFitWindows: {
+    since: '6.18',
+    what: 'Memory blocks are made small enough that each window starts and ends on one',
+    where: 'acpi_parse_cfmws',
+  },
   rangeFallbackWhenIdle: {
     since: '6.18',
     until: '7.3',

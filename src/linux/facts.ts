@@ -6,7 +6,7 @@ import type { Facts } from '../bus/snapshot/facts.js';
 import { findUse, parseIomem, useFacts } from '../bus/snapshot/memory-use.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 import type { MemoryUse } from '../region/params.js';
-import { parseCedt } from '../tables/cedt.js';
+import { parseCedt } from '../tables/cedt-faults.js';
 
 const orNothing = <T>(promise: Promise<T>): Promise<T | undefined> => promise.catch(() => undefined);
 

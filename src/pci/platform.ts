@@ -28,6 +28,8 @@ export interface Platform {
   mapRegisters(address: bigint, size: number): RegisterBlock;
   /** The size of the extended linear cache that the HMAT gives a window. Default: none. */
   linearCacheSize?(window: Range): Promise<bigint>;
+  /** @internal By PCI address, for the devices that are not to take the lowest free one. */
+  memdevNumbers?(): ReadonlyMap<string, number>;
   /** Default: the system's. */
   readonly clock?: Clock | undefined;
 }

@@ -1,5 +1,8 @@
 // The RAS capability, where a component logs errors of the CXL.cache and CXL.mem protocols.
+
+import { NO_BYTES, viewOf } from '../base/bytes.js';
 import { keysOf } from '../base/collections.js';
+import { CxlError } from '../base/error.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import { bitsOf } from '../wire/registers.js';
 
@@ -88,25 +91,36 @@ function namesOf<N extends string>(names: Readonly<Record<N, number>>, status: n
     .map((bit) => nameOfBit(names, bit));
 }
 
+function errorsOf(uncorrectable: number, correctable: number, control: number, headerLog: Uint8Array): RasError[] {
+  const errors = namesOf(UNCORRECTABLE_BITS, uncorrectable);
+  const pointer = nameOfBit(UNCORRECTABLE_BITS, bitsOf(control, 5, 0));
+  const first = errors.length > 1 ? pointer : (errors[0] ?? pointer);
+  return [
+    ...(uncorrectable ? [{ severity: 'uncorrectable', errors, first, headerLog } as const] : []),
+    ...(correctable ? [{ severity: 'correctable', errors: namesOf(CORRECTABLE_BITS, correctable) } as const] : []),
+  ];
+}
+
+/** Reads a dump of the capability, whose header log may be left out. */
+export function parseRasRegisters(bytes: Uint8Array): RasError[] {
+  if (bytes.length < RasRegister.headerLog)
+    throw new CxlError(
+      'EINVAL',
+      'dump.ras-size',
+      `the RAS capability has ${RasRegister.headerLog} bytes before its header log, and here are ${bytes.length}`,
+    );
+  const at = (offset: number): number => viewOf(bytes).getUint32(offset, true);
+  const headerLog = bytes.subarray(RasRegister.headerLog, RasRegister.length);
+  return errorsOf(at(RasRegister.uncorrectable), at(RasRegister.correctable), at(RasRegister.control), headerLog);
+}
+
 /** Reads both status registers, and clears what it saw there. Linux: `cxl_handle_ras` and `cxl_handle_cor_ras`. */
 export async function takeRasErrors(ras: RegisterBlock): Promise<RasError[]> {
   const uncorrectable = await ras.read32(RasRegister.uncorrectable);
   const correctable = await ras.read32(RasRegister.correctable);
-  const found: RasError[] = [];
-  if (uncorrectable) {
-    const errors = namesOf(UNCORRECTABLE_BITS, uncorrectable);
-    const pointer = nameOfBit(UNCORRECTABLE_BITS, bitsOf(await ras.read32(RasRegister.control), 5, 0));
-    found.push({
-      severity: 'uncorrectable',
-      errors,
-      first: errors.length > 1 ? pointer : (errors[0] ?? pointer),
-      headerLog: await ras.readBytes(RasRegister.headerLog, HEADER_LOG_SIZE),
-    });
-    await ras.write32(RasRegister.uncorrectable, uncorrectable);
-  }
-  if (correctable) {
-    found.push({ severity: 'correctable', errors: namesOf(CORRECTABLE_BITS, correctable) });
-    await ras.write32(RasRegister.correctable, correctable);
-  }
-  return found;
+  const control = uncorrectable && (await ras.read32(RasRegister.control));
+  const headerLog = uncorrectable ? await ras.readBytes(RasRegister.headerLog, HEADER_LOG_SIZE) : NO_BYTES;
+  if (uncorrectable) await ras.write32(RasRegister.uncorrectable, uncorrectable);
+  if (correctable) await ras.write32(RasRegister.correctable, correctable);
+  return errorsOf(uncorrectable, correctable, control, headerLog);
 }

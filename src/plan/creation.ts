@@ -3,6 +3,7 @@ import { CxlError } from '../base/error.js';
 import { hex, listOf, quote } from '../base/format.js';
 import { formatSize, parseSize, type Size } from '../base/size.js';
 import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
+import { FULL_LISTING, lacks } from '../bus/snapshot/facts.js';
 import type { Tree } from '../bus/sysfs/sysfs.js';
 import { type EndpointDecoder, endpointDecodersOf, type Memdev } from '../core/ports.js';
 import { diagnoseRegion } from '../diagnosis/diagnose.js';
@@ -112,6 +113,12 @@ function creationSteps(choice: Choice, tree: Tree, { uuid = randomUuid(), bind =
 export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Promise<Plan> {
   checkBus(bus);
   checkKeys(request, 'the request', ['memdevs', 'type', 'size', 'ways', 'granularity', 'rootDecoder', 'uuid', 'bind']);
+  if (lacks(bus.model.facts, 'ports', 'windows', 'regions'))
+    throw new CxlError(
+      'ENODATA',
+      'plan.unknown',
+      `the input does not show all the windows and regions, and where each device hangs. Give the output of: ${FULL_LISTING}`,
+    );
   const { snapshot, steps } = await bus.model.change(() => {
     const windows =
       request.rootDecoder === undefined ? bus.rootDecoders : [bus.rootDecoder(nameOf(request.rootDecoder))];

@@ -109,7 +109,8 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
   return grouped.map(([obstacle, each]) => (grouped.length > 1 ? `${listOf(each, 'or')}-way, ${obstacle}` : obstacle));
 }
 
-function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | string[] {
+/** The best region, or for each window why there is none. */
+export function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | string[] {
   const obstacles = new Map(windows.map((window) => [window, new Set<string>()]));
   // Like ndctl, prefer pmem when the type is left open.
   for (const type of wishes.type ? [wishes.type] : (['pmem', 'ram'] as const)) {
@@ -130,7 +131,7 @@ function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes
 }
 
 /** Gives up one wish after another, until something fits. */
-function suggestion(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): string {
+export function nearest(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | undefined {
   const { memdevs, type } = wishes;
   const looser: Wishes[] = [
     { ...wishes, granularity: undefined },
@@ -144,7 +145,13 @@ function suggestion(regions: RegionRegistry, windows: readonly RootDecoder[], wi
   ];
   for (const each of looser) {
     const found = search(regions, windows, each);
-    if (Array.isArray(found)) continue;
+    if (!Array.isArray(found)) return found;
+  }
+  return undefined;
+}
+
+function suggestion(regions: RegionRegistry, found: Choice | undefined): string {
+  if (found) {
     const { ways, share, granularity, offers, window } = found;
     const names = listOf(offers.map(({ decoder }) => decoder.memdev.name));
     return `This would work: ${formatSize(share * BigInt(ways))} of ${found.type} on ${names}, ${ways}-way at ${granularity} bytes, in ${window.name}.`;
@@ -162,6 +169,6 @@ export function choose(regions: RegionRegistry, windows: readonly RootDecoder[],
   throw new CxlError(
     'ENXIO',
     'plan.impossible',
-    `no such region can be made:${reasons}\n${suggestion(regions, windows, wishes)}`,
+    `no such region can be made:${reasons}\n${suggestion(regions, nearest(regions, windows, wishes))}`,
   );
 }

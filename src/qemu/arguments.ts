@@ -17,7 +17,9 @@ import type { Abilities } from './abilities.js';
 const FIRST_BUS = 12;
 const PAGE = 4096;
 
-export const mediaFile = (folder: string, serial: bigint): string => join(folder, `media-${serial.toString(16)}`);
+/** By its place, since devices may share serial 0. */
+export const mediaFile = (folder: string, { path }: Pick<DeviceBlueprint, 'path'>): string =>
+  join(folder, `media-${path.filter((step) => typeof step === 'number').join('-')}`);
 
 function unsupported({ version }: Abilities, path: Path, what: string): CxlError {
   return new CxlError(
@@ -66,11 +68,12 @@ class Devices {
   }
 
   /** Ram and pmem share one file, so that a DPA is an offset into it. With no volatile capacity, ram becomes pmem. */
-  #memory({ config, faults, path }: DeviceBlueprint, slot: number): void {
+  #memory({ config, faults, path, dvsecRange }: DeviceBlueprint, slot: number): void {
+    if (dvsecRange) throw unsupported(this.qemu, [...path, 'dvsecRange'], 'a range that firmware has enabled');
     if (faults?.length) throw unsupported(this.qemu, [...path, 'faults'], 'register faults');
     if (config.labelSize === 0 || config.labelSize % PAGE !== 0)
       throw unsupported(this.qemu, [...path, 'labelSize'], 'label storage that is not a positive multiple of 4 KiB');
-    const [media, { ram, pmem, capacity, labelSize }] = [mediaFile(this.folder, config.serial), config];
+    const [media, { ram, pmem, capacity, labelSize }] = [mediaFile(this.folder, { path }), config];
     const backends = this.qemu.volatile
       ? { 'volatile-memdev': [media, ram], 'persistent-memdev': [media, pmem, ram] }
       : { memdev: [media, capacity] };

@@ -61,9 +61,9 @@ export class QemuMachine implements Platform, HostMemory {
     this.#blueprint = blueprint;
     this.#withdraw = atExit(() => this.#destroy());
     this.#folder = mkdtempSync(join(tmpdir(), 'cxl-core-'));
-    for (const { config } of blueprint.devices) {
-      writeFileSync(mediaFile(this.#folder, config.serial), '');
-      truncateSync(mediaFile(this.#folder, config.serial), Number(config.capacity));
+    for (const device of blueprint.devices) {
+      writeFileSync(mediaFile(this.#folder, device), '');
+      truncateSync(mediaFile(this.#folder, device), Number(device.config.capacity));
     }
     this.#qtest = new Qtest(binary, [...hardwareArguments(blueprint, this.#folder, abilities), ...BARE]);
   }
@@ -76,10 +76,11 @@ export class QemuMachine implements Platform, HostMemory {
   /** The file that holds the media of the device with this serial. A DPA is an offset into it. */
   backingFile(serial: bigint): string {
     checkBigint(serial, 'the serial');
-    if (!this.#blueprint.devices.some(({ config }) => config.serial === serial)) {
+    const device = this.#blueprint.devices.find(({ config }) => config.serial === serial);
+    if (!device) {
       throw new CxlError('ENODEV', 'qemu.no-such-device', `the topology has no device with serial ${hex(serial)}`);
     }
-    return mediaFile(this.#folder, serial);
+    return mediaFile(this.#folder, device);
   }
 
   cedt(): Promise<Uint8Array> {

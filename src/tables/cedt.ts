@@ -1,7 +1,7 @@
 import { checkBytes } from '../base/arguments.js';
 import { toLatin1 } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
-import { hex, quote } from '../base/format.js';
+import { quote } from '../base/format.js';
 import { CAPACITY_UNIT } from '../base/size.js';
 import { binaryWays, decodeGranularity, decodeWays } from '../hdm/encoding.js';
 import type { Flags } from '../wire/layout.js';
@@ -12,6 +12,10 @@ import { type UnknownSubtable, walkSubtables } from './subtables.js';
 
 export const CEDT_SHAPE = { name: 'CEDT', headerSize: 36, lengthOffset: 4 } as const;
 export const RCRB_SIZE = 0x2000;
+/** The bytes of a window's entry before its targets. */
+export const WINDOW_HEADER = 36;
+export const WINDOW_RESTRICTIONS = ['type2', 'type3', 'ram', 'pmem', 'fixed'] as const;
+export const MISALIGNED = 'its base or size is not a multiple of 256 MiB';
 
 export const chbs = struct({
   uid: u32,
@@ -28,7 +32,7 @@ export const cfmws = struct({
   arithmetic: enumeration(u8, ['modulo', 'xor']),
   _reserved2: reserved(2),
   granularityCode: u32,
-  restrictions: flags(u16, ['type2', 'type3', 'ram', 'pmem', 'fixed']),
+  restrictions: flags(u16, WINDOW_RESTRICTIONS),
   qosClass: u16,
   targets: list(u32),
 });
@@ -103,8 +107,7 @@ function toWindow(
   const xorMaps = mapsByGranularity.get(granularity)?.slice(0, mapCount) ?? [];
   const problem = [
     typeof entry.arithmetic === 'number' && `its arithmetic, ${entry.arithmetic}, is unknown`,
-    (entry.base % CAPACITY_UNIT !== 0n || entry.size % CAPACITY_UNIT !== 0n) &&
-      'its base or size is not a multiple of 256 MiB',
+    (entry.base % CAPACITY_UNIT !== 0n || entry.size % CAPACITY_UNIT !== 0n) && MISALIGNED,
     entry.size === 0n && 'it is empty',
     !ways && `its ways encoding, ${waysCode}, is reserved`,
     targets.length < ways && `it names ${targets.length} targets for ${ways} ways`,
@@ -122,8 +125,10 @@ function toWindow(
   };
 }
 
-/** Reads a CEDT. Odd entries are reported in `problems`; only a table that is cut short, or is no CEDT, is refused. */
-export function parseCedt(bytes: Uint8Array): Cedt {
+/** `problems` has only those of the table's frame. */
+export function parseCedtEntries(
+  bytes: Uint8Array,
+): Cedt & { readonly windows: readonly (CedtWindow & { readonly length: number })[] } {
   checkBytes(bytes, 'the CEDT');
   const signature = toLatin1(bytes.subarray(0, 4));
   if (signature !== 'CEDT')
@@ -133,14 +138,7 @@ export function parseCedt(bytes: Uint8Array): Cedt {
   const xorMaps: Cedt['xorMaps'][number][] = [];
   const errorCollectors: Cedt['errorCollectors'][number][] = [];
   const { unknown, problems } = walkSubtables(bytes, CEDT_SHAPE, {
-    0(body, report) {
-      const bridge = chbs.decode(body);
-      if (!isUsable(bridge))
-        report(
-          `Linux ignores host bridge ${bridge.uid}, with base ${hex(bridge.base)} and length ${hex(bridge.length)}`,
-        );
-      hostBridges.push(bridge);
-    },
+    0: (body) => hostBridges.push(chbs.decode(body)),
     1: (body) => entries.push(cfmws.decode(body)),
     2(body, report) {
       const { granularityCode, maps } = cxims.decode(body);
@@ -156,13 +154,14 @@ export function parseCedt(bytes: Uint8Array): Cedt {
     },
   });
   const mapsByGranularity = new Map(xorMaps.map(({ granularity, maps }) => [granularity, maps]));
-  const windows = entries.map((entry) => toWindow(entry, mapsByGranularity));
-  for (const { base, problem } of windows)
-    if (problem) problems.push(`Linux ignores the window at ${hex(base)}: ${problem}`);
+  const windows = entries.map((entry) => ({
+    ...toWindow(entry, mapsByGranularity),
+    length: WINDOW_HEADER + 4 * entry.targets.length,
+  }));
   return { hostBridges, windows, xorMaps, errorCollectors, unknown, problems };
 }
 
 /** Linux: `cxl_get_chbs_iter`. */
-export function isUsable({ version, base, length }: CedtHostBridge): boolean {
+export function isUsable({ version, base, length = BigInt(RCRB_SIZE) }: Partial<CedtHostBridge>): boolean {
   return base !== 0n && (version !== '1.1' || length === BigInt(RCRB_SIZE));
 }

@@ -18,6 +18,9 @@ const FIRST_WINDOW = 1n << 36n;
 
 export interface DeviceBlueprint extends ComponentDescription {
   readonly config: DeviceSizes;
+  readonly name: string | undefined;
+  /** What firmware has enabled in its DVSEC. */
+  readonly dvsecRange: Range | undefined;
   readonly path: Path;
 }
 
@@ -59,12 +62,13 @@ function capacityBelow({ ports }: SwitchBlueprint): bigint {
 }
 
 export function deviceBlueprint(value: unknown, path: Path, defaultSerial: number): DeviceBlueprint {
-  const { decoders, faults, ...options } = parsePart('device', value, path);
+  const { decoders, faults, name, dvsecRange, ...options } = parsePart('device', value, path);
   const config = sizesOf({ ...options, serial: options.serial ?? defaultSerial }, (option, problem) =>
     invalidAt(WHAT, [...path, option], problem),
   );
   if (config.capacity === 0n) throw invalidAt(WHAT, path, 'has neither ram nor pmem');
-  return { decoders, faults, config, path };
+  const range = dvsecRange && { start: dvsecRange.base, size: dvsecRange.size ?? config.capacity };
+  return { decoders, faults, config, path, name, dvsecRange: range };
 }
 
 function portsOf(
@@ -154,7 +158,8 @@ function addWindow(windows: WindowBlueprint[], value: unknown, bridgeCount: numb
       [...path, 'targets', stray],
       `is ${targets[stray]}, but must be an index into hostBridges: 0 to ${bridgeCount - 1}`,
     );
-  if (size % unit !== 0n)
+  // A window at 0 may be trimmed for the low memory hole.
+  if (size % unit !== 0n && base !== 0n)
     throw invalidAt(WHAT, [...path, 'size'], `must be a multiple of 256M for each of its ${targets.length} targets`);
   if (xorMaps.length > 0) checkXorMaps(xorMaps, targets.length, granularity, windows, [...path, 'xorMaps']);
   const last = windows.at(-1);
@@ -197,7 +202,17 @@ export function blueprintOf(topology: Topology | PresetName): Blueprint {
   const devices: DeviceBlueprint[] = [];
   const bridges = Array.from(top.hostBridges, (value, index) => bridgeOf(value, index, devices));
   checkUnique(bridges, 'uid', ({ uid }) => uid);
-  checkUnique(devices, 'serial', ({ config }) => config.serial);
+  // A device with no serial has 0.
+  checkUnique(
+    devices.filter(({ config }) => config.serial !== 0n),
+    'serial',
+    ({ config }) => config.serial,
+  );
+  checkUnique(
+    devices.filter(({ name }) => name !== undefined),
+    'name',
+    ({ name }) => name,
+  );
   const windows: WindowBlueprint[] = [];
   for (const value of top.windows ?? defaultWindows(bridges)) addWindow(windows, value, bridges.length);
   return {
@@ -210,7 +225,10 @@ export function blueprintOf(topology: Topology | PresetName): Blueprint {
 
 /** A file's topology, still to be checked by the machine that is built from it. */
 export function readTopology(contents: FileContents): Topology {
-  const topology: unknown = readJson(contents, WHAT, MAX_TOPOLOGY_BYTES);
+  return asTopology(readJson(contents, WHAT, MAX_TOPOLOGY_BYTES));
+}
+
+export function asTopology(topology: unknown): Topology {
   if (typeof topology !== 'object' || !topology || Array.isArray(topology))
     throw invalidAt(WHAT, [], 'must be an object with hostBridges');
   return topology as Topology;

@@ -30,6 +30,13 @@ const capacity = sizeWhere(
   (value) => value > 0n && value % CAPACITY_UNIT === 0n && value <= 1n << 52n,
   'a multiple of 256M, up to 4P',
 );
+const address = sizeWhere(
+  (value) => value % CAPACITY_UNIT === 0n && value <= 1n << 52n,
+  'a multiple of 256M, up to 4P',
+);
+const name = z
+  .string()
+  .check(z.regex(/^[a-z][\w.:-]{0,63}$/i, 'must start with a letter, and have up to 64 letters, digits and _.:-'));
 const granularity = sizeWhere((value) => GRANULARITIES.includes(Number(value)), listOf(GRANULARITIES, 'or'));
 const index = z.int().check(z.gte(0), z.lte(0xffffffff));
 const flag = z.optional(z.boolean());
@@ -39,9 +46,10 @@ const word = <const T extends readonly string[]>(words: T) =>
     z.enum(words),
   );
 const type = word(['ram', 'pmem']);
-const interleaved = z
-  .array(index)
-  .check(z.refine(({ length }) => ALL_WAYS.includes(length), `must have ${listOf(ALL_WAYS, 'or')} entries`));
+const interleaved = <T extends z.ZodMiniType>(entry: T) =>
+  z
+    .array(entry)
+    .check(z.refine(({ length }) => ALL_WAYS.includes(length), `must have ${listOf(ALL_WAYS, 'or')} entries`));
 // The entries are checked one by one, later, so that a list that is too long is refused at once.
 const listUpTo = (most: number, least = 0) =>
   z.custom<readonly unknown[]>(
@@ -71,11 +79,13 @@ export const schemas = {
     serial: z.optional(size),
     labelSize: z.optional(size),
     payloadSize: z.optional(size),
+    name: z.optional(name),
+    dvsecRange: z.optional(z.strictObject({ base: address, size: z.optional(capacity) })),
   }),
   window: z.strictObject({
-    targets: interleaved,
+    targets: interleaved(index),
     size: capacity,
-    base: z.optional(capacity),
+    base: z.optional(address),
     granularity: z.optional(granularity),
     types: z.optional(z.array(type)),
     xorMaps: z.optional(z.array(size)),
@@ -84,7 +94,7 @@ export const schemas = {
   }),
   region: z.strictObject({
     window: z.optional(index),
-    devices: interleaved,
+    devices: interleaved(z.union([index, name])),
     size: capacity,
     type: z.optional(type),
     granularity: z.optional(granularity),

@@ -38,9 +38,14 @@ export interface ComponentDescription {
 export interface DeviceDescription extends ComponentDescription {
   readonly ram?: Size | undefined;
   readonly pmem?: Size | undefined;
+  /** No two devices have the same, but for 0. */
   readonly serial?: Size | undefined;
   readonly labelSize?: Size | undefined;
   readonly payloadSize?: Size | undefined;
+  /** For `machine.device`, and in a file for `regions`. One such as `mem3` is its name on the bus too. */
+  readonly name?: string | undefined;
+  /** A range that firmware has enabled in its DVSEC, within a window or not. The size defaults to its capacity. */
+  readonly dvsecRange?: { readonly base: Size; readonly size?: Size | undefined } | undefined;
 }
 
 /** A switch, with a device, another switch or `null` at each downstream port. */
@@ -63,7 +68,7 @@ export interface WindowDescription {
   /** Indexes into `hostBridges`, by way. */
   readonly targets: readonly number[];
   readonly size: Size;
-  /** Default: after the window before. */
+  /** Default: after the window before. At 0, it may be smaller than its regions, as the low memory hole leaves it. */
   readonly base?: Size | undefined;
   /** Default: 256. */
   readonly granularity?: Size | undefined;

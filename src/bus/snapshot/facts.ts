@@ -1,6 +1,8 @@
 // What a snapshot holds besides its tree.
+
 import * as z from 'zod/mini';
 import { validate } from '../../base/validate.js';
+import type { Tree } from '../sysfs/sysfs.js';
 import { byName, type HiddenFacts, hexText, hiddenSchema, portFields } from './hidden-facts.js';
 
 /** What the decoders of a port can do. */
@@ -37,9 +39,28 @@ export interface Facts extends Omit<PortFacts, 'passthrough'> {
   readonly usedThrough?: Readonly<Record<string, readonly string[]>> | undefined;
   /** The driver's private state, where the tree would suggest otherwise. Only `takeSnapshot` writes this. */
   readonly hidden?: object | undefined;
-  /** The facts that could not be read: `xorMaps`, `inUse`. */
+  /** The facts that could not be read: `xorMaps`, `inUse`. What a paste shows only in part: `ports`, `decoders`, `windows`, `regions`. */
   readonly missing?: readonly string[] | undefined;
+  /** Marks the snapshot of a paste, in whose tree a missing file is unknown. These are the stand-ins that a model needs. */
+  readonly assumed?: Tree | undefined;
+  readonly assumptions?: readonly Assumption[] | undefined;
 }
+
+/** Something that a paste does not say, and that an answer may rest on. */
+export interface Assumption {
+  /** Which answers: all that name a device, those that give an address, or plans. */
+  readonly about: 'names' | 'addresses' | 'plans';
+  readonly text: string;
+}
+
+/** The one command whose output has all of the bus. */
+export const FULL_LISTING = 'sudo cxl list -vvv';
+
+/** Whether a paste leaves open how devices, decoders and windows hang together. */
+export const lacks = (
+  facts: Facts | undefined,
+  ...parts: readonly ('ports' | 'decoders' | 'windows' | 'regions')[]
+): boolean => parts.some((part) => facts?.missing?.includes(part));
 
 /** The facts of a `Sysfs` that offers none. */
 export const NO_FACTS: CheckedFacts = { missing: ['xorMaps', 'inUse'] };
@@ -64,6 +85,8 @@ export function checkFacts(facts: unknown): asserts facts is CheckedFacts {
     usedThrough: byName(z.array(z.string())),
     hidden: z.optional(hiddenSchema()),
     missing: names,
+    assumed: byName(z.union([z.string(), z.object({ link: z.string().check(z.maxLength(4096)) })])),
+    assumptions: z.optional(z.array(z.object({ about: z.string(), text: z.string() }))),
   });
   validate(schema, facts, 'the snapshot', ['facts']);
 }

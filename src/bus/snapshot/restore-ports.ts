@@ -7,7 +7,10 @@ import { detailsOf, type MemdevDetails, MemdevNode } from '../memdev.js';
 import type { BusModel } from '../model.js';
 import type { Facts } from './facts.js';
 import { reconnect } from './reconnect.js';
-import { lastSegment, parentPathOf, type RecordedDevice } from './recorded-device.js';
+import { lastSegment, parentPathOf, RecordedDevice } from './recorded-device.js';
+
+/** How the path of a downstream port starts that only stands in for one which a paste does not show. */
+export const NO_DPORT = '/unknown/above-';
 
 function recordedDetails(recorded: RecordedDevice): MemdevDetails {
   const [shown, pmem] = [recorded.bigint('ram/size') ?? 0n, recorded.bigint('pmem/size') ?? 0n];
@@ -37,10 +40,27 @@ export function restoreMemdev(model: BusModel, recorded: RecordedDevice, device:
     device,
     () => reconnect(model, memdev),
   );
+  memdev.isUnplaced = model.facts?.assumed !== undefined && recorded.files.has('driver');
   memdev.numaNode = recorded.number('numa_node') ?? -1;
   memdev.qosClass.ram = recorded.number('ram/qos_class');
   memdev.qosClass.pmem = recorded.number('pmem/qos_class');
   model.addMemdev(memdev);
+}
+
+/** Stands for the device of an endpoint that a paste shows alone. It is none of the bus's memdevs. */
+function namelessMemdev(model: BusModel, uport: string): MemdevNode {
+  const details = recordedDetails(new RecordedDevice(''));
+  const connect = (): Promise<Port> => reconnect(model, memdev);
+  const memdev: MemdevNode = new MemdevNode(
+    -1,
+    parentPathOf(uport),
+    0n,
+    details,
+    undefined,
+    connect,
+    lastSegment(uport),
+  );
+  return memdev;
 }
 
 function parentPort(model: BusModel, recorded: RecordedDevice): Port {
@@ -76,7 +96,10 @@ export function restorePort(model: BusModel, recorded: RecordedDevice, facts: Fa
   const uport = recorded.link('uport') ?? (isRoot ? recorded.parentPath : undefined);
   if (uport === undefined) throw recorded.fault('has no uport link');
   const parent = isRoot ? undefined : parentPort(model, recorded);
-  const memdev = recorded.name.startsWith('endpoint') ? model.memdevs.get(lastSegment(uport)) : undefined;
+  const memdev = recorded.name.startsWith('endpoint')
+    ? (model.memdevs.get(lastSegment(uport)) ?? (facts.assumed && namelessMemdev(model, uport)))
+    : undefined;
+  if (memdev) memdev.isUnplaced = false;
   if (recorded.name.startsWith('endpoint') && (!memdev || memdev.endpoint)) {
     throw recorded.fault(`stands for ${quote(lastSegment(uport))}, which is missing or has another endpoint`);
   }
@@ -94,6 +117,7 @@ export function restorePort(model: BusModel, recorded: RecordedDevice, facts: Fa
     ...(interleaveAddressBits && { interleaveAddressBits }),
   };
   if (own?.passthrough) port.bank.hardware = undefined;
+  port.isPlaced = !port.parentDport?.path.startsWith(NO_DPORT);
   port.bound = recorded.files.has('driver');
 }
 

@@ -66,7 +66,7 @@ function restoreRegion(model: BusModel, recorded: RecordedDevice, facts: Facts):
     granularity: recorded.number('interleave_granularity', 0) ?? 0,
     range,
     bound: recorded.files.has('driver'),
-    state: recorded.text('commit') === '1' ? 'commit' : 'idle',
+    state: recorded.text('commit') === '1' && (range || !facts.assumed) ? 'commit' : 'idle',
     use: useIn(facts, region.name),
   });
   if (region.state === 'commit' && !range) throw recorded.fault('is committed, but lacks a size');
@@ -115,7 +115,9 @@ export function restore(
   { tree, facts = NO_FACTS }: CheckedSnapshot,
   devices: Readonly<Record<string, CxlDevState>> = {},
 ): void {
-  const all = splitTree(tree, foreign.entries);
+  const stated = splitTree(tree, foreign.entries);
+  const all = facts.assumed ? splitTree({ ...facts.assumed, ...tree }, new Map()) : stated;
+  foreign.isPartial = facts.assumed !== undefined;
   const recordings = new Map(all.map((recorded) => [recorded.name, recorded]));
   const named = (pattern: RegExp): RecordedDevice[] => all.filter(({ name }) => pattern.test(name));
   const stranger = Object.keys(devices).find((name) => !name.startsWith('mem') || !recordings.has(name));
@@ -138,9 +140,10 @@ export function restore(
   restoreRegionIds(model, recordings);
   restoreCommitCounts(model, recordings);
   restoreHiddenState(model, facts);
-  for (const { name, files } of all) {
+  const filesOf = new Map(stated.map(({ name, files }) => [name, files]));
+  for (const { name } of all) {
     const device = model.named(name);
-    if (device) foreign.compare(device, files, !Object.hasOwn(devices, name));
+    if (device) foreign.compare(device, filesOf.get(name) ?? new Map(), !Object.hasOwn(devices, name));
   }
   model.discardEvents();
 }

@@ -18,8 +18,10 @@ export function factsOf(model: BusModel): CheckedFacts {
   const maps = (model.facts ? [] : model.rootDecoders).flatMap(({ name, xorMaps }) =>
     xorMaps?.length ? [[name, xorMaps.map((map) => hex(map))] as const] : [],
   );
+  const standIns = Object.entries(kept.assumed ?? {}).filter(([path]) => model.named(path.split('/')[1] ?? ''));
   return {
     ...kept,
+    ...(kept.assumed && { assumed: Object.fromEntries(standIns) }),
     ...(model.kernel.given !== undefined && { kernel: model.kernel.given }),
     ...(unusual.length > 0 && { ports: Object.fromEntries(unusual) }),
     ...(maps.length > 0 && { windowXorMaps: Object.fromEntries(maps) }),

@@ -20,6 +20,8 @@ function same(a: TreeValue | undefined, b: TreeValue | undefined): boolean {
 export class Foreign {
   /** The entries of devices that the model does not know, by path. */
   readonly entries = new Map<string, TreeValue>();
+  /** In the snapshot of a paste, a missing file is unknown, not absent. */
+  isPartial = false;
   readonly #differences = new WeakMap<BusDevice, Map<string, Difference>>();
 
   /** Notes how a device's recorded files differ from the model's. With `keepMissing`, absent files stay absent. */
@@ -37,11 +39,22 @@ export class Foreign {
     for (const name of files.keys()) if (!attributes.has(name)) note(name);
   }
 
-  /** The files to show in place of the model's. A recorded text gives way once the model's own value changes. */
-  overrides(device: BusDevice): Map<string, TreeValue | undefined> | undefined {
+  /** Whether the model's value of a file is only a stand-in. That of `devtype` is if the whole device is. */
+  isUnknown(device: BusDevice, name = 'devtype'): boolean {
+    const difference = this.isPartial ? this.#differences.get(device)?.get(name) : undefined;
+    if (!difference || difference.recorded !== undefined) return false;
+    return same(difference.modelled, treeValueOf(device, name, attributesOf(device).get(name)));
+  }
+
+  /**
+   * The files to show in place of the model's. A recorded text gives way once the model's own value changes.
+   * Stand-ins can be read and written, so that a plan can be tried, but are left out of a saved tree.
+   */
+  overrides(device: BusDevice, isSaved = false): Map<string, TreeValue | undefined> | undefined {
     const differences = this.#differences.get(device);
     if (!differences) return undefined;
     const lasting = [...differences].filter(([name, { recorded, modelled }]) => {
+      if (this.isPartial && recorded === undefined) return isSaved && this.isUnknown(device, name);
       const unavailable =
         recorded === undefined || (typeof recorded === 'object' && recorded !== null && 'errno' in recorded);
       return unavailable || same(modelled, treeValueOf(device, name, attributesOf(device).get(name)));

@@ -33,7 +33,7 @@ const partition = (type: MemoryType): Attributes<MemdevNode> => ({
 });
 
 export const memdevAttributes: Attributes<MemdevNode> = {
-  driver: driverLink('cxl_mem', ({ endpoint }) => endpoint !== undefined),
+  driver: driverLink('cxl_mem', ({ endpoint, isUnplaced }) => endpoint !== undefined || isUnplaced),
   serial: { show: ({ serial }) => hex(serial) },
   numa_node: { show: ({ numaNode }) => numaNode },
   firmware_version: { show: ({ details }) => details.firmwareVersion },

@@ -91,7 +91,7 @@ export class ModelSysfs implements Sysfs {
     const tree: Record<string, TreeValue> = Object.fromEntries(this.foreign.entries);
     for (const device of this.#model.devices) {
       const base = `devices/${device.name}`;
-      const overrides = this.foreign.overrides(device);
+      const overrides = this.foreign.overrides(device, true);
       for (const [name, attribute] of attributesOf(device)) {
         const value = overrides?.has(name) ? undefined : treeValueOf(device, name, attribute);
         if (value !== undefined) tree[name ? `${base}/${name}` : base] = value;

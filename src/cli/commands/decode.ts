@@ -1,14 +1,18 @@
 import type { Command } from 'commander';
-import { toLatin1 } from '../../base/bytes.js';
+import { isBytes, toLatin1 } from '../../base/bytes.js';
 import { CxlError } from '../../base/error.js';
-import { checkLength } from '../../base/text.js';
+import { checkLength, isRecord, readText } from '../../base/text.js';
 import { type DumpSection, MAX_DUMP_BYTES, parseDump } from '../../intake/hex-dump.js';
 import { eventDetails } from '../../mbox/commands/event-details.js';
 import { eventRecord } from '../../mbox/commands/event-record.js';
+import { NO_LIFE_USED, NO_TEMPERATURE } from '../../mbox/commands/health.js';
 import { parseConfigSpace } from '../../pci/config-space.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
+import { parseRasRegisters } from '../../pci/ras.js';
 import { parseCdat } from '../../tables/cdat.js';
-import { parseCedt } from '../../tables/cedt.js';
+import { cedtFaults, parseCedt } from '../../tables/cedt-faults.js';
+import { parseCper, parseCperSection } from '../../tables/cper.js';
+import { parseSrat } from '../../tables/srat.js';
 import { list } from '../../wire/struct.js';
 import { commandList, commandNamed, subcommand } from '../arguments.js';
 import { fieldLines } from '../fields.js';
@@ -46,11 +50,46 @@ function decodeEvents(sections: readonly DumpSection[]): object {
 }
 
 /** acpidump holds every table of a machine. */
-function decodeCedt(sections: readonly DumpSection[]): object {
-  const found = sections.find(({ bytes }) => toLatin1(bytes.subarray(0, 4)) === 'CEDT');
+function tableIn(sections: readonly DumpSection[], signature: string): Uint8Array {
+  const found = sections.find(({ bytes }) => toLatin1(bytes.subarray(0, 4)) === signature);
   if (!found && sections.length > 1)
-    throw new CxlError('EINVAL', 'table.signature', `none of the dump's ${sections.length} tables is a CEDT`);
-  return parseCedt(found?.bytes ?? only(sections));
+    throw new CxlError('EINVAL', 'table.signature', `none of the dump's ${sections.length} tables is a ${signature}`);
+  return found?.bytes ?? only(sections);
+}
+
+/** The fields that `iasl -d` shows. */
+async function decodeFields(contents: Uint8Array): Promise<object> {
+  const { readFields } = await import('../../intake/acpi.js');
+  const { cedt } = readFields(
+    readText(contents, 'the table', MAX_DUMP_BYTES)
+      .replace(/^[> ]+/gm, '')
+      .split('\n'),
+  );
+  return { ...cedt, problems: [...cedtFaults(cedt)].map(({ problem }) => problem) };
+}
+
+/** A whole record, or the sections that the kernel dumps into its log. */
+async function decodeCper(contents: Uint8Array, sections: () => readonly DumpSection[]): Promise<object> {
+  const { loggedSections } = await import('../../intake/events.js');
+  const isText = toLatin1(contents.subarray(0, 4)) !== 'CPER';
+  const logged = isText ? loggedSections(readText(contents, 'the log', MAX_DUMP_BYTES).split('\n')) : [];
+  const found =
+    logged.length > 0 ? logged.map(({ type, bytes }) => parseCperSection(type, bytes)) : parseCper(only(sections()));
+  return found.map(({ errorLog, ...section }) => ({
+    ...section,
+    details: section.record && eventDetails(section.record),
+    errors: errorLog && parseRasRegisters(errorLog),
+  }));
+}
+
+/** Names the values that stand for none, in a health or alert reply or a record that holds one. */
+function withUnimplemented(value: unknown, key = ''): unknown {
+  if (Array.isArray(value)) return value.map((each) => withUnimplemented(each));
+  if (isRecord(value) && !isBytes(value))
+    return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, withUnimplemented(field, name)]));
+  const isNone =
+    (/^lifeUsed/.test(key) && value === NO_LIFE_USED) || (/temperature/i.test(key) && value === NO_TEMPERATURE);
+  return isNone ? 'not implemented' : value;
 }
 
 const decodeConfig: Decoder = (sections) =>
@@ -60,8 +99,10 @@ const decodeConfig: Decoder = (sections) =>
   }));
 
 const DECODERS = new Map<string, Decoder>([
-  ['cedt', decodeCedt],
+  ['cedt', (sections) => parseCedt(tableIn(sections, 'CEDT'))],
   ['cdat', (sections) => parseCdat(only(sections))],
+  ['srat', (sections) => parseSrat(tableIn(sections, 'SRAT'))],
+  ['ras', (sections) => parseRasRegisters(only(sections))],
   ['config', decodeConfig],
   ['config-space', decodeConfig],
   ['event', decodeEvents],
@@ -91,19 +132,30 @@ export function addDecode(program: Command): void {
     'decode cedt /sys/firmware/acpi/tables/CEDT',
     'decode identify reply.hex',
   )
-    .argument('<what>', 'cedt, cdat, config, event, or a mailbox command for its reply')
+    .argument('<what>', 'cedt, srat, cdat, config, event, cper, ras, or a mailbox command for its reply')
     .argument('[file]', 'default: standard input', '-')
     .option('--input', "decode the command's input, not its reply")
     .option('--binary', 'take the file as binary even if it looks like text')
     .addHelpText('after', commandList())
     .action(async (what: string, file: string, _, command: Command) => {
       const options = command.optsWithGlobals<CommonOptions & { input?: boolean; binary?: boolean }>();
-      const decode = DECODERS.get(what.toLowerCase()) ?? payloadDecoder(what, options.input ? 'input' : 'output');
+      const kind = what.toLowerCase();
+      const decode =
+        kind === 'cper' ? undefined : (DECODERS.get(kind) ?? payloadDecoder(what, options.input ? 'input' : 'output'));
       const contents = await readInput(file, MAX_DUMP_BYTES);
-      const sections: DumpSection[] = options.binary ? [{ title: '', bytes: contents }] : parseDump(contents);
-      const warning = sections.find((section) => section.warning)?.warning;
-      if (warning) writeLines(process.stderr, [`warning: ${warning}`]);
-      const value = decode(sections);
+      const sections = (): DumpSection[] => {
+        const found: DumpSection[] = options.binary ? [{ title: '', bytes: contents }] : parseDump(contents);
+        const warning = found.find((section) => section.warning)?.warning;
+        if (warning) writeLines(process.stderr, [`warning: ${warning}`]);
+        return found;
+      };
+      const hasFields =
+        kind === 'cedt' &&
+        /Subtable Type :|Window base address :/.test(toLatin1(contents.subarray(0, 1 << 14)).replaceAll('\0', ''));
+      const decoded = hasFields
+        ? await decodeFields(contents)
+        : (decode?.(sections()) ?? (await decodeCper(contents, sections)));
+      const value: object = Object(options.input ? decoded : withUnimplemented(decoded));
       print(options, value, () => fieldLines(value));
     });
 }

@@ -1,15 +1,17 @@
 import type { Command } from 'commander';
 import { listOf } from '../../base/format.js';
+import { lacks } from '../../bus/snapshot/facts.js';
 import { type Comparison, compareKernels } from '../../diagnosis/compare.js';
 import { diagnose } from '../../diagnosis/diagnose.js';
-import type { Finding } from '../../diagnosis/finding.js';
+import type { FindingOrNote } from '../../diagnosis/finding.js';
 import { reassembled } from '../../diagnosis/reprobe.js';
 import { kernelLike } from '../../kernel/kernel.js';
+import { nextSteps } from '../../plan/next-steps.js';
 import { subcommand } from '../arguments.js';
-import { withMachine } from '../machine.js';
+import { noteAssumptions, withMachine } from '../machine.js';
 import { type CommonOptions, print, table } from '../terminal.js';
 
-type Shown = Finding & { readonly kernels?: readonly string[] };
+type Shown = FindingOrNote & { readonly kernels?: readonly string[] };
 
 const MOST_NAMES = 12;
 
@@ -40,13 +42,15 @@ function differenceLines({ differences }: Comparison, kernels: readonly string[]
 
 function show(
   options: CommonOptions,
-  result: { readonly findings: readonly Shown[] },
+  result: { readonly findings: readonly Shown[]; readonly details?: readonly string[] },
   head: readonly string[] = [],
 ): void {
   const { findings } = result;
+  const allClear = result.details ? 'Nothing that the input shows is broken.' : 'Nothing is wrong.';
   print(options, result, () => [
     ...head,
-    ...(findings.length > 0 ? findings.flatMap(findingLines) : ['Nothing is wrong.']),
+    ...(findings.every(({ severity }) => severity === 'note') ? [allClear] : []),
+    ...findings.flatMap(findingLines),
   ]);
   if (findings.some(({ severity }) => severity === 'error')) process.exitCode = 1;
 }
@@ -65,6 +69,7 @@ export function addDoctor(program: Command): void {
     'doctor',
     'say what is wrong with the bus, and what to do; exit 1 on an error',
     'doctor --snapshot machine.json',
+    'doctor --from report.txt',
     'doctor --kernel 6.12,7.3',
   ).action((_, command: Command) => {
     const options = command.optsWithGlobals<CommonOptions>();
@@ -75,7 +80,16 @@ export function addDoctor(program: Command): void {
       const bus = await machine.bus();
       // A machine that was seen under one kernel is asked about under another.
       const isOther = kernel && !bus.enumerator && kernelLike(bus.model.facts?.kernel).release !== bus.kernel;
-      show(options, { findings: diagnose(isOther ? reassembled(bus, kernel) : bus) });
+      const asked = isOther && !lacks(bus.model.facts, 'ports', 'windows', 'decoders') ? reassembled(bus, kernel) : bus;
+      const { paste } = machine;
+      noteAssumptions(bus, 'names');
+      if (paste)
+        return show(
+          options,
+          { findings: await paste.diagnose(asked), details: paste.details },
+          paste.details.filter((line) => line.includes('not implemented')),
+        );
+      show(options, { findings: [...diagnose(asked), ...nextSteps(asked)] });
     });
   });
 }

@@ -6,7 +6,7 @@ import { planRegion, type RegionRequest } from '../../plan/creation.js';
 import { applyPlan, type Plan } from '../../plan/plan.js';
 import { planTeardown } from '../../plan/teardown.js';
 import { named, oneOf, size, subcommand } from '../arguments.js';
-import { type Machine, saveSnapshot, withMachine } from '../machine.js';
+import { type Machine, noteAssumptions, saveSnapshot, withMachine } from '../machine.js';
 import { type CommonOptions, confirm, print, table } from '../terminal.js';
 
 interface PlanOptions extends CommonOptions {
@@ -77,9 +77,12 @@ export function addCreateRegion(program: Command): void {
       memdevs: names.length > 0 ? names : undefined,
       rootDecoder: decoder && named('decoder', decoder),
     };
-    return withMachine(options, async (machine) =>
-      carryOut(machine, await planRegion(await machine.bus(), request), options),
-    );
+    return withMachine(options, async (machine) => {
+      const bus = await machine.bus();
+      const plan = await planRegion(bus, request);
+      noteAssumptions(bus, 'plans');
+      return carryOut(machine, plan, options);
+    });
   });
 }
 

@@ -2,9 +2,12 @@ import type { Command } from 'commander';
 import { CxlError } from '../../base/error.js';
 import { hex, quote } from '../../base/format.js';
 import { trySize } from '../../base/size.js';
+import { assumingModulo } from '../../bus/assumptions.js';
+import { FULL_LISTING, lacks } from '../../bus/snapshot/facts.js';
+import { describeEvent } from '../../intake/describe.js';
 import type { RouteStep } from '../../region/trace.js';
 import { named, noteIfDecimal, size, subcommand } from '../arguments.js';
-import { withMachine } from '../machine.js';
+import { noteAssumptions, withMachine } from '../machine.js';
 import { type CommonOptions, print, table, UsageError } from '../terminal.js';
 
 function stepRow({ decoder, dport }: RouteStep): string[] {
@@ -15,6 +18,19 @@ function stepRow({ decoder, dport }: RouteStep): string[] {
   return [decoder.name, decoder.port.name, `x${decoder.ways} at ${decoder.granularity}`, `→ ${where}`];
 }
 
+function translateEvents(options: CommonOptions): Promise<void> {
+  if (!options.from) throw new UsageError("missing required argument 'hpa|memdev'");
+  return withMachine(options, async ({ paste, bus }) => {
+    const events = paste?.events.filter(({ dpa, hpa }) => (dpa ?? hpa) !== undefined) ?? [];
+    if (events.length === 0) throw new UsageError('the input has no event with an address; give one to translate');
+    noteAssumptions(await bus(), 'addresses', assumingModulo(await bus()).assumed);
+    const more = events.every(({ hpa }) => hpa === undefined)
+      ? [`For their host addresses, add the output of: ${FULL_LISTING}`]
+      : [];
+    print(options, { events }, () => [...events.map(describeEvent), ...more]);
+  });
+}
+
 export function addTranslate(program: Command): void {
   subcommand(
     program,
@@ -23,11 +39,12 @@ export function addTranslate(program: Command): void {
     'translate 0x1000000400 --snapshot machine.json',
     'translate mem2 0x1000',
   )
-    .argument('<hpa|memdev>', 'a host physical address, or a device')
+    .argument('[hpa|memdev]', 'a host physical address, or a device; with none, the events in --from')
     .argument('[dpa]', 'an address on that device', size)
     .addHelpText('after', "\nAn address is hex with 0x, and decimal without. The kernel's traces leave the 0x out.")
-    .action((first: string, dpa: bigint | undefined, _, command: Command) => {
+    .action((first: string | undefined, dpa: bigint | undefined, _, command: Command) => {
       const options = command.optsWithGlobals<CommonOptions>();
+      if (first === undefined) return translateEvents(options);
       const address = dpa ?? trySize(first);
       if (address === undefined)
         throw new UsageError(
@@ -35,15 +52,19 @@ export function addTranslate(program: Command): void {
         );
       noteIfDecimal(command.args[dpa === undefined ? 0 : 1] ?? '');
       return withMachine(options, async (machine) => {
-        const bus = await machine.bus();
+        const { bus, assumed } = assumingModulo(await machine.bus());
+        const isThin = lacks(bus.model.facts, 'ports', 'decoders', 'regions');
         const found = dpa === undefined ? bus.hpaToDpa(address) : bus.dpaToHpa(named('mem', first), dpa);
         if (!found)
           throw new CxlError(
             'ENXIO',
             'cli.no-region',
-            `${dpa === undefined ? 'HPA' : `${named('mem', first)}'s DPA`} ${hex(address)} is in no region; cxl-core list shows those there are`,
+            `${dpa === undefined ? 'HPA' : `${named('mem', first)}'s DPA`} ${hex(address)} is in no region${isThin ? ` whose devices the input shows. Give the output of: ${FULL_LISTING}` : '; cxl-core list shows those there are'}`,
           );
-        const { region, hpa, memdev, position, route } = found;
+        const { region, hpa, memdev, position } = found;
+        const route = isThin ? [] : found.route;
+        const serial = bus.knows(memdev, 'serial') ? memdev.serial : null;
+        noteAssumptions(bus, 'addresses', region.ways > 1 ? assumed : []);
         const steps = route.map(({ decoder, dport }) => ({
           decoder: decoder.name,
           port: decoder.port.name,
@@ -51,7 +72,7 @@ export function addTranslate(program: Command): void {
           granularity: decoder.granularity,
           dport,
         }));
-        const arrives = route.at(-1)?.decoder.port === memdev.endpoint;
+        const arrives = isThin ? null : route.at(-1)?.decoder.port === memdev.endpoint;
         print(
           options,
           {
@@ -59,15 +80,15 @@ export function addTranslate(program: Command): void {
             region: region.name,
             position,
             memdev: memdev.name,
-            serial: memdev.serial,
+            serial,
             dpa: found.dpa,
             route: steps,
             arrives,
           },
           () => [
-            `HPA ${hex(hpa)} is DPA ${hex(found.dpa)} of ${memdev.name} (serial ${hex(memdev.serial)}), at position ${position} of ${region.name}`,
+            `HPA ${hex(hpa)} is DPA ${hex(found.dpa)} of ${memdev.name}${serial === null ? '' : ` (serial ${hex(serial)})`}, at position ${position} of ${region.name}`,
             ...table(route.map(stepRow)),
-            ...(arrives
+            ...(arrives !== false
               ? []
               : [
                   `warning: that is Linux's answer, but the decoders do not lead to ${memdev.name}. Run cxl-core doctor.`,

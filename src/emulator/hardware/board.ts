@@ -31,6 +31,7 @@ const EVENT_COLLECTOR_CLASS = 0x080700;
 
 /** A device in its place. */
 export interface Card {
+  readonly name: string | undefined;
   readonly device: EmulatedDevice;
   readonly component: ComponentRegisters;
   readonly config: ConfigRegisters;
@@ -106,7 +107,14 @@ export class Board {
     this.#addBars(config, socket.slot, restricted ? bars.slice(1) : bars);
     config.addSerial(device.serial);
     config.addDoe(new DoeMailbox(() => buildCdat(device.state, faults.includes('bad-cdat'))));
-    const card = { device, component, config, normalized: [], dvsec: config.addDeviceDvsec(blueprint.config.capacity) };
+    const card = {
+      name: blueprint.name,
+      device,
+      component,
+      config,
+      normalized: [],
+      dvsec: config.addDeviceDvsec(blueprint.config.capacity),
+    };
     config.addFlexBus();
     config.addGpf('deviceGpf');
     const errors = new ErrorReporting(config);

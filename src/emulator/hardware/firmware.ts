@@ -56,11 +56,18 @@ function enableRange({ config, dvsec }: Card, { start, size }: Range): void {
 }
 
 /** What platform firmware does before the driver starts: it commits the topology's regions, in rising address order. */
-export function commitRegions(board: Board, { windows, regions }: Blueprint): void {
+export function commitRegions(board: Board, { windows, regions, devices }: Blueprint): void {
   const sockets = board.sockets.flatMap((socket) => {
     const card = cardIn(socket);
     return card ? [{ ...socket, card }] : [];
   });
+  const socketOf = (device: number | string): (typeof sockets)[number] | undefined =>
+    typeof device === 'number' ? sockets[device] : sockets.find(({ card }) => card.name === device);
+  for (const [index, { card }] of sockets.entries()) {
+    const range = devices[index]?.dvsecRange;
+    if (range) enableRange(card, range);
+    if (range) card.config.write(card.dvsec + DeviceDvsec.control, DeviceDvsec.mem);
+  }
   const usedInWindow = windows.map(({ linearCache, range }) => (linearCache ? range.size / 2n : 0n));
   const usedOnDevice = new Map<Socket, bigint>();
 
@@ -69,8 +76,8 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
     const window = windows[windowIndex];
     if (!window) throw fault('window', `must be an index into the ${windows.length} windows`);
     const members = region.devices.map((number, position) => {
-      const socket = sockets[number];
-      if (!socket || region.devices.indexOf(number) !== position)
+      const socket = socketOf(number);
+      if (!socket || region.devices.slice(0, position).map(socketOf).includes(socket))
         throw fault('devices', `names device ${number} twice, or is not among the ${sockets.length} devices`);
       if (!window.targets.includes(socket.bridge))
         throw fault('devices', `names device ${number}, which its window does not reach`);
@@ -81,7 +88,8 @@ export function commitRegions(board: Board, { windows, regions }: Blueprint): vo
     usedInWindow[windowIndex] = endOf(range) - window.range.start;
     if (size % (CAPACITY_UNIT * BigInt(ways)) !== 0n)
       throw fault('size', `must be a multiple of 256M for each of its ${ways} devices`);
-    if (!contains(window.range, range)) throw fault('size', 'does not fit what is left of its window');
+    const isTrimmed = range.start === 0n;
+    if (!contains(window.range, range) && !isTrimmed) throw fault('size', 'does not fit what is left of its window');
     if (region.dvsecRange && (ways > 1 || type !== 'ram')) throw fault('dvsecRange', 'needs one device, and ram');
     // Linux gives a decoder that stands for a DVSEC range the granularity of a page, and expects the same above it.
     const granularity = Number(region.granularity ?? (region.dvsecRange ? 4096 : window.granularity));

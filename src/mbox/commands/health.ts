@@ -6,6 +6,10 @@ import { defineCommand } from '../command.js';
 const LEVELS = ['normal', 'warning', 'critical'] as const;
 const WARNING = ['normal', 'warning'] as const;
 
+/** What a device reports for a value that it does not implement. */
+export const NO_LIFE_USED = 0xff;
+export const NO_TEMPERATURE = 0x7fff;
+
 export const healthInfo = struct({
   healthStatus: flags(u8, ['maintenance-needed', 'performance-degraded', 'replacement-needed']),
   mediaStatus: enumeration(u8, [

@@ -65,11 +65,10 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
   runContract('its sysfs', sysfsContract(library), () => guest.sysfs);
 
   it('finds nothing to complain of', async () => {
-    expect(
-      (await output(guest, 'dmesg', '--level', 'warn,err'))
-        .match(/.*(cxl|0001:\w+:|AER|ACPI (Error|BIOS)).*/gi)
-        ?.join('\n'),
-    ).toBe(undefined);
+    const lines =
+      (await output(guest, 'dmesg', '--level', 'warn,err')).match(/.*(cxl|0001:\w+:|AER|ACPI (Error|BIOS)).*/gi) ?? [];
+    // The host bridges are in no NUMA node, and 6.18 warns of each window that has no linear cache.
+    expect(lines.filter((line) => !/Unknown NUMA node|linear cache calculation/.test(line)).join('\n')).toBe('');
   });
 
   it('lists the devices, and makes and destroys a region, with ndctl', async () => {

@@ -1,0 +1,124 @@
+// Reads a CEDT or an SRAT: as binary, from `acpidump`, or from as many of `iasl -d`'s fields as are given.
+
+import { toLatin1 } from '../base/bytes.js';
+import { remembered } from '../base/collections.js';
+import { CAPACITY_UNIT } from '../base/size.js';
+import { decodeGranularity, decodeWays } from '../hdm/encoding.js';
+import { CEDT_SHAPE, MISALIGNED, parseCedtEntries, WINDOW_RESTRICTIONS } from '../tables/cedt.js';
+import type { PartialCedt, PartialWindow } from '../tables/cedt-faults.js';
+import { MEMORY_FLAGS, parseSrat, type Srat } from '../tables/srat.js';
+import type { Observations, Page } from './observations.js';
+
+const FIELD = /^\s*(?:\[[^\]]{1,24}\])?\s*([A-Za-z][\w ()]{1,40}?) : ("?)(\w{1,16})\b(.*)$/;
+const SUBTABLES = [
+  ['bridge', /CXL Host Bridge/i, 'associated host bridge'],
+  ['window', /Fixed Memory Window/i, 'window base address'],
+  ['xor', /XOR/i, 'xor map'],
+  ['memory', /Memory Affinity/i, 'address length'],
+] as const;
+
+/** Says whether the bytes are one of the two tables. */
+export function readTable(bytes: Uint8Array, seen: Observations): boolean {
+  const signature = toLatin1(bytes.subarray(0, 4));
+  if (signature === 'CEDT')
+    seen.attempt('the CEDT', () => seen.cedts.push({ ...parseCedtEntries(bytes), isWhole: true }));
+  else if (signature === 'SRAT') seen.attempt('the SRAT', () => seen.srats.push(parseSrat(bytes)));
+  else return false;
+  seen.kinds.add(signature === 'CEDT' ? 'cedt' : 'srat');
+  return true;
+}
+
+class Subtable {
+  readonly #fields = new Map<string, bigint[]>();
+
+  constructor(readonly title = '') {}
+
+  add(name: string, value: bigint): void {
+    remembered(this.#fields, name.replace(/^(first|next) target$/, 'target'), () => []).push(value);
+  }
+
+  all(name: string): readonly bigint[] {
+    return this.#fields.get(name) ?? [];
+  }
+
+  number(name: string): number | undefined {
+    return this.all(name).map(Number)[0];
+  }
+
+  get kind(): (typeof SUBTABLES)[number][0] | undefined {
+    return SUBTABLES.find(([, title, field]) => title.test(this.title) || this.all(field).length > 0)?.[0];
+  }
+}
+
+function windowOf(entry: Subtable): PartialWindow {
+  const [[base], [size], targets] = [entry.all('window base address'), entry.all('window size'), entry.all('target')];
+  const [code, granularity, restrictions] = ['interleave members', 'granularity', 'restrictions'].map((name) =>
+    entry.number(name),
+  );
+  const [ways, arithmetic] = [code === undefined ? undefined : decodeWays(code), entry.number('interleave arithmetic')];
+  const isAligned = [base, size].every((each = 0n) => each % CAPACITY_UNIT === 0n);
+  return {
+    base,
+    size,
+    ways,
+    length: entry.number('length'),
+    qosClass: entry.number('qtgid'),
+    granularity: granularity === undefined ? undefined : decodeGranularity(granularity),
+    restrictions:
+      restrictions === undefined ? undefined : WINDOW_RESTRICTIONS.filter((_, bit) => (restrictions >> bit) & 1),
+    // iasl shows as many targets as the length has room for.
+    targets: ways && targets.length >= ways ? targets.slice(0, ways).map(Number) : undefined,
+    xorMaps: arithmetic === 0 ? [] : undefined,
+    problem: isAligned ? undefined : MISALIGNED,
+  };
+}
+
+/** The entries that `iasl -d` shows as fields. */
+export function readFields(lines: readonly string[]): { cedt: PartialCedt; srat: Srat } {
+  const entries: Subtable[] = [];
+  let [stated, shown] = [0, 0];
+  for (const line of lines) {
+    const [, label, quoted, value = '', rest] = (line.includes(' : ') && FIELD.exec(line)) || [];
+    const name = label?.toLowerCase().replace(/ \(.*/, '');
+    if (name === 'signature') entries.push(new Subtable(value));
+    if (!name || quoted || !/^[0-9a-f]+$/i.test(value)) continue;
+    const startsOver =
+      /^(window base address|associated host bridge)$/.test(name) && entries.at(-1)?.all(name).length !== 0;
+    if (name === 'subtable type' || startsOver) entries.push(new Subtable(startsOver ? '' : rest));
+    entries.at(-1)?.add(name, BigInt(`0x${value}`));
+  }
+  const of = (kind: Subtable['kind']): Subtable[] => entries.filter((entry) => entry.kind === kind);
+  for (const entry of entries) {
+    if (entry.title === 'CEDT') stated = entry.number('table length') ?? 0;
+    else if (entry.kind && entry.kind !== 'memory') shown += entry.number('length') ?? 0;
+  }
+  const hostBridges = of('bridge').map((entry) => ({
+    uid: entry.number('associated host bridge'),
+    version: (['1.1', '2.0'] as const)[entry.number('specification version') ?? -1],
+    base: entry.all('register base')[0],
+    length: entry.all('register length')[0],
+  }));
+  const memory = of('memory').flatMap((entry) => {
+    const [[start], [size], mask = 1] = [entry.all('base address'), entry.all('address length'), entry.number('flags')];
+    const flags = MEMORY_FLAGS.filter((_, bit) => (mask >> bit) & 1);
+    return start !== undefined && size && mask & 1
+      ? [{ start, size, flags, domain: entry.number('proximity domain') }]
+      : [];
+  });
+  return {
+    cedt: { hostBridges, windows: of('window').map(windowOf), isWhole: stated === CEDT_SHAPE.headerSize + shown },
+    srat: { memory, hostBridges: [] },
+  };
+}
+
+export function readAcpiFields({ lines, source }: Page, seen: Observations): void {
+  const { cedt, srat } = readFields(lines);
+  // iasl ends with a dump of the table, which has been read by now.
+  if (
+    !seen.cedts.some(({ problems }) => problems) &&
+    cedt.hostBridges.length + cedt.windows.length > 0 &&
+    source('cedt', 0)
+  )
+    seen.cedts.push(cedt);
+  if (seen.srats.length === 0 && srat.memory.length > 0 && source('srat', 0)) seen.srats.push(srat);
+}

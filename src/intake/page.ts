@@ -1,0 +1,75 @@
+// Takes the marks of mail, Markdown and terminals off a paste, and finds the commands in it.
+
+import { parse } from 'shell-quote';
+import { CxlError } from '../base/error.js';
+import { linesOf } from '../base/text.js';
+import type { Observations, Page, TypedCommand } from './observations.js';
+
+const MAX_LINE = 4096;
+const MAX_LINES = 2_000_000;
+const MAX_OUTPUT_LINES = 400;
+const PROMPT =
+  /^[\s`]*(?:(?:\[[^\]]{0,80}\] ?|[^\s$#%]{0,80}(?: [^\s$#%]{1,80})? ?)[$#%❯➜] ?)?\s*(?:sudo )?(?:[\w./~-]{0,80}\/)?(?=(?:cxl|daxctl) +[a-z][a-z-]{2,24}(?: |`|$))/;
+const ANY_PROMPT = /^\s*(?:\[[^\]]{0,80}\]|[\w.@:~/-]{0,80})[$#](?: |$)/;
+const VERB = /^(list|(create|destroy|enable|disable|reconfigure|online|offline|free|reserve)-.+)$/;
+const CHANGES = /^(?!list$)/;
+
+/** The words of a shell command, which is never run. */
+export function wordsOf(line: string, variable: (name: string) => string = (name) => `$${name}`): string[] {
+  try {
+    const parsed = parse(line, variable);
+    const end = parsed.findIndex((each) => typeof each !== 'string' && !('pattern' in each));
+    return parsed
+      .slice(0, end < 0 ? undefined : end)
+      .map((each) => (typeof each === 'string' ? each : 'pattern' in each ? each.pattern : ''));
+  } catch {
+    // It refuses a substitution that it does not know.
+    return line.trim().split(/\s+/);
+  }
+}
+
+function commandAt(lines: readonly string[], index: number): TypedCommand | undefined {
+  const prompt = PROMPT.exec(lines[index] ?? '');
+  if (!prompt) return undefined;
+  let [typed, next] = [prompt.input.slice(prompt[0].length).replace(/`.*/, ''), index + 1];
+  while (typed.endsWith('\\') && next < index + MAX_OUTPUT_LINES) typed = typed.slice(0, -1) + (lines[next++] ?? '');
+  const words = wordsOf(typed);
+  if (!VERB.test(words[1] ?? '')) return undefined;
+  const below = lines.slice(next, next + MAX_OUTPUT_LINES);
+  const end = below.findIndex(
+    (line) =>
+      ANY_PROMPT.test(line) || VERB.test(line.slice(PROMPT.exec(line)?.[0].length ?? line.length).split(/ +/)[1] ?? ''),
+  );
+  return { words, output: below.slice(0, end < 0 ? undefined : end).join('\n') };
+}
+
+export function pageOf(raw: string, input: number, seen: Observations): Page {
+  const text = raw
+    .replace(/[^\P{Cc}\s]\[[0-9;?]{0,20}[a-zA-Z]/gu, '')
+    .replace(/[\u00a0\u200b]/g, ' ')
+    .replace(/[“”]/g, '"')
+    .replace(/^(?:[ \t]{0,8}>){1,16} ?/gm, '')
+    .replace(/^[ \t]{0,16}(?:```|~~~)\w{0,16}[ \t]{0,16}$/gm, '```');
+  const lines: string[] = [];
+  for (const [line, number] of linesOf(text)) {
+    if (number > MAX_LINES)
+      throw new CxlError('EFBIG', 'input.too-large', `the input has more than ${MAX_LINES} lines`);
+    lines.push(line.length > MAX_LINE ? '' : line);
+  }
+  let epoch = 0;
+  const epochs = lines.map((line, index) => {
+    const command = /(cxl|daxctl) /.test(line) ? commandAt(lines, index) : undefined;
+    if (command) seen.commands.push(command);
+    if (command && CHANGES.test(command.words[1] ?? '')) epoch++;
+    return epoch;
+  });
+  if (seen.commands.length > 0) seen.kinds.add('command');
+  return {
+    text,
+    lines,
+    source(kind, line) {
+      seen.kinds.add(kind);
+      return { kind, input, epoch: epochs[line] ?? epoch };
+    },
+  };
+}

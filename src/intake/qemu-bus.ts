@@ -1,0 +1,172 @@
+// The bus that Linux would find on a QEMU command's hardware.
+
+import { groupBy } from '../base/collections.js';
+import { hex, quote } from '../base/format.js';
+import { CAPACITY_UNIT, trySize } from '../base/size.js';
+import { error } from '../diagnosis/finding.js';
+import { type Evidence, numberOf, type Source } from './evidence.js';
+import type { Observations } from './observations.js';
+import type { QemuCommand } from './qemu-command.js';
+
+const GIB = 1n << 30n;
+const DECODERS = 4;
+
+const roundUp = (value: bigint, unit: bigint): bigint => ((value + unit - 1n) / unit) * unit;
+const twoDigits = (value: number): string => value.toString(16).padStart(2, '0');
+const wholeNumber = (text: string | undefined, otherwise: number): number =>
+  Number((trySize(text) ?? BigInt(otherwise)) & 0xffn);
+
+/** On q35 the windows follow RAM, the room for hot-added RAM, and 1 MiB of registers. QEMU: `pc_get_cxl_range_start`. */
+function firstWindow({ memory: { size = '128', maxmem, slots } }: QemuCommand): bigint {
+  const ram = trySize(/^\d+$/.test(size) ? `${size}M` : size) ?? 0n;
+  const top = 4n * GIB + (ram >= 0xb0000000n ? ram - 2n * GIB : 0n);
+  const most = trySize(maxmem) ?? ram;
+  const end = most > ram ? roundUp(top, GIB) + most - ram + BigInt(wholeNumber(slots, 0)) * GIB : top;
+  return roundUp(end + (1n << 20n), CAPACITY_UNIT);
+}
+
+/** Fills in what nothing else has said. A device that a listing names keeps its name. */
+export class QemuBus {
+  readonly #evidence: Evidence;
+  readonly #byBus: ReadonlyMap<string | undefined, QemuCommand['devices']>;
+  readonly #byHost: ReadonlyMap<string | undefined, string>;
+  readonly #visited = new Set<object>();
+  readonly #next = { port: 1, mem: 0, bus: 0 };
+
+  constructor(
+    readonly seen: Observations,
+    readonly command: QemuCommand,
+    readonly source: Source,
+  ) {
+    this.#evidence = seen.evidence;
+    this.#byBus = groupBy(command.devices, ({ bus }) => bus);
+    this.#byHost = new Map(seen.evidence.named('mem').map((name) => [seen.evidence.get(name, '@host'), name]));
+  }
+
+  build(): void {
+    const bridges = this.command.devices.filter(({ driver }) => driver === 'pxb-cxl');
+    const uids = new Map(bridges.map(({ id, bus_nr }) => [id, wholeNumber(bus_nr, 0)]));
+    this.#windows(uids);
+    // A listing of the ports has the real names.
+    if (this.#evidence.named('port', 'endpoint').length > 0) return;
+    this.#evidence.assume(
+      'names',
+      "QEMU's devices and ports are numbered in the command's order, and each has four idle decoders",
+    );
+    this.#say('root0', { '@provider': 'ACPI.CXL', '@dports': bridges.length });
+    const ports = bridges.map(() => `port${this.#next.port++}`);
+    for (const [index, bridge] of bridges.entries()) {
+      const uid = uids.get(bridge.id) ?? 0;
+      const [name, port = ''] = [`pci0000:${twoDigits(uid)}`, ports[index]];
+      this.#next.bus = uid;
+      this.#say('root0', { [`@dport${uid}`]: name });
+      this.#port(
+        port,
+        'root0',
+        name,
+        name,
+        this.#below(bridge.id).length > 1 || bridge.hdm_for_passthrough ? DECODERS : 1,
+      );
+      this.#downstream(port, bridge.id);
+    }
+  }
+
+  #say(device: string, files: Readonly<Record<string, string | number | undefined>>): void {
+    for (const [file, value] of Object.entries(files)) this.#evidence.state(device, file, value, this.source);
+  }
+
+  #below(id: string | undefined): QemuCommand['devices'] {
+    return (
+      (id &&
+        this.#byBus
+          .get(id)
+          ?.filter(({ driver }) => driver?.startsWith('cxl-') && driver !== 'cxl-switch-mailbox-cci')) ||
+      []
+    );
+  }
+
+  #port(name: string, parent: string, parentDport: string, host: string, decoders = DECODERS): void {
+    this.#say(name, { '@parent': parent, '@parentDport': parentDport, '@host': host, '@state': 'enabled' });
+    for (let index = 0; index < decoders; index++)
+      this.#evidence.fill(`decoder${numberOf(name)}.${index}`, '@idle', 'disabled', this.source);
+  }
+
+  /** Firmware numbers the buses depth first. */
+  #downstream(port: string, id: string | undefined): void {
+    const bus = twoDigits(this.#next.bus);
+    for (const [index, link] of this.#below(id).entries()) {
+      const dport = `0000:${bus}:${twoDigits(index)}.0`;
+      const number = wholeNumber(link.port, 0);
+      if (this.#evidence.get(port, `@dport${number}`) !== undefined) {
+        const cause = `two ports on ${quote(id)} have port=${number}, so Linux cannot tell them apart`;
+        this.seen.findings.push(
+          error('qemu.command', 'command', link.id ?? port, cause, 'Give each its own port= number.'),
+        );
+      } else this.#say(port, { [`@dport${number}`]: dport });
+      const host = `0000:${twoDigits(++this.#next.bus)}:00.0`;
+      const [device] = this.#below(link.id);
+      if (!device || this.#visited.has(device) || this.#next.bus > 255) continue;
+      this.#visited.add(device);
+      if (device.driver === 'cxl-type3')
+        this.#port(`endpoint${this.#next.port++}`, port, dport, this.#memdev(device, host));
+      else {
+        const name = `port${this.#next.port++}`;
+        this.#port(name, port, dport, host);
+        this.#next.bus++;
+        this.#downstream(name, device.id);
+      }
+    }
+  }
+
+  #memdev(device: QemuCommand['devices'][number], host: string): string {
+    while (this.#evidence.has(`mem${this.#next.mem}`)) this.#next.mem++;
+    const name = this.#byHost.get(host) ?? `mem${this.#next.mem}`;
+    const sizeOf = (backend: string | undefined): string | undefined => {
+      const size = backend === undefined ? 0n : this.command.backends.get(backend);
+      return size === undefined ? undefined : hex(size);
+    };
+    this.#say(name, {
+      '@host': host,
+      'ram/size': sizeOf(device['volatile-memdev']),
+      'pmem/size': sizeOf(device['persistent-memdev'] ?? device.memdev),
+    });
+    const serial = device.sn === undefined ? 0n : trySize(device.sn);
+    this.#say(name, { serial: serial === undefined ? undefined : hex(serial) });
+    return name;
+  }
+
+  #windows(uids: ReadonlyMap<string | undefined, number>): void {
+    const { machine, isX86 } = this.command;
+    let start = isX86 ? firstWindow(this.command) : 1n << 40n;
+    for (let index = 0; machine[`cxl-fmw.${index}.size`] !== undefined; index++) {
+      const option = (key: string): string | undefined => machine[`cxl-fmw.${index}.${key}`];
+      const [name, size] = [`decoder0.${index}`, trySize(option('size'))];
+      const targets = Array.from({ length: 16 }, (_, way) => option(`targets.${way}`)).filter((id) => id !== undefined);
+      const absent = targets.find((id) => !uids.has(id));
+      if (absent !== undefined || size === undefined || targets.length === 0) {
+        this.seen.unreadable(
+          name,
+          `QEMU's window ${index} ${absent ? `targets ${quote(absent)}, which is no pxb-cxl` : 'has no size or no target'}`,
+          'Correct the command, or paste all of it.',
+        );
+        continue;
+      }
+      this.#say(name, {
+        '@kind': 'root',
+        '@xor': '',
+        size: hex(size),
+        interleave_ways: targets.length,
+        target_list: targets.map((id) => uids.get(id)).join(),
+        cap_type3: 1,
+        cap_ram: 1,
+        cap_pmem: 1,
+        interleave_granularity:
+          targets.length > 1 ? Number(trySize(option('interleave-granularity') ?? 256)) : undefined,
+      });
+      if (!this.#evidence.source(name, 'start'))
+        this.#evidence.assume('addresses', "QEMU's windows start where it usually puts them");
+      this.#evidence.fill(name, 'start', hex(start));
+      start += size;
+    }
+  }
+}

@@ -1,0 +1,68 @@
+// The entries of the ACPI System Resource Affinity Table that bear on CXL.
+
+import { toLatin1, viewOf } from '../base/bytes.js';
+import { CxlError } from '../base/error.js';
+import { hex, quote } from '../base/format.js';
+import type { Range } from '../base/size.js';
+import { checkLength } from '../base/text.js';
+import { flags } from '../wire/named-values.js';
+import { bytes, reserved, u8, u32, u64 } from '../wire/scalars.js';
+import { struct } from '../wire/struct.js';
+import { MAX_TABLE_BYTES } from './subtables.js';
+
+const HEADER_SIZE = 48;
+export const MEMORY_FLAGS = ['enabled', 'hot-pluggable', 'non-volatile', 'specific-purpose'] as const;
+const memoryAffinity = struct({
+  domain: u32,
+  _reserved1: reserved(2),
+  start: u64,
+  size: u64,
+  _reserved2: reserved(4),
+  flags: flags(u32, MEMORY_FLAGS),
+  _reserved3: reserved(8),
+});
+const genericPort = struct({
+  _reserved: reserved(1),
+  handleType: u8,
+  domain: u32,
+  hid: bytes(8),
+  uid: u32,
+  _rest: reserved(4),
+  flags: u32,
+});
+
+export interface Srat {
+  /** The enabled memory ranges. */
+  readonly memory: readonly (Range & { readonly domain: number | undefined; readonly flags: readonly string[] })[];
+  /** The enabled generic ports that are CXL host bridges. */
+  readonly hostBridges: readonly { readonly uid: number; readonly domain: number }[];
+}
+
+/** Its subtables have a length of one byte, unlike those of the CEDT. */
+export function parseSrat(table: Uint8Array): Srat {
+  checkLength(table.length, MAX_TABLE_BYTES, 'the SRAT');
+  if (toLatin1(table.subarray(0, 4)) !== 'SRAT')
+    throw new CxlError(
+      'EINVAL',
+      'table.signature',
+      `this is no SRAT: it starts with ${quote(toLatin1(table.subarray(0, 4)))}`,
+    );
+  const end = table.length < HEADER_SIZE ? HEADER_SIZE : viewOf(table).getUint32(4, true);
+  const memory: Srat['memory'][number][] = [];
+  const hostBridges: Srat['hostBridges'][number][] = [];
+  for (let offset = HEADER_SIZE, length = 0; offset < end || end > table.length; offset += length) {
+    length = table[offset + 1] ?? 0;
+    if (length < 2 || offset + length > end || end > table.length)
+      throw new CxlError(
+        'EINVAL',
+        'table.length',
+        `the SRAT has ${table.length} of its ${end} bytes, and its entry at ${hex(offset)} does not fit`,
+      );
+    const body = table.subarray(offset + 2, offset + length);
+    if (table[offset] === 1) memory.push(memoryAffinity.decode(body));
+    const port = table[offset] === 6 ? genericPort.decode(body) : undefined;
+    if (port && port.flags & 1 && port.handleType === 0 && toLatin1(port.hid) === 'ACPI0016')
+      hostBridges.push({ uid: port.uid, domain: port.domain });
+  }
+  return { memory: memory.filter((each) => each.flags.includes('enabled')), hostBridges };
+}
