@@ -153,8 +153,12 @@ export class BusModel {
     if (memdev.endpoint) throw new CxlError('EBUSY', 'memdev.bound', `${memdev.name} is already bound`);
     const endpoint = await memdev.connect().catch(async (error: unknown) => {
       await this.#dropEndpoint(memdev);
-      if (error instanceof CxlError) this.problems.set(memdev.name, error);
-      throw error;
+      if (!(error instanceof CxlError)) throw error;
+      this.problems.set(memdev.name, error);
+      // Linux sees only that the endpoint has no driver, and not why.
+      throw error.rule === 'probe.media-not-ready'
+        ? error
+        : new CxlError('ENXIO', error.rule, error.message, { cause: error });
     });
     for (const { uport } of lineage(endpoint)) this.departed.delete(uport);
     this.problems.delete(memdev.name);

@@ -92,6 +92,13 @@ export class Evidence {
     else if (!old) this.#filesOf(device).set(file, { value: String(value), source: undefined });
   }
 
+  /** For what cannot be true of one machine, together with the rest. */
+  retract(device: string, file: string, other: Claim): void {
+    const claim = this.files(device).get(file);
+    if (claim) this.contradictions.push({ device, file, claims: [claim, other] });
+    this.#filesOf(device).delete(file);
+  }
+
   assume(about: Assumption['about'], text: string): void {
     this.assumptions.set(text, { about, text });
   }

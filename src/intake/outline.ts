@@ -40,6 +40,13 @@ export class Outline {
       }
     for (const port of evidence.named('root', 'port', 'endpoint')) this.#ports.set(numberOf(port), port);
     for (const decoder of evidence.named('decoder')) this.#adopt(decoder);
+    for (const region of evidence.named('region'))
+      for (const [file, { value, source }] of evidence.files(region))
+        if (/^target\d+$/.test(file) && value && !this.decoders.get(`endpoint${numberOf(value)}`)?.includes(value))
+          evidence.retract(region, file, {
+            value: 'no endpoint decoder',
+            source: evidence.source(this.portOf(value)) ?? source,
+          });
     for (const port of this.#ports.values())
       for (const [file, { value }] of evidence.files(port))
         if (/^@(dport|alias)\d/.test(file)) this.#owners.set(value, [port, numberOf(file)]);

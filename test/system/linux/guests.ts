@@ -10,7 +10,15 @@ import { fromRoot } from '../../support/paths.js';
 export const cache = execFileSync(process.execPath, [fromRoot('scripts/fetch-guests.mjs')], {
   encoding: 'utf8',
 }).trim();
-export const KERNELS = process.env.LINUX_KERNELS?.split(',') ?? RELEASES;
+const ASKED = process.env.LINUX_KERNELS?.split(',') ?? RELEASES;
+const isQuick = Boolean(process.env.LINUX_QUICK);
+export const KERNELS = isQuick ? ASKED.slice(-1) : ASKED;
+
+/** Each kernel with each name. A quick run lets the kernels take turns. */
+export const pairsWith = (names) =>
+  ASKED.flatMap((kernel, turn) =>
+    names.filter((_, index) => !isQuick || index % ASKED.length === turn).map((name) => [kernel, name]),
+  );
 export const folderOf = (kernel) => join(cache, `linux-${kernel}`);
 
 /** With this, a program finds the new QEMU and ndctl. */

@@ -187,7 +187,12 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
   });
 
   it('follows a device that is unplugged, and one that is plugged in', async () => {
-    const serials = async () => (await cxl('list', '-M', '-i')).map(({ serial }) => serial).sort();
+    // ndctl groups them once the error above has unbound one.
+    const serials = async () =>
+      JSON.stringify(await cxl('list', '-M', '-i'))
+        .match(/(?<="serial":)\d+/g)
+        .map(Number)
+        .sort();
     machine.unplug(2n);
     expect(await serials()).toEqual([1, 3, 4, 5]);
     machine.plug({ serial: 8 });

@@ -3,14 +3,14 @@
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { EmulatedMachine } from '../../../src/emulator/index.js';
 import { CxlBus, takeSnapshot } from '../../../src/index.js';
 import { differInTree, replayOn } from '../../replay/bus.js';
 import { readRecording } from '../../replay/recording.js';
 import { fromRoot, scratchFolder } from '../../support/helpers.js';
 import { randomSteps } from '../../support/random-steps.js';
-import { boot, KERNELS, output } from './guests.js';
+import { boot, output, pairsWith } from './guests.js';
 import { MACHINES } from './machines.js';
 
 const SEED = Number(process.env.LINUX_SEED ?? 1);
@@ -19,8 +19,9 @@ const STEPS = Number(process.env.LINUX_STEPS ?? 150);
 /** The guest's PCI segments count from 1. */
 const renumbered = (value) => JSON.parse(JSON.stringify(value).replace(/(\/|pci)0001:/g, '$10000:'));
 
-describe.each(KERNELS)('Linux %s', (kernel) => {
-  it.each(Object.keys(MACHINES))('shows the same tree on %s, and does the same with random writes', async (name) => {
+it.each(pairsWith(Object.keys(MACHINES)))(
+  'Linux %s shows the same tree on %s, and does the same with random writes',
+  async (kernel, name) => {
     const model = () => CxlBus.enumerate(new EmulatedMachine(MACHINES[name]), { kernel });
     const directory = process.env.LINUX_KEEP ?? scratchFolder();
     const file = join(directory, `bus-${name}-${kernel}-${SEED}.jsonl`);
@@ -49,5 +50,5 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
       Object.entries(set).some(([path, text]) => path.endsWith('/commit') && text === '1'),
     );
     expect([outcomes.size > 3, commits.length > 0], 'the steps must reach deep states').toEqual([true, true]);
-  });
-});
+  },
+);
