@@ -34,7 +34,7 @@ export function locateDpa(memdev: Memdev, dpa: bigint): AddressLocation | undefi
   checkAddress('the DPA', dpa);
   const decoder = decoderAt(endpointDecodersOf(memdev.endpoint), memdev.endpoint?.decodersCommitted ?? 0, dpa);
   const region = regionOf(decoder);
-  if (!decoder || !region) return undefined;
+  if (!decoder || !region?.ways || !region.granularity) return undefined;
   checkTranslatable(region);
   const hpa = region.hpaOf(decoder, dpa);
   const position = region.positionOf(decoder);
@@ -46,7 +46,7 @@ export function locateDpa(memdev: Memdev, dpa: bigint): AddressLocation | undefi
 export function locateHpa(regions: RegionRegistry, hpa: bigint): AddressLocation | undefined {
   checkAddress('the HPA', hpa);
   const region = regions.at(hpa);
-  if (!region || region.ways === 0) return undefined;
+  if (!region || region.ways === 0 || region.granularity === 0) return undefined;
   checkTranslatable(region);
   const { range, linearCacheSize } = region;
   // A line in the cache's half is the same line as its alias in the devices' half.

@@ -1,10 +1,11 @@
 #!/usr/bin/env node
+// cli: arguments and printing. No rule lives here.
+// Start here, and then read any file in commands/.
+
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { releases } from './arguments.js';
-// cli: arguments and printing. No rule lives here.
-// Start here, and then read any file in commands/.
 import { addBoot } from './commands/boot.js';
 import { addCheck } from './commands/check.js';
 import { addDecode } from './commands/decode.js';

@@ -30,6 +30,8 @@ const CHAINS: readonly (readonly [effect: RegExp, cause: RegExp])[] = [
     NO_REGION,
   ],
   [/^kernel\.too-old$/, /^kernel\.too-old$/],
+  [/^cedt\.overlap$/, /^cedt\.overlap$/],
+  [/^memory\.block-alignment$/, /^memory\.block-alignment$/],
   [/^command\.(commit-refused|failed)$/, /^log\.cache-flush$/],
   [
     /^(log\.(position|window-full|order|probe-failed|not-attached)|memory\.no-region)$/,

@@ -7,6 +7,7 @@ import { type Range, trySize } from '../base/size.js';
 import type { Assumption } from '../bus/snapshot/facts.js';
 import { type Finding, warning } from '../diagnosis/finding.js';
 
+/** What a part of the input was recognised as. */
 export type PasteKind =
   | 'cxl-list'
   | 'daxctl-list'

@@ -14,7 +14,7 @@ const TOKEN =
   /\s*(?:("(?:[^"\\\n]|\\.){0,4096}(?:\n[^"\n]{0,200})?")|(-?\d{1,40}(?:\.\d{1,40})?(?![\w.])|true|false|null)|([[(<]?(?:\.{2,80}|…|snip)[\])>]?,?)|([{}[\]:,]))/y;
 
 /** Copies tokens from `start` for as long as they belong together, and closes what is left open. */
-function scan(text: string, start: number, count: () => void): { json: string; end: number } {
+function scan(text: string, start: number, count: () => void): { json: string; end: number; isClosed?: boolean } {
   const isOrphan = text[start] === '"';
   const out = isOrphan ? ['{', `"${ELIDED}":true`, ','] : [];
   /** The keys of each open object, or undefined for an array. */
@@ -53,7 +53,7 @@ function scan(text: string, start: number, count: () => void): { json: string; e
     out.push(mark ?? literal ?? string?.replace(/ *\n\s*/, ' ') ?? '');
     // A number at the very end may have lost digits.
     if (!isKey && mark !== ':' && !/^-?\d/.test(literal ?? '')) whole = out.length;
-    if (open.length === 0) return { json: out.join(' '), end: TOKEN.lastIndex };
+    if (open.length === 0) return { json: out.join(' '), end: TOKEN.lastIndex, isClosed: true };
   }
   const closers = open.toReversed().map((keys) => (!keys ? ']' : keys.has(ELIDED) ? '}' : `, "${ELIDED}":true }`));
   return { json: [...out.slice(0, whole), ...closers].join(' '), end };
@@ -63,7 +63,7 @@ function scan(text: string, start: number, count: () => void): { json: string; e
 export function* jsonBlocks(
   text: string,
   onDamage: (line: number) => void,
-): Generator<{ value: unknown; line: number }> {
+): Generator<{ value: unknown; line: number; isRepaired: boolean }> {
   let [from, line, tokens] = [0, 0, 0];
   const count = (): void => {
     if (++tokens > 8 * MAX_JSON_VALUES)
@@ -74,15 +74,17 @@ export function* jsonBlocks(
     const start = START.exec(text)?.index;
     if (start === undefined) return;
     for (; counted < start; counted++) line += Number(text[counted] === '\n');
-    const { json, end } = scan(text, start, count);
+    const { json, end, isClosed } = scan(text, start, count);
     from = Math.max(end, start + 1);
     try {
       const tidy = json.replace(
         /("(?:[^"\\]|\\.)*")|,(?: ,)+|([{[])(?: ,)+/g,
         (_, string, opener) => string ?? opener ?? ',',
       );
+      const repaired = jsonrepair(tidy);
       yield {
-        value: parse(jsonrepair(tidy), null, (digits) => (digits.includes('.') ? Number(digits) : BigInt(digits))),
+        isRepaired: repaired !== json || json.includes(`"${ELIDED}"`) || !isClosed,
+        value: parse(repaired, null, (digits) => (digits.includes('.') ? Number(digits) : BigInt(digits))),
         line,
       };
     } catch {

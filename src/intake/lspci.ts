@@ -1,4 +1,8 @@
 // Reads the CXL memory devices out of `lspci -vvv`, even where only some of its lines are kept.
+
+import { NO_BYTES } from '../base/bytes.js';
+import { fromHex } from '../base/format.js';
+import { CONFIG_SIZE, parseConfigSpace } from '../pci/config-space.js';
 import { fullAddress, type Observations, type Page, PCI_ADDRESS, type PciDevice } from './observations.js';
 
 const HEADING = new RegExp(`^[\\s\`]*(${PCI_ADDRESS}) ([A-Za-z][^:]{1,60}):`, 'i');
@@ -29,19 +33,41 @@ const LINES: readonly (readonly [RegExp, Reader])[] = [
   [/Kernel modules:/, (device) => Object.assign(device, { driver: device.driver ?? null })],
 ];
 
-export function readLspci({ lines, source }: Page, { pci }: Observations): void {
-  let device: PciDevice | undefined;
-  for (const [number, line] of lines.entries()) {
-    const [, address, kind = ''] = HEADING.exec(line) ?? [];
-    if (address) {
-      device = /^(CXL\b|Class 0502)|\[0502\]/i.test(kind) ? { ranges: [], blocks: [] } : undefined;
-      if (device) pci.set(fullAddress(address), device);
-      if (device) source('lspci', number);
-      continue;
-    }
-    for (const [pattern, read] of device ? LINES : []) {
+/** `lspci -xxxx` has it all, even where lspci is too old to explain it. */
+function fromConfigSpace(rows: readonly string[]): Partial<PciDevice> {
+  const { cxlDevice, registerBlocks } = parseConfigSpace(fromHex(rows.join('').replaceAll(' ', '')) ?? NO_BYTES);
+  if (!cxlDevice) return {};
+  return {
+    memCapable: cxlDevice.memCapable,
+    memEnabled: cxlDevice.memEnabled,
+    ranges: cxlDevice.ranges.map(({ start, size, valid, active }) => ({ start, size, isReady: valid && active })),
+    blocks: registerBlocks.map(({ type }) => `${type === 'memdev' ? 'CXL device' : type} registers`),
+  };
+}
+
+function deviceOf(lines: readonly string[], seen: Observations): PciDevice {
+  const device: PciDevice = { ranges: [], blocks: [] };
+  const rows: string[] = [];
+  for (const line of lines) {
+    const [, offset = '', row] = /^\s*([0-9a-f]{2,3}):((?: [0-9a-f]{2}){16})/i.exec(line) ?? [];
+    if (row && Number.parseInt(offset, 16) === 16 * rows.length) rows.push(row);
+    for (const [pattern, read] of LINES) {
       const match = pattern.exec(line);
-      if (match && device) read(device, match);
+      if (match) read(device, match);
     }
+  }
+  if (16 * rows.length === CONFIG_SIZE)
+    seen.attempt('a dump of config space', () => Object.assign(device, fromConfigSpace(rows)));
+  return device;
+}
+
+export function readLspci({ lines, source }: Page, seen: Observations): void {
+  const starts = lines.flatMap((line, number) => (HEADING.test(line) ? number : []));
+  for (const [index, start] of starts.entries()) {
+    const [, address = '', kind = ''] = HEADING.exec(lines[start] ?? '') ?? [];
+    const device = deviceOf(lines.slice(start + 1, starts[index + 1]), seen);
+    if (!device.memCapable && !/^(CXL\b|Class 0502)|\[0502\]/i.test(kind)) continue;
+    seen.pci.set(fullAddress(address), device);
+    source('lspci', start);
   }
 }

@@ -73,6 +73,7 @@ export class Observations {
   readonly cedts: PartialCedt[] = [];
   readonly srats: Srat[] = [];
   readonly commands: TypedCommand[] = [];
+  hasRepairedJson = false;
   qemu: QemuCommand | undefined;
   /** A snapshot or a topology, which is the whole bus. */
   machine: Readonly<Record<string, unknown>> | undefined;

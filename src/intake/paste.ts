@@ -41,6 +41,8 @@ import { toSnapshot } from './to-snapshot.js';
 export const MAX_PASTE_BYTES = 32 << 20;
 export const MAX_PASTES = 64;
 const MAX_EVENT_FINDINGS = 1000;
+const REPAIRED =
+  'The JSON is cut off, elided or has slips of punctuation. It was repaired, and is read as far as it goes.';
 
 /** Options of `readPaste`. */
 export interface PasteOptions {
@@ -55,8 +57,11 @@ function readJsonIn(page: Page, seen: Observations): void {
     if (/"(memdev|region|decoder)"/.test(page.lines.slice(line, line + 8).join()))
       seen.unreadable(`line ${line + 1}`, `the JSON from line ${line + 1} on is too damaged to be read`);
   };
-  for (const { value, line } of jsonBlocks(page.text, damaged))
-    readListing(value, seen, (kind) => page.source(kind, line));
+  for (const { value, line, isRepaired } of jsonBlocks(page.text, damaged))
+    readListing(value, seen, (kind) => {
+      seen.hasRepairedJson ||= isRepaired;
+      return page.source(kind, line);
+    });
 }
 
 /** This project's own files are whole and exact, and so are not read as pastes. */
@@ -161,6 +166,7 @@ export class Paste {
   get details(): string[] {
     const { kernels, reports, dax, pci, cedts, srats, iomem } = this.#seen;
     return [
+      ...(this.#seen.hasRepairedJson ? [REPAIRED] : []),
       ...[...kernels].map((kernel) => `Linux ${kernel}`),
       ...[...reports].map(
         ([name, { alarms, readings }]) =>

@@ -2,6 +2,7 @@
 
 import { hex } from '../base/format.js';
 import { contains, EMPTY_RANGE, larger } from '../base/size.js';
+import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import type { Outline } from './outline.js';
 
 const WINDOW_FILES = ['start', 'size', 'target_list', 'cap_ram'];
@@ -24,6 +25,10 @@ function windowOf(region: string, outline: Outline): string {
 function fillTarget(region: string, target: string, outline: Outline): void {
   const { evidence } = outline;
   const port = outline.portOf(target);
+  for (const file of ['mode', 'interleave_ways', 'interleave_granularity'])
+    evidence.fill(region, file, evidence.get(target, file));
+  if (evidence.get(region, 'interleave_ways') === '1')
+    evidence.fill(region, 'interleave_granularity', SMALLEST_GRANULE);
   const [size, ways] = [evidence.bigint(region, 'size'), evidence.bigint(region, 'interleave_ways')];
   evidence.fill(target, 'start', evidence.get(region, 'resource'));
   for (const file of ['size', 'interleave_ways', 'interleave_granularity', 'mode'])
@@ -87,8 +92,10 @@ export function fillGaps(outline: Outline): Map<string, string> {
   const all = [...decoders.values()].flat();
   if (all.some((decoder) => evidence.get(decoder, 'region') && !evidence.has(evidence.get(decoder, 'region') ?? '')))
     missing.add('regions');
-  if (regions.some((region) => String(outline.targetsOf(region).length) !== evidence.get(region, 'interleave_ways')))
-    missing.add('decoders');
+  const lacksTargets = (region: string): boolean =>
+    evidence.get(region, 'commit') !== '0' &&
+    String(outline.targetsOf(region).length) !== evidence.get(region, 'interleave_ways');
+  if (regions.some(lacksTargets)) missing.add('regions').add('decoders');
   const isDescribed = (decoder: string): boolean =>
     evidence.get(decoder, '@idle') !== undefined ||
     (evidence.source(decoder, 'size') !== undefined &&

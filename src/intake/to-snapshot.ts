@@ -4,7 +4,7 @@ import type { Facts } from '../bus/snapshot/facts.js';
 import { findUse, useFacts } from '../bus/snapshot/memory-use.js';
 import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { Snapshot } from '../bus/snapshot/snapshot.js';
-import { SYSFS_ROOT, type TreeValue } from '../bus/sysfs/sysfs.js';
+import { SYSFS_ROOT } from '../bus/sysfs/sysfs.js';
 import type { MemoryUse } from '../region/params.js';
 import { type Evidence, kindOfName } from './evidence.js';
 import type { Observations } from './observations.js';
@@ -13,13 +13,15 @@ import { fillGaps } from './stand-ins.js';
 
 const DRIVERS = { mem: 'cxl_mem', port: 'cxl_port', endpoint: 'cxl_port', region: 'cxl_region' };
 
+type Value = string | { readonly link: string };
+
 class TreeWriter {
-  readonly tree: Record<string, TreeValue> = {};
-  readonly assumed: Record<string, TreeValue> = {};
+  readonly tree: Record<string, Value> = {};
+  readonly assumed: Record<string, Value> = {};
 
   constructor(readonly evidence: Evidence) {}
 
-  put(device: string, file: string, value: TreeValue, isKnown: boolean): void {
+  put(device: string, file: string, value: Value, isKnown: boolean): void {
     (isKnown ? this.tree : this.assumed)[`devices/${device}${file && `/${file}`}`] = value;
   }
 

@@ -23,7 +23,8 @@ export class HostSysfs implements Sysfs {
   readonly #writable: boolean;
   readonly #files: Files;
 
-  constructor({ writable = false, root = '/', files = localFiles }: HostSysfsOptions = {}) {
+  constructor(options: HostSysfsOptions = {}) {
+    const { writable = false, root = '/', files = localFiles } = options;
     this.#files = files;
     this.#root = root;
     this.#writable = writable;

@@ -37,8 +37,10 @@ export function nextSteps(bus: CxlBus): Finding<'note'>[] {
   const isIdle = ({ endpoint, isUnplaced }: MemdevNode): boolean =>
     endpoint
       ? !endpoint.decoders.some(({ region, committed }) => region || committed)
-      : isUnplaced && bus.regions.length === 0 && !lacks(facts, 'regions');
-  const idle = [...memdevs.values()].filter((memdev) => isIdle(memdev) && memdev.capacity > 0n);
+      : isUnplaced && bus.regions.length === 0;
+  const idle = [...(lacks(facts, 'regions') ? [] : memdevs.values())].filter(
+    (memdev) => isIdle(memdev) && memdev.capacity > 0n,
+  );
   const [first, ...others] = idle.map(({ name }) => name);
   const remedy = first && firstRegion(bus, idle);
   const notes: Finding<'note'>[] = [];

@@ -89,3 +89,38 @@ it('makes one finding of two machines that are taken for one', async () => {
     { cause: expect.stringMatching(/decoder0.0's size is "0x200000000" in cxl list and "0x100000000" in the CEDT/) },
   ]);
 });
+
+it.each([
+  ['regions alone', ['region'], ['mappings']],
+  ['regions with their mappings', ['region'], []],
+  ['devices and regions', ['memdev', 'region'], []],
+  ['decoders alone', ['decoder'], ['targets']],
+  ['all but decoders, flat', ['bus', 'port', 'endpoint', 'memdev', 'region'], []],
+  [
+    'all, flat and with no targets',
+    ['bus', 'port', 'endpoint', 'memdev', 'region', 'decoder'],
+    ['targets', 'dports', 'mappings'],
+  ],
+  [
+    'all, flat and as an early ndctl prints it',
+    ['bus', 'port', 'endpoint', 'memdev', 'region', 'decoder'],
+    ['parent_dport', 'depth', 'decoders_committed', 'type'],
+  ],
+])('finds no fault, and no wrong address, in a listing of %s', async (_, kinds, dropped) => {
+  const flat = [];
+  JSON.parse(observed('7.3-firmware/cxl-list.json'), (key, value) => {
+    const isEntry = typeof value === 'object' && kinds.includes(Object.keys(value)[0]);
+    if (isEntry) flat.push(value);
+    return key.includes(':') || dropped.includes(key) || (key === 'memdev' && typeof value === 'object')
+      ? undefined
+      : value;
+  });
+  const input = [JSON.stringify(flat), observed('7.3-firmware/cedt.bin')];
+  const { tree } = await snapshotOf(input);
+  const truth = truthOf('7.3-firmware').tree;
+  expect(Object.keys(tree).filter((path) => JSON.stringify(tree[path]) !== JSON.stringify(truth[path]))).toEqual([]);
+  expect(await faultsOf(input, { kernel: '7.3' })).toEqual([]);
+  const found = (await readPaste(input)).bus.hpaToDpa(0x9000000e00n);
+  const hasMappings = kinds.includes('region') && !dropped.includes('mappings');
+  expect(found && [found.memdev.name, found.dpa]).toEqual(hasMappings ? ['mem3', 0x200n] : undefined);
+});

@@ -84,6 +84,7 @@ it.each([
   ['qemu/index.ts', true],
   ['linux/index.ts', true],
   ['boot/index.ts', true],
+  ['intake/index.ts', false],
 ])('%s needs Node: %s', (entry, needsNode) => {
   const native = [...reachableFrom(entry)].filter((each) => isBuiltin(each) || each === 'koffi');
   expect(native.length > 0, native.join()).toBe(needsNode);

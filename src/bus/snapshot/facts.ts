@@ -2,7 +2,6 @@
 
 import * as z from 'zod/mini';
 import { validate } from '../../base/validate.js';
-import type { Tree } from '../sysfs/sysfs.js';
 import { byName, type HiddenFacts, hexText, hiddenSchema, portFields } from './hidden-facts.js';
 
 /** What the decoders of a port can do. */
@@ -42,7 +41,7 @@ export interface Facts extends Omit<PortFacts, 'passthrough'> {
   /** The facts that could not be read: `xorMaps`, `inUse`. What a paste shows only in part: `ports`, `decoders`, `windows`, `regions`. */
   readonly missing?: readonly string[] | undefined;
   /** Marks the snapshot of a paste, in whose tree a missing file is unknown. These are the stand-ins that a model needs. */
-  readonly assumed?: Tree | undefined;
+  readonly assumed?: Readonly<Record<string, string | { readonly link: string }>> | undefined;
   readonly assumptions?: readonly Assumption[] | undefined;
 }
 

@@ -110,7 +110,7 @@ function visitCommits(visit: Visit<Facts>): void {
   });
 }
 
-function visitRouting(visit: Visit<HiddenFacts>): void {
+function visitRouting(visit: Visit<HiddenFacts>, isPartial: boolean): void {
   const stored = (members: Iterable<EndpointDecoder>, { ways, routed }: { ways: number; routed: number }) => ({
     members: [...members].map(({ name }) => name).sort(),
     ways,
@@ -122,7 +122,8 @@ function visitRouting(visit: Visit<HiddenFacts>): void {
     guess: seemingState,
     restore(region, state) {
       region.update({ state });
-      if (region.reached('active') && !(region.range && region.ways > 0 && region.targets.every(Boolean)))
+      // A paste may show a region without its targets.
+      if (!isPartial && region.reached('active') && !(region.range && region.ways > 0 && region.targets.every(Boolean)))
         throw contradiction(
           region.name,
           `is ${state === 'commit' ? 'committed' : state}, but lacks a size or a target`,
@@ -208,7 +209,7 @@ function visitRegionIds({ regions, rootDecoders }: BusModel, visit: Visit<Hidden
 function visitAll(model: BusModel, top: Visit<Facts>, hidden: Visit<HiddenFacts>): void {
   visitLeftovers(model, hidden);
   visitCommits(top);
-  visitRouting(hidden);
+  visitRouting(hidden, model.facts?.assumed !== undefined);
   visitNewer(hidden);
   visitRegionIds(model, hidden);
 }

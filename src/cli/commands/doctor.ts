@@ -87,7 +87,7 @@ export function addDoctor(program: Command): void {
         return show(
           options,
           { findings: await paste.diagnose(asked), details: paste.details },
-          paste.details.filter((line) => line.includes('not implemented')),
+          paste.details.filter((line) => /not implemented|was repaired/.test(line)),
         );
       show(options, { findings: [...diagnose(asked), ...nextSteps(asked)] });
     });

@@ -47,7 +47,8 @@ function regionLabel(bus: CxlBus, region: Region): string {
     range
       ? `${formatSize(range.size)}${type} at ${hex(range.start)}`
       : `${type.trim()}${type && ', '}${bus.knows(region, 'resource') ? 'no size' : 'place unknown'}`,
-    bus.knows(region, 'interleave_ways') && `x${ways} at ${granularity}`,
+    bus.knows(region, 'interleave_ways') &&
+      `x${ways}${bus.knows(region, 'interleave_granularity') ? ` at ${granularity}` : ''}`,
     bus.knows(region, 'commit') &&
       (range || bus.knows(region, 'resource')) &&
       (state === 'commit' ? 'committed' : state),

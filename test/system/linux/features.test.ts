@@ -67,7 +67,7 @@ describe.runIf(linux)('a kernel with Features', () => {
     ['counts codewords', `echo 1 >${EDAC}/ecs_fru0/mode`, () => device.scrub.setErrorCheck(0, { counts: 'codewords' })],
     [
       'resets a counter',
-      `echo 1 >${EDAC}/ecs_fru0/reset_counter`,
+      `echo 1 | tee ${EDAC}/ecs_fru0/reset*`,
       () => device.scrub.setErrorCheck(0, { resetCounter: true }),
     ],
     ['repairs a row in its package', repairBy('ppr'), () => device.repair.postPackage(site)],

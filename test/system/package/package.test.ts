@@ -42,6 +42,7 @@ const IMPORTS = {
   '/qemu': 'QemuMachine',
   '/linux': 'HostSysfs',
   '/boot': 'LinuxGuest',
+  '/intake': 'readPaste',
 };
 const preamble = (form) =>
   Object.entries(IMPORTS)
