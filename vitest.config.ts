@@ -15,6 +15,7 @@ export default defineConfig({
       project('qemu', ['test/system/qemu/*.test.ts'], 120_000),
       // One guest at a time.
       project('linux', ['test/system/linux/*.test.ts'], 1_200_000, { fileParallelism: false }),
+      project('browser', ['test/system/browser/*.test.ts'], 120_000),
       project('package', ['test/system/package/*.test.ts'], 600_000),
     ],
   },

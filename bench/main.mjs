@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { CxlBus, commands, diagnose, LogId, Mailbox, planRegion, takeSnapshot } from '@x/cxl-core';
 import { LinuxGuest } from '@x/cxl-core/boot';
-import { EmulatedDevice, EmulatedMachine } from '@x/cxl-core/emulator';
+import { EmulatedDevice, EmulatedMachine, presets } from '@x/cxl-core/emulator';
 import * as byHand from './by-hand.mjs';
 import { bytesInUse, pair, repeat, repeatAsync } from './measure.mjs';
 
@@ -149,6 +150,22 @@ async function lookUp() {
   report('Address lookup, 1,000 / 10 regions', await pair(await lookUpsOn(1000), await lookUpsOn(10)), 2);
 }
 
+async function drawing() {
+  const built = (name) => readFileSync(new URL(`../dist/${name}`, import.meta.url), 'utf8');
+  const { drawPage, drawSvg } = await import('../dist/view.js');
+  const page = await drawPage(
+    { script: built('page.global.js'), style: built('page.css') },
+    { topology: presets.interleaved, inputs: [] },
+  );
+  report('The page of a preset / 600 KiB', [Buffer.byteLength(page) / 1024, 600], 1, 'KiB');
+  const drawsOf = async (count) => {
+    const hostBridges = Array(count / 20).fill({ ports: [{ ports: Array(20).fill({ ram: '1G' }) }] });
+    const bus = await CxlBus.enumerate(new EmulatedMachine({ hostBridges }));
+    return repeat(10, () => drawSvg(bus));
+  };
+  report('Draw 1,000 devices, folded / 100', await pair(await drawsOf(1000), await drawsOf(100)), 12);
+}
+
 /** With the kernels and the QEMU that `npm run fetch:guests` gets. */
 async function boot() {
   const cache = String(
@@ -167,6 +184,6 @@ async function boot() {
   );
 }
 
-const benchmarks = { decoding, sending, longLog, startUp, scale, lookUp, boot };
+const benchmarks = { decoding, sending, longLog, startUp, scale, lookUp, drawing, boot };
 const chosen = process.argv.slice(2);
 for (const [name, run] of Object.entries(benchmarks)) if (chosen.length === 0 || chosen.includes(name)) await run();

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
-const outputs = ['dist/cli.js', 'dist/index.cjs', 'dist/index.d.ts', 'dist/index.d.cts'];
+const outputs = ['dist/cli.js', 'dist/page.global.js', 'dist/index.cjs', 'dist/index.d.ts', 'dist/index.d.cts'];
 const sources = [
   'package.json',
   'tsup.config.ts',

@@ -28,7 +28,10 @@ export interface Machine {
   readonly sysfs: Sysfs;
   /** Makes the same emulated hardware anew. */
   readonly fresh?: () => Platform;
+  readonly topology?: Topology;
   readonly paste?: Paste;
+  /** The files that `paste` was read from. */
+  readonly pasted?: readonly Uint8Array[];
   /** On a real host, a model of how it is now. */
   bus(): Promise<CxlBus>;
   open(device: string, options: MemdevOptions): Promise<CheckTarget>;
@@ -93,10 +96,10 @@ async function withPaste(
   }
   if ((emulate ?? qemu ?? snapshot) !== undefined)
     return withMachine({ ...options, from: undefined }, async (machine) =>
-      work({ ...machine, paste: await readPaste(inputs, { bus: await machine.bus() }) }),
+      work({ ...machine, pasted: inputs, paste: await readPaste(inputs, { bus: await machine.bus() }) }),
     );
   const paste = await readPaste(inputs, { kernel });
-  return work({ ...modelled(paste.bus), paste });
+  return work({ ...modelled(paste.bus), paste, pasted: inputs });
 }
 
 /** Says on standard error what an answer about a paste rests on. */
@@ -123,7 +126,7 @@ export async function withMachine(
   if (emulate !== undefined) {
     const topology = await topologyOf(emulate);
     const fresh = (): Platform => new EmulatedMachine(topology);
-    return work({ ...modelled(await CxlBus.enumerate(fresh(), { kernel })), fresh });
+    return work({ ...modelled(await CxlBus.enumerate(fresh(), { kernel })), fresh, topology });
   }
   if (qemu === undefined) return onHost(work, kernel);
   const machine = await QemuMachine.start(await topologyOf(qemu));

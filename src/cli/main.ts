@@ -1,6 +1,4 @@
 #!/usr/bin/env node
-// cli: arguments and printing. No rule lives here.
-// Start here, and then read any file in commands/.
 
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
@@ -15,6 +13,9 @@ import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
 import { addSend } from './commands/send.js';
 import { addSnapshot } from './commands/snapshot.js';
 import { addTranslate } from './commands/translate.js';
+// cli: arguments and printing. No rule lives here.
+// Start here, and then read any file in commands/.
+import { addView } from './commands/view.js';
 import { print, UsageError, writeLines } from './terminal.js';
 
 const program = new Command('cxl-core')
@@ -51,6 +52,7 @@ for (const add of [
   addCheck,
   addDecode,
   addBoot,
+  addView,
 ])
   add(program);
 

@@ -13,7 +13,7 @@ const INPUTS = {
   from: 'paste',
   input: "command's input",
 } as const;
-const OUTPUTS = { output: 'snapshot', junit: 'report', record: 'capture' } as const;
+const OUTPUTS = { output: 'snapshot', junit: 'report', record: 'capture', drawing: 'drawing' } as const;
 
 export type FileOptions = { readonly [K in Exclude<keyof typeof INPUTS, 'from'> | keyof typeof OUTPUTS]?: string } & {
   readonly from?: readonly string[];

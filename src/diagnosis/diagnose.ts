@@ -1,5 +1,6 @@
 // diagnosis: what is wrong with a bus, and what to do about it.
 // Start at diagnose, at the end of this file.
+import { groupBy } from '../base/collections.js';
 
 import type { CxlError } from '../base/error.js';
 import { hex, listOf, quote } from '../base/format.js';
@@ -156,6 +157,7 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
   }
   for (const memdev of bus.model.memdevs.values())
     yield* diagnoseMemdev(memdev, isPlaced ? windows : undefined, memdev.endpoint ? undefined : reasonFor(memdev.name));
+  const capacity: Finding[] = [];
   for (const port of bus.ports) {
     if (port.parent && !port.bound) {
       const reason = reasonFor(port.name);
@@ -169,8 +171,11 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
     }
     if (!port.decoders.every((each) => bus.knows(each, 'region'))) continue;
     yield* diagnoseOrder(port);
-    yield* diagnoseCapacity(port);
+    capacity.push(...diagnoseCapacity(port));
   }
+  // A region does the same on each of its devices.
+  for (const [first, ...rest] of groupBy(capacity, ({ rule, remedy }) => rule + remedy).values())
+    if (first) yield withConsequences(first, rest);
   const ofRegions = new Map(
     bus.regions
       .filter((region) => ['commit', 'resource', 'interleave_ways', 'target0'].every((file) => bus.knows(region, file)))

@@ -2,7 +2,9 @@
 
 import { discoverRegions } from '../bus/adoption.js';
 import { CxlBus } from '../bus/bus.js';
+import { lacks } from '../bus/snapshot/facts.js';
 import { lineage } from '../core/ports.js';
+import { kernelLike } from '../kernel/kernel.js';
 import { releasePath } from '../region/claims.js';
 import type { Region } from '../region/region.js';
 
@@ -11,16 +13,29 @@ const couldBeAssembled = ({ fromFirmware, slots }: Region): boolean =>
   fromFirmware &&
   [...slots.values()].every(({ port }) => lineage(port).every((each) => each.memdev || each.bank.hardware));
 
+/** A copy to try things on, with the reasons why probes failed. */
+export function copyOf(bus: CxlBus, kernel?: string): CxlBus {
+  const copy = CxlBus.fromChecked({ version: 1, ...bus.view.captureNow() }, { kernel });
+  for (const [subject, problem] of bus.model.problems) copy.model.problems.set(subject, problem);
+  return copy;
+}
+
+/** A machine that was seen under one kernel may be asked about under another, if all of it was seen. */
+export function askedUnder(bus: CxlBus, kernel: string | undefined): CxlBus {
+  const { facts } = bus.model;
+  const isOther = kernel && !bus.enumerator && kernelLike(facts?.kernel).release !== bus.kernel;
+  return isOther && !lacks(facts, 'ports', 'windows', 'decoders') ? reassembled(bus, kernel) : bus;
+}
+
 /** A copy of the bus under `kernel`, with firmware's regions assembled afresh. The hardware is not probed again. */
 export function reassembled(bus: CxlBus, kernel: string): CxlBus {
-  const copy = CxlBus.fromChecked({ version: 1, ...bus.view.captureNow() }, { kernel });
+  const copy = copyOf(bus, kernel);
   const { model } = copy;
   for (const region of copy.regions.filter(couldBeAssembled)) {
     for (const target of region.slots.values()) releasePath(region, target);
     region.slots.clear();
     model.regions.remove(region);
   }
-  for (const [subject, problem] of bus.model.problems) model.problems.set(subject, problem);
   for (const port of model.ports) discoverRegions(model, port);
   model.discardEvents();
   return copy;

@@ -7,7 +7,6 @@ import { type FindingOrNote, warning } from '../diagnosis/finding.js';
 import type { PartialCedt } from '../tables/cedt-faults.js';
 import type { Srat } from '../tables/srat.js';
 import { Evidence, type PasteKind, type Source } from './evidence.js';
-import type { QemuCommand } from './qemu-command.js';
 
 /** What `cxl list` says of a device's condition. */
 export interface DeviceReport {
@@ -57,6 +56,20 @@ export interface TypedCommand {
   readonly words: readonly string[];
   /** What it printed, up to the next command. */
   readonly output: string;
+}
+
+export type Properties = Readonly<Record<string, string | undefined>>;
+
+export interface QemuCommand {
+  /** In their order. The device's type is `driver`. */
+  readonly devices: readonly Properties[];
+  /** The size of each memory backend. */
+  readonly backends: ReadonlyMap<string, bigint | undefined>;
+  /** All `-machine` options as one. */
+  readonly machine: Properties;
+  readonly memory: Properties;
+  readonly isX86: boolean;
+  readonly hidesHypervisor: boolean;
 }
 
 export class Observations {

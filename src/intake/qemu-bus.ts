@@ -5,8 +5,7 @@ import { hex, quote } from '../base/format.js';
 import { CAPACITY_UNIT, trySize } from '../base/size.js';
 import { error } from '../diagnosis/finding.js';
 import { type Evidence, numberOf, type Source } from './evidence.js';
-import type { Observations } from './observations.js';
-import type { QemuCommand } from './qemu-command.js';
+import type { Observations, QemuCommand } from './observations.js';
 
 const GIB = 1n << 30n;
 const DECODERS = 4;

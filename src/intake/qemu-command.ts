@@ -2,22 +2,8 @@
 
 import { trySize } from '../base/size.js';
 import { checkLength } from '../base/text.js';
-import type { Observations, Page } from './observations.js';
+import type { Observations, Page, Properties } from './observations.js';
 import { wordsOf } from './page.js';
-
-type Properties = Readonly<Record<string, string | undefined>>;
-
-export interface QemuCommand {
-  /** In their order. The device's type is `driver`. */
-  readonly devices: readonly Properties[];
-  /** The size of each memory backend. */
-  readonly backends: ReadonlyMap<string, bigint | undefined>;
-  /** All `-machine` options as one. */
-  readonly machine: Properties;
-  readonly memory: Properties;
-  readonly isX86: boolean;
-  readonly hidesHypervisor: boolean;
-}
 
 const MAX_COMMAND = 1 << 20;
 const HARDWARE = /\b(pxb-cxl|cxl-type3)\b/;

@@ -3,12 +3,13 @@
 import { type CxlError, refusalOf } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { trySize } from '../base/size.js';
-import { CxlBus } from '../bus/bus.js';
+import type { CxlBus } from '../bus/bus.js';
 import { FULL_LISTING, lacks } from '../bus/snapshot/facts.js';
 import { error, type Finding, warning } from '../diagnosis/finding.js';
+import { copyOf } from '../diagnosis/reprobe.js';
 import { ALL_WAYS } from '../hdm/encoding.js';
 import { planRegion } from '../plan/creation.js';
-import { cxlCommand } from '../plan/next-steps.js';
+import { commandFor } from '../plan/next-steps.js';
 import type { Plan } from '../plan/plan.js';
 import { nearest } from '../plan/search.js';
 import { CACHE_FLUSH } from './messages.js';
@@ -71,7 +72,7 @@ async function refusalOfOrder(bus: CxlBus, plan: Plan, memdevs: readonly string[
     const typed = plan.targets.find(({ memdev }) => memdev === memdevs[Number(position)]);
     return typed ? { ...write, text: `${typed.decoder}\n` } : write;
   });
-  const { sysfs } = CxlBus.fromChecked({ version: 1, ...bus.view.captureNow() });
+  const { sysfs } = copyOf(bus);
   return refusalOf(async () => {
     for (const { path, text } of writes) await sysfs.write(path, text);
   });
@@ -100,7 +101,7 @@ async function onModel(
     memdevs: ALL_WAYS.includes(named.length) ? named : undefined,
   });
   const remedy = choice
-    ? `This works: ${cxlCommand(choice)}`
+    ? `This works: ${commandFor(choice)}`
     : 'No region of any kind fits. The windows or the devices must change.';
   if (refusal)
     return {

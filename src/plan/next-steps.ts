@@ -7,12 +7,23 @@ import { FULL_LISTING, lacks } from '../bus/snapshot/facts.js';
 import type { Memdev } from '../core/ports.js';
 import { type Finding, note } from '../diagnosis/finding.js';
 import { diagnoseUse } from '../diagnosis/usable.js';
+import type { Plan } from './plan.js';
 import { type Choice, search } from './search.js';
 
 /** The `cxl` command that makes this region. */
-export function cxlCommand({ window, type, ways, granularity, share, offers }: Choice): string {
-  const names = offers.map(({ decoder }) => decoder.memdev.name).join(' ');
-  return `cxl create-region -d ${window.name} -t ${type} -w ${ways} -g ${granularity} -s ${(share * BigInt(ways)) >> 20n}M -m ${names}`;
+export function cxlCommand(
+  plan: Pick<Plan, 'rootDecoder' | 'type' | 'ways' | 'granularity' | 'size'> & {
+    readonly targets: readonly { readonly memdev: string }[];
+  },
+): string {
+  const { rootDecoder, type, ways, granularity, size, targets } = plan;
+  const names = targets.map(({ memdev }) => memdev).join(' ');
+  return `cxl create-region -d ${rootDecoder} -t ${type} -w ${ways} -g ${granularity} -s ${size >> 20n}M -m ${names}`;
+}
+
+export function commandFor({ window, share, offers, ...shape }: Choice): string {
+  const targets = offers.map(({ decoder }) => ({ memdev: decoder.memdev.name }));
+  return cxlCommand({ ...shape, rootDecoder: window.name, size: share * BigInt(shape.ways), targets });
 }
 
 /** Ram comes first, since a pmem region would skip it. */
@@ -25,7 +36,7 @@ function firstRegion(bus: CxlBus, idle: readonly Memdev[]): string | undefined {
   for (const wishes of [{ type }, {}, { memdevs: idle.slice(0, 1) }] as const) {
     const found = search(bus.model.regions, bus.rootDecoders, wishes);
     if (!Array.isArray(found) && found.offers.some(({ decoder }) => isIdle.has(decoder.memdev)))
-      return `Run ${cxlCommand(found)}`;
+      return `Run ${commandFor(found)}`;
   }
   return undefined;
 }

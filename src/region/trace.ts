@@ -1,7 +1,10 @@
 // Follows an address through a region's decoders.
+
+import { listOf } from '../base/format.js';
 import { holds } from '../base/size.js';
 import type { EndpointDecoder, SwitchDecoder } from '../core/ports.js';
 import type { Decoder } from '../hdm/decoder.js';
+import { binaryWays } from '../hdm/encoding.js';
 import { hpaToDpa, type Interleave } from '../hdm/translate.js';
 import type { RegionParams } from './params.js';
 import type { RootDecoder } from './root-decoder.js';
@@ -36,6 +39,23 @@ export function trace(region: RegionParams, hpa: bigint): RouteStep[] {
       ?.decoders.find((each) => each.region === region && (holds(each.range, hpa) || region.normalized));
   }
   return decoder ? [...steps, { decoder }] : steps;
+}
+
+/** The address bits that a decoder picks a way by, or that an endpoint's takes out. */
+export function selectorOf(decoder: RouteStep['decoder']): string {
+  const { ways, granularity } = decoder;
+  const [low, count] = [Math.log2(granularity), Math.log2(binaryWays(ways))];
+  const maps = (decoder.kind === 'root' && decoder.xorMaps) || [];
+  const bitsIn = (map: bigint): number[] =>
+    Array.from({ length: 64 }, (_, bit) => bit).filter((bit) => (map >> BigInt(bit)) & 1n);
+  const plain = count > 1 ? `bits ${low} to ${low + count - 1}` : `bit ${low}`;
+  const binary = maps.length > 0 ? `bits ${listOf(maps.map((map) => bitsIn(map).join('^')))}` : plain;
+  const isEndpoint = decoder.kind === 'endpoint';
+  const parts = [
+    count > 0 && (isEndpoint ? `drops ${plain}` : binary),
+    ways % 3 === 0 && (isEndpoint ? `divides bits ${low + count} and up by 3` : `bits ${low + count} and up, modulo 3`),
+  ];
+  return parts.filter(Boolean).join(', and ') || 'nothing';
 }
 
 /** An address that the decoders send elsewhere than its position says. */

@@ -104,8 +104,15 @@ export function* cedtFaults({ hostBridges, windows, isWhole }: PartialCedt): Gen
 
 /** Reads a CEDT. Odd entries are reported in `problems`; only a table that is cut short, or is no CEDT, is refused. */
 export function parseCedt(bytes: Uint8Array): Cedt {
+  return judgedCedt(bytes, false);
+}
+
+/** With `isAll`, `problems` has more than the entries that Linux ignores. */
+export function judgedCedt(bytes: Uint8Array, isAll: boolean): Cedt {
   const table = parseCedtEntries(bytes);
-  const faults = [...cedtFaults({ ...table, isWhole: true })];
+  const faults = [...cedtFaults({ ...table, isWhole: true })].filter(
+    ({ rule }) => isAll || /^cedt\.(window|host-bridge)$/.test(rule),
+  );
   const windows = table.windows.map((window: CedtWindow & { readonly length?: number }) => {
     const { length, ...rest } = window;
     return rest;

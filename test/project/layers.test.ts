@@ -23,6 +23,7 @@ const ROWS = [
   ['emulator', 'qemu', 'linux', 'conformance'],
   ['intake'],
   ['boot'],
+  ['view'],
   ['index.ts'],
   ['cli'],
 ];

@@ -7,7 +7,7 @@ import { fromRoot } from '../support/paths.js';
 /** Every file under src/, by its path from there. */
 export const sources = new Map(
   readdirSync(fromRoot('src'), { recursive: true, encoding: 'utf8' })
-    .filter((file) => file.endsWith('.ts'))
+    .filter((file) => /\.tsx?$/.test(file))
     .sort()
     .map((file) => [
       file,
@@ -15,12 +15,15 @@ export const sources = new Map(
     ]),
 );
 
+const sourceAt = (path) =>
+  ['.tsx', '.ts'].map((ending) => path.replace(/\.js$/, ending)).find((each) => sources.has(each)) ?? path;
+
 /** What a file imports, types included: paths from src/, and the names of packages. */
 export function importsOf(file) {
   return ts
     .preProcessFile(sources.get(file).text)
     .importedFiles.map(({ fileName }) =>
-      fileName.startsWith('.') ? posix.join(posix.dirname(file), fileName).replace(/\.js$/, '.ts') : fileName,
+      fileName.startsWith('.') ? sourceAt(posix.join(posix.dirname(file), fileName)) : fileName,
     );
 }
 

@@ -10,7 +10,7 @@ import { parseConfigSpace } from '../../pci/config-space.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
 import { parseRasRegisters } from '../../pci/ras.js';
 import { parseCdat } from '../../tables/cdat.js';
-import { cedtFaults, parseCedt } from '../../tables/cedt-faults.js';
+import { cedtFaults, judgedCedt } from '../../tables/cedt-faults.js';
 import { parseCper, parseCperSection } from '../../tables/cper.js';
 import { parseSrat } from '../../tables/srat.js';
 import { list } from '../../wire/struct.js';
@@ -99,7 +99,7 @@ const decodeConfig: Decoder = (sections) =>
   }));
 
 const DECODERS = new Map<string, Decoder>([
-  ['cedt', (sections) => parseCedt(tableIn(sections, 'CEDT'))],
+  ['cedt', (sections) => judgedCedt(tableIn(sections, 'CEDT'), true)],
   ['cdat', (sections) => parseCdat(only(sections))],
   ['srat', (sections) => parseSrat(tableIn(sections, 'SRAT'))],
   ['ras', (sections) => parseRasRegisters(only(sections))],

@@ -1,11 +1,9 @@
 import type { Command } from 'commander';
 import { listOf } from '../../base/format.js';
-import { lacks } from '../../bus/snapshot/facts.js';
 import { type Comparison, compareKernels } from '../../diagnosis/compare.js';
 import { diagnose } from '../../diagnosis/diagnose.js';
 import type { FindingOrNote } from '../../diagnosis/finding.js';
-import { reassembled } from '../../diagnosis/reprobe.js';
-import { kernelLike } from '../../kernel/kernel.js';
+import { askedUnder } from '../../diagnosis/reprobe.js';
 import { nextSteps } from '../../plan/next-steps.js';
 import { subcommand } from '../arguments.js';
 import { noteAssumptions, withMachine } from '../machine.js';
@@ -78,9 +76,7 @@ export function addDoctor(program: Command): void {
     const [kernel] = kernels;
     return withMachine(options, async (machine) => {
       const bus = await machine.bus();
-      // A machine that was seen under one kernel is asked about under another.
-      const isOther = kernel && !bus.enumerator && kernelLike(bus.model.facts?.kernel).release !== bus.kernel;
-      const asked = isOther && !lacks(bus.model.facts, 'ports', 'windows', 'decoders') ? reassembled(bus, kernel) : bus;
+      const asked = askedUnder(bus, kernel);
       const { paste } = machine;
       noteAssumptions(bus, 'names');
       if (paste)

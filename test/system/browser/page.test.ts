@@ -1,0 +1,145 @@
+// The page in real Chromium, opened from disk.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import axe from 'axe-core';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { CxlBus, parseSnapshot } from '../../../src/index.js';
+import { observed, sample } from '../../intake/inputs.js';
+import { cxlCore } from '../../support/cli.js';
+import { scratchFolder } from '../../support/helpers.js';
+
+let browser = null;
+beforeAll(async () => {
+  browser = await chromium.launch({ executablePath: process.env.CHROMIUM ?? '/usr/bin/chromium' });
+});
+afterAll(() => browser?.close());
+
+/** Every page is held to no error, no request and no serious finding of axe, in the state that its test leaves. */
+async function view(args, { input, ...options } = {}) {
+  const cwd = scratchFolder();
+  expect(cxlCore(`view ${args} --output page.html`, { cwd, input }).status).toBe(0);
+  const page = await browser.newPage(options);
+  const [url, complaints] = [pathToFileURL(join(cwd, 'page.html')).href, []];
+  page.setDefaultTimeout(20_000);
+  page.on('console', (message) => complaints.push(message.text()));
+  page.on('pageerror', (error) => complaints.push(error.message));
+  page.on('request', (request) => request.url() === url || complaints.push(request.url()));
+  await page.goto(url);
+  await page.locator('h2').first().waitFor();
+  onTestFinished(async () => {
+    await page.evaluate(axe.source);
+    const { violations } = await page.evaluate('axe.run({ preload: false })');
+    await page.close();
+    const serious = violations.filter(({ impact }) => /serious|critical/.test(impact));
+    expect([...complaints, ...serious.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)].join('\n')).toBe('');
+  });
+  return page;
+}
+
+const press = (page, name) => page.getByRole('button', { name, exact: typeof name === 'string' }).click();
+const shows = (page, text) => page.getByText(text).first().waitFor();
+const boxes = (page, kind) => page.locator(`.box${kind}`).evaluateAll((all) => all.map(({ dataset }) => dataset.name));
+async function saved(page, button) {
+  const [download] = await Promise.all([page.waitForEvent('download'), press(page, button)]);
+  return readFileSync(await download.path(), 'utf8');
+}
+
+it.each(['light', 'dark'])('plans, applies, follows an address, saves and undoes, in %s', async (colorScheme) => {
+  const page = await view('--emulate interleaved', { colorScheme, permissions: ['clipboard-read', 'clipboard-write'] });
+  for (const name of ['mem0', 'mem1', 'mem4', 'mem5', 'mem6']) await page.getByRole('checkbox', { name }).check();
+  await press(page, 'Plan');
+  await shows(page, /and 5 are named/);
+  await page.getByRole('checkbox', { name: 'mem6' }).uncheck();
+  await page.getByLabel('Type').selectOption('pmem');
+  await press(page, 'Plan');
+  await press(page, 'Copy the command');
+  expect(await page.evaluate('navigator.clipboard.readText()')).toBe(
+    'cxl create-region -d decoder0.0 -t pmem -w 4 -g 256 -s 2048M -m mem0 mem4 mem1 mem5',
+  );
+  await press(page, 'Apply');
+  await shows(page, 'skipped 512 MiB');
+  await press(page, 'Undo');
+  await page.getByText('skipped 512 MiB').first().waitFor({ state: 'detached' });
+  await press(page, 'Plan');
+  await press(page, 'Apply');
+
+  await page.getByLabel('A host address').fill('0x1000000700');
+  await shows(page, 'is DPA 0x20000100 of mem5');
+  expect(await page.locator('td:nth-child(2)').allTextContents()).toEqual([
+    'bit 8',
+    'nothing',
+    'bit 9',
+    'drops bits 8 to 9',
+  ]);
+  expect(await boxes(page, '.lit')).toEqual(['decoder0.0', 'port2', expect.stringMatching(/^port/), 'mem5']);
+  expect((await page.locator('.stripes').innerText()).match(/mem\d/g).join(' ')).toBe(
+    'mem0 mem4 mem1 mem5 mem0 mem4 mem1 mem5',
+  );
+  await page.getByLabel('A host address').fill('mem4 0x20000000');
+  await shows(page, 'HPA 0x1000000100');
+  expect(CxlBus.fromSnapshot(parseSnapshot(await saved(page, 'Save snapshot'))).region('region0').ways).toBe(4);
+  expect(await saved(page, 'Save SVG')).toMatch(/^<svg .*region0 x4 at 256/);
+});
+
+it("marks a finding's objects, and shows what a release changes", async () => {
+  const page = await view('--emulate -', { input: sample('x1-bridge-granularity/machine.json') });
+  await press(page, /does not assemble/);
+  await expect.poll(() => boxes(page, '.marked')).toContain('port1');
+  await page.getByRole('combobox', { name: 'Linux' }).selectOption('7.3');
+  await shows(page, /not assembled on 6.12/);
+  expect(await boxes(page, '.marked')).toEqual([]);
+});
+
+it.skipIf(cxlCore('list').status === 0)('opens on a box, and takes a paste, a preset and a dropped file', async () => {
+  const page = await view('', { viewport: { width: 360, height: 700 } });
+  await page.getByRole('textbox').fill('Hello');
+  await press(page, 'Read it');
+  await shows(page, /nothing about CXL/);
+  await page.getByRole('textbox').fill(String(observed('7.3-firmware/cxl-list.json')));
+  await press(page, 'Read it');
+  await shows(page, /device-DAX dax0.0/);
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+  await press(page, 'Open…');
+  await press(page, 'single');
+  await expect.poll(() => boxes(page, '')).toEqual(['decoder0.0', 'port1', 'mem0']);
+  await page.evaluate((text) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], 'dmesg.txt'));
+    document.dispatchEvent(new DragEvent('drop', { dataTransfer }));
+  }, sample('range-outside-windows/dmesg.txt'));
+  await shows(page, /outside every window/);
+});
+
+it('folds a large machine, and unfolds it by keyboard', async () => {
+  const ports = Array(16).fill({ ram: '1G' });
+  const page = await view('--emulate -', {
+    input: JSON.stringify({ hostBridges: Array(16).fill({ ports: [{ ports }] }) }),
+  });
+  expect(await boxes(page, '[data-name^=mem]')).toEqual([]);
+  await page.locator('[data-name=port1]').press('Enter');
+  await expect.poll(async () => (await boxes(page, '[data-name^=mem]')).length).toBe(16);
+});
+
+it('keeps text as text, in the page and in the picture', async () => {
+  const text = '</script></title><img src=x onerror=alert(1)><!--&]]>';
+  const input = JSON.stringify([
+    { memdev: 'mem0', ram_size: 2 ** 28, firmware_version: `${text}\u0001` },
+    { chardev: 'dax0.0', mode: text },
+  ]);
+  const page = await view('--from -', { input });
+  expect([await page.locator('img').count(), await page.locator('.box title').textContent()]).toEqual([
+    0,
+    expect.stringContaining(text),
+  ]);
+
+  const file = join(scratchFolder(), 'machine.svg');
+  writeFileSync(file, await saved(page, 'Save SVG'));
+  const picture = await browser.newPage();
+  await picture.goto(pathToFileURL(file).href);
+  expect([await picture.locator('parsererror').count(), await picture.locator('.box title').textContent()]).toEqual([
+    0,
+    expect.stringContaining(text),
+  ]);
+});

@@ -1,0 +1,78 @@
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { applyPlan, planRegion } from '../../src/index.js';
+import { readPaste } from '../../src/intake/index.js';
+import { selectorOf } from '../../src/region/trace.js';
+import { drawSvg } from '../../src/view/document.js';
+import { BOX_WIDTH, heightOf, layOut } from '../../src/view/layout.js';
+import { deviceSegments } from '../../src/view/segments.js';
+import { observed, SAMPLES, sample } from '../intake/inputs.js';
+import { cxlCore } from '../support/cli.js';
+import { enumerated, fromRoot, scratchFolder } from '../support/helpers.js';
+
+const device = { ram: '1G', pmem: '1G' };
+
+it('docs/machine.svg', async () => {
+  const { bus } = await enumerated({
+    hostBridges: [{ ports: [{ ports: [device, device] }] }, { ports: [device, device] }],
+    windows: [
+      { targets: [0, 1], size: '8G' },
+      { targets: [1], size: '4G' },
+    ],
+    regions: [
+      { devices: [0, 2, 1, 3], size: '4G' },
+      { window: 1, devices: [2, 3], size: '2G', type: 'pmem', granularity: 4096 },
+    ],
+  });
+  await expect(drawSvg(bus)).toMatchFileSnapshot(fromRoot('docs/machine.svg'));
+});
+
+it.each([
+  ...SAMPLES.map((name) => [name, sample(name)]),
+  ...['cxl-list.json', 'sysfs-grep.txt'].map((name) => [name, observed(`7.3-firmware/${name}`)]),
+])('draws every device of %s, inside the picture and clear of the others', async (_, input) => {
+  const { bus } = await readPaste(input);
+  const { boxes, width, height } = layOut(bus);
+  expect(bus.memdevs.filter(({ name }) => !boxes.some(({ names }) => names.includes(name)))).toEqual([]);
+  const isOut = (box) =>
+    box.x < 0 || box.x + BOX_WIDTH > width || Math.abs(box.y - height / 2) + heightOf(box) / 2 > height / 2;
+  const touches = (box) =>
+    boxes.some(
+      (other) =>
+        other !== box && other.x === box.x && Math.abs(other.y - box.y) < (heightOf(box) + heightOf(other)) / 2,
+    );
+  expect(boxes.filter((box) => isOut(box) || touches(box))).toEqual([]);
+});
+
+it('shows the ram that a pmem region skips', async () => {
+  const { bus } = await enumerated('single');
+  await applyPlan(await planRegion(bus, { type: 'pmem', size: '256M' }), bus.sysfs);
+  const parts = ['ram', 'pmem'].map((type) =>
+    deviceSegments(bus.memdev('mem0'), type).map(({ use, range }) => `${use} ${range.size >> 20n}`),
+  );
+  expect(parts).toEqual([['skipped 512'], ['region 256', 'free 256']]);
+});
+
+it.each([
+  [{ ways: 8, granularity: 4096 }, 'bits 12 to 14'],
+  [{ ways: 3, granularity: 256 }, 'bits 8 and up, modulo 3'],
+  [{ ways: 6, granularity: 256 }, 'bit 8, and bits 9 and up, modulo 3'],
+  [{ kind: 'root', ways: 4, granularity: 256, xorMaps: [0x404100n, 0x808200n] }, 'bits 8^14^22 and 9^15^23'],
+])('names the bits that select among %o', (decoder, text) => {
+  expect(selectorOf({ kind: 'switch', ...decoder })).toBe(text);
+});
+
+it('writes a page under 600 KiB, or a picture, and never over its input', () => {
+  const cwd = scratchFolder();
+  writeFileSync(join(cwd, 'paste.html'), sample('cxl-list-verbose/paste.txt'));
+  const statuses = [
+    '--emulate interleaved -o a.html',
+    '--from paste.html -o a.SVG',
+    '--from paste.html -o paste.html',
+    '--emulate single -o a.json',
+  ].map((args) => cxlCore(`view ${args}`, { cwd }).status);
+  expect(statuses).toEqual([0, 0, 2, 2]);
+  expect(statSync(join(cwd, 'a.html')).size).toBeLessThan(600 << 10);
+  expect(readFileSync(join(cwd, 'a.SVG'), 'utf8')).toMatch(/^<svg .*mem0/);
+});
