@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// cli: arguments and printing. No rule lives here.
+// Start here, and then read any file in commands/.
 
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
@@ -13,8 +15,6 @@ import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
 import { addSend } from './commands/send.js';
 import { addSnapshot } from './commands/snapshot.js';
 import { addTranslate } from './commands/translate.js';
-// cli: arguments and printing. No rule lives here.
-// Start here, and then read any file in commands/.
 import { addView } from './commands/view.js';
 import { print, UsageError, writeLines } from './terminal.js';
 
