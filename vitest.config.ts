@@ -8,6 +8,7 @@ const project = (name: string, include: string[], testTimeout: number, others = 
 
 export default defineConfig({
   test: {
+    maxWorkers: '100%',
     projects: [
       project('unit', ['test/**/*.test.ts', 'examples/*.test.ts'], 120_000, {
         exclude: ['test/system/**', GUEST_EXAMPLE],

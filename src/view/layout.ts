@@ -1,7 +1,7 @@
 // Places the windows, ports and devices of the picture, from left to right.
 
 import { cluster, hierarchy } from 'd3-hierarchy';
-import { hex, listOf } from '../base/format.js';
+import { byName, hex, listOf } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import { hostBridgeOf, type Memdev, type Port } from '../core/ports.js';
@@ -190,7 +190,8 @@ export function layOut(
       }),
     ),
   );
-  const boxes = [...windows.map(([box]) => box), ...boxOf.values()];
+  // Their order in the document stays as ports unfold, since Chromium misses a change of style on a moved element.
+  const boxes = [...windows.map(([box]) => box).sort((a, b) => byName(a.name, b.name)), ...boxOf.values()];
   const links = [
     ...windows.flatMap(([from, targets]) => targets.map((to) => [from, to] as const)),
     ...[...boxOf].flatMap(([{ parent }, to]) => {

@@ -13,8 +13,8 @@ const MAILBOX = 0x200;
 const PAYLOAD = MAILBOX + MailboxRegister.payload;
 const MEDIA_DISABLED = 0xc;
 const NEEDS_COLD_RESET = 1 << 5;
-/** A command that got no answer keeps the doorbell set for longer than a driver waits, and for less than twice that. */
-const STUCK_MS = 3900;
+/** A command that got no answer keeps the doorbell set for longer than a driver waits. */
+const STUCK_MS = 3000;
 
 /** A device's own register block: the capability array, its status, and the doorbell mailbox. */
 export class DeviceRegisterBlock implements Words {
