@@ -9,7 +9,7 @@ import type { PartialCedt, PartialWindow } from '../tables/cedt-faults.js';
 import { MEMORY_FLAGS, parseSrat, type Srat } from '../tables/srat.js';
 import type { Observations, Page } from './observations.js';
 
-const FIELD = /^\s*(?:\[[^\]]{1,24}\])?\s*([A-Za-z][\w ()]{1,40}?) : ("?)(\w{1,16})\b(.*)$/;
+const FIELD = /^\s*(?:\[[^\]]{1,24}\]\s*)?([A-Za-z][\w ()]{1,40}?) : ("?)(\w{1,16})\b(.*)$/;
 const SUBTABLES = [
   ['bridge', /CXL Host Bridge/i, 'associated host bridge'],
   ['window', /Fixed Memory Window/i, 'window base address'],

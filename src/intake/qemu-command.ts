@@ -9,7 +9,7 @@ const MAX_COMMAND = 1 << 20;
 const HARDWARE = /\b(pxb-cxl|cxl-type3)\b/;
 const VARIABLE = /\$\{(\w+)(?:\[[@*]\])?(?::?-([^}]{0,200}))?\}|\$(\w+)/g;
 const ASSIGNMENT =
-  /^[ \t]*(?:export |local )?(\w{1,64})(\+?)=("[^"]{0,65536}"|'[^']{0,65536}'|\([^)]{0,65536}\)|\S{0,4096})/gm;
+  /^[ \t]*(?:export |local )?(\w{1,64})(\+?)=("[^"]{0,65536}"|'[^']{0,65536}'|\([^()]{0,65536}\)|\S{0,4096})/gm;
 
 /** The text with its variables filled in. It knows no conditions: the last assignment counts. */
 function expanded(script: string): string {

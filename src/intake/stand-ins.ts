@@ -2,7 +2,8 @@
 
 import { hex } from '../base/format.js';
 import { contains, EMPTY_RANGE, larger } from '../base/size.js';
-import { SMALLEST_GRANULE } from '../hdm/encoding.js';
+import { binaryWays, GRANULARITIES, SMALLEST_GRANULE } from '../hdm/encoding.js';
+import { numberOf } from './evidence.js';
 import type { Outline } from './outline.js';
 
 const WINDOW_FILES = ['start', 'size', 'target_list', 'cap_ram'];
@@ -66,12 +67,36 @@ function fillTarget(region: string, target: string, outline: Outline): void {
   }
 }
 
+/** ndctl leaves out the granularity of a 1-way decoder. In a region that Linux took, it is taken to be what Linux expects. */
+function fillOneWay(region: string, window: string, target: string, { evidence, places, decoders }: Outline): void {
+  const route: string[] = [];
+  for (let port = places.get(`endpoint${numberOf(target)}`)?.parent; port; port = places.get(port)?.parent)
+    route.unshift(...(decoders.get(port) ?? []).filter((each) => evidence.get(each, 'region') === region));
+  const waysOf = (decoder: string): number => Number(evidence.get(decoder, 'interleave_ways') ?? 1);
+  let granularity = Number(evidence.get(region, 'interleave_granularity')) * binaryWays(waysOf(window));
+  for (const decoder of route) {
+    if (waysOf(decoder) === 1 && evidence.get(decoder, 'interleave_granularity') === undefined) {
+      const isExpected = evidence.get(region, 'commit') === '1' && GRANULARITIES.includes(granularity);
+      if (isExpected) evidence.fill(decoder, 'interleave_granularity', granularity);
+      evidence.assume(
+        'releases',
+        'a 1-way decoder whose granularity is not shown has what Linux expects, or 256 if its region did not assemble',
+      );
+    }
+    granularity *= waysOf(decoder);
+  }
+}
+
 /** Gives each region's window. */
 export function fillGaps(outline: Outline): Map<string, string> {
   const { evidence, missing, windows, decoders, places } = outline;
   const regions = evidence.named('region');
   const windowsOfRegions = new Map(regions.map((region) => [region, windowOf(region, outline)]));
-  for (const region of regions) for (const target of outline.targetsOf(region)) fillTarget(region, target, outline);
+  for (const [region, window] of windowsOfRegions)
+    for (const target of outline.targetsOf(region)) {
+      fillTarget(region, target, outline);
+      fillOneWay(region, window, target, outline);
+    }
 
   for (const window of windows) {
     const dports = [...(places.get(outline.portOf(window))?.dports.keys() ?? [])];

@@ -119,3 +119,10 @@ it('decodes RAS registers, alone and in a whole CPER record', () => {
   ]);
   expect(cxlCore('doctor --from -', { input }).stdout).toContain('uncorrectable error event on 0000:0e:00.0');
 });
+
+it('compares releases on a whole listing, and on nothing less', () => {
+  const { json, stderr } = cxlCore('doctor --kernel 6.12,7.3 --from - --json', { input: listing });
+  expect([json.findings, stderr]).toEqual([[], expect.stringContaining('1-way decoder')]);
+  const thin = cxlCore(['doctor', '--kernel', '6.12,7.3', '--json', '--from', path('normalized-addresses/sysfs.txt')]);
+  expect(thin.json.error.rule).toBe('paste.incomplete');
+});

@@ -31,7 +31,8 @@ describe.each(BOOTS)('%s', (boot) => {
     const needed = Object.keys(truth).filter((path) =>
       /^devices\/[^/]+(\/(size|ram\/size|serial|interleave_ways|region|target\d+|uport|dport\d+|commit))?$/.test(path),
     );
-    expect([needed.length > 40, needed.filter((path) => !(path in tree)), facts.assumed]).toEqual([true, [], {}]);
+    const standIns = Object.keys(facts.assumed).filter((path) => !path.endsWith('granularity'));
+    expect([needed.length > 40, needed.filter((path) => !(path in tree)), standIns]).toEqual([true, [], []]);
   });
 
   it('finds no contradiction in all outputs together, and knows the kernel', async () => {

@@ -47,8 +47,8 @@ export interface Facts extends Omit<PortFacts, 'passthrough'> {
 
 /** Something that a paste does not say, and that an answer may rest on. */
 export interface Assumption {
-  /** Which answers: all that name a device, those that give an address, or plans. */
-  readonly about: 'names' | 'addresses' | 'plans';
+  /** Which answers: all that name a device, those that give an address, plans, or those for another release. */
+  readonly about: 'names' | 'addresses' | 'plans' | 'releases';
   readonly text: string;
 }
 

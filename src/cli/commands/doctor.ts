@@ -1,5 +1,7 @@
 import type { Command } from 'commander';
+import { CxlError } from '../../base/error.js';
 import { listOf } from '../../base/format.js';
+import { FULL_LISTING, lacks } from '../../bus/snapshot/facts.js';
 import { type Comparison, compareKernels } from '../../diagnosis/compare.js';
 import { diagnose } from '../../diagnosis/diagnose.js';
 import type { FindingOrNote } from '../../diagnosis/finding.js';
@@ -58,7 +60,17 @@ async function compare(options: CommonOptions, kernels: readonly string[]): Prom
     const comparison = await compareKernels(machine, kernels);
     show(options, comparison, differenceLines(comparison, kernels));
   };
-  await withMachine({ ...options, kernel: undefined }, async ({ bus, fresh }) => showFor(fresh ?? (await bus())));
+  await withMachine({ ...options, kernel: undefined }, async (machine) => {
+    const bus = await machine.bus();
+    if (lacks(bus.model.facts, 'ports', 'windows', 'decoders'))
+      throw new CxlError(
+        'ENODATA',
+        'paste.incomplete',
+        `releases can be compared only on the whole bus. Give the output of: ${FULL_LISTING}`,
+      );
+    noteAssumptions(bus, 'releases');
+    await showFor(machine.fresh ?? bus);
+  });
 }
 
 export function addDoctor(program: Command): void {
@@ -78,7 +90,7 @@ export function addDoctor(program: Command): void {
       const bus = await machine.bus();
       const asked = askedUnder(bus, kernel);
       const { paste } = machine;
-      noteAssumptions(bus, 'names');
+      noteAssumptions(bus, asked === bus ? 'names' : 'releases');
       if (paste)
         return show(
           options,
