@@ -19,6 +19,10 @@ const STEPS = Number(process.env.LINUX_STEPS ?? 150);
 /** The guest's PCI segments count from 1. */
 const renumbered = (value) => JSON.parse(JSON.stringify(value).replace(/(\/|pci)0001:/g, '$10000:'));
 
+/** Linux 6.12 can keep a target whose device has left. What it does from then on is not defined. */
+const readsFreedMemory = ({ set = {}, gone }) =>
+  gone && Object.entries(set).some(([path, text]) => /target\d+$/.test(path) && !/^(decoder\d+\.\d+)?$/.test(text));
+
 it.each(pairsWith(Object.keys(MACHINES)))(
   'Linux %s shows the same tree on %s, and does the same with random writes',
   async (kernel, name) => {
@@ -39,7 +43,9 @@ it.each(pairsWith(Object.keys(MACHINES)))(
       (error) => error,
     );
 
-    const { header, lines } = renumbered(readRecording(file));
+    const { header, lines: all } = renumbered(readRecording(file));
+    const end = all.findIndex(readsFreedMemory);
+    const lines = end < 0 ? all : all.slice(0, end);
     const bus = await model();
     expect(differInTree(new Map(Object.entries(header.tree)), (await takeSnapshot(bus.sysfs)).tree)).toBeUndefined();
     // A crash is most likely what follows from an earlier difference.
