@@ -133,6 +133,7 @@ export type ErrorRule =
   | 'memdev.bound'
   | 'memdev.no-route'
   | 'memdev.not-bound'
+  | 'paste.incomplete'
   | 'paste.two-machines'
   | 'paste.unknown'
   | 'pci.config-size'

@@ -45,7 +45,7 @@ export interface PortDescription {
 /** A place where addresses are decoded: the root, a host bridge, a switch or a device. Linux: `struct cxl_port`. */
 export class Port {
   /** @internal False where a paste does not say what it hangs on. */
-  isPlaced = true;
+  hasKnownPlace = true;
   readonly name: string;
   readonly kind: 'root' | 'host-bridge' | 'switch' | 'endpoint';
   /** The path, under /sys/devices, of the device that it stands for. */

@@ -80,7 +80,7 @@ function portContent(bus: CxlBus, port: Port, isFolded: boolean): Content {
   const devices = hidden.filter(({ memdev }) => memdev).length;
   return {
     name: port.name,
-    kind: !port.isPlaced ? 'place unknown' : port.kind === 'switch' ? 'switch' : `bridge ${hostBridgeOf(port)}`,
+    kind: !port.hasKnownPlace ? 'place unknown' : port.kind === 'switch' ? 'switch' : `bridge ${hostBridgeOf(port)}`,
     lines: [
       ...(isFolded ? [{ text: `${devices} ${devices === 1 ? 'device' : 'devices'}` }] : []),
       ...decoderLines(bus, port),

@@ -67,3 +67,12 @@ it('matches the API report', async () => {
     );
   await expect([...lists, ...declarations.sort()].join('\n')).toMatchFileSnapshot('api-report.txt');
 });
+
+// The step that makes CommonJS takes a class field for the export of the same name, and overwrites that.
+it('has no class field that replaces an export in the CommonJS build', () => {
+  const built = readdirSync(fromRoot('dist')).filter((name) => name.endsWith('.cjs'));
+  const clashes = built.flatMap(
+    (name) => readFileSync(fromRoot(`dist/${name}`), 'utf8').match(/this\.\w+ = exports\.\w+/g) ?? [],
+  );
+  expect([built.length > 0, clashes]).toEqual([true, []]);
+});

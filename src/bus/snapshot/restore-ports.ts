@@ -117,7 +117,7 @@ export function restorePort(model: BusModel, recorded: RecordedDevice, facts: Fa
     ...(interleaveAddressBits && { interleaveAddressBits }),
   };
   if (own?.passthrough) port.bank.hardware = undefined;
-  port.isPlaced = !port.parentDport?.path.startsWith(NO_DPORT);
+  port.hasKnownPlace = !port.parentDport?.path.startsWith(NO_DPORT);
   port.bound = recorded.files.has('driver');
 }
 

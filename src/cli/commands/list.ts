@@ -36,7 +36,7 @@ function memdevLabel(bus: CxlBus, memdev: Memdev): string {
 function portBranch(bus: CxlBus, port: Port): Branch {
   if (port.memdev) return { label: memdevLabel(bus, port.memdev) };
   const what = port.kind === 'switch' ? 'switch' : `host bridge ${port.parentDport?.id}`;
-  const label = `${port.name}  ${port.isPlaced ? what : 'place unknown'}${port.bound ? '' : ', no driver'}`;
+  const label = `${port.name}  ${port.hasKnownPlace ? what : 'place unknown'}${port.bound ? '' : ', no driver'}`;
   return { label, children: port.children.map((child) => portBranch(bus, child)) };
 }
 
@@ -117,8 +117,8 @@ function asData(bus: CxlBus): object {
     ports: shown(bus.ports).map((port) => ({
       name: port.name,
       kind: port.kind,
-      parent: port.isPlaced ? port.parent?.name : null,
-      parentDport: port.isPlaced ? port.parentDport?.id : null,
+      parent: port.hasKnownPlace ? port.parent?.name : null,
+      parentDport: port.hasKnownPlace ? port.parentDport?.id : null,
       decodersCommitted: port.parent ? of(port, 'decoders_committed', port.decodersCommitted) : port.decodersCommitted,
     })),
     memdevs: bus.memdevs.map((memdev) => ({
