@@ -92,7 +92,7 @@ const coerceBytes = (value: unknown): unknown =>
 export function bytes(size: number): Layout<Uint8Array> {
   return layoutOf({
     size,
-    read: (input) => input.bytes.slice(input.take(size), input.byteOffset),
+    read: (input) => input.data.slice(input.take(size), input.byteOffset),
     write(output, value) {
       if (!isBytes(value) || value.length !== size) throw new Misfit(`must be exactly ${size} bytes, in a Uint8Array`);
       output.put(value);
@@ -105,7 +105,7 @@ export function bytes(size: number): Layout<Uint8Array> {
 export const rest: Layout<Uint8Array> = layoutOf<Uint8Array>({
   size: 0,
   maxSize: Infinity,
-  read: (input) => input.bytes.slice(input.take(input.remaining)),
+  read: (input) => input.data.slice(input.take(input.remaining)),
   write(output, value) {
     if (!isBytes(value)) throw new Misfit('must be bytes, in a Uint8Array');
     output.put(value);
@@ -120,8 +120,8 @@ export function text(size: number): Layout<string> {
     size,
     read(input) {
       let value = '';
-      for (let i = input.take(size); i < input.byteOffset && input.bytes[i]; i++) {
-        value += String.fromCharCode(input.bytes[i] as number);
+      for (let i = input.take(size); i < input.byteOffset && input.data[i]; i++) {
+        value += String.fromCharCode(input.data[i] as number);
       }
       return value;
     },
@@ -145,7 +145,7 @@ export const uuid: Layout<string> = layoutOf({
   size: 16,
   read(input) {
     const at = input.take(16);
-    const part = (from: number, to: number): string => toHex(input.bytes, at + from, at + to);
+    const part = (from: number, to: number): string => toHex(input.data, at + from, at + to);
     return `${part(0, 4)}-${part(4, 6)}-${part(6, 8)}-${part(8, 10)}-${part(10, 16)}`;
   },
   write(output, value) {

@@ -11,7 +11,7 @@ const NO_VIEW = viewOf(NO_BYTES);
 export class Input extends BufferReader {
   declare dataView: DataView;
   declare byteOffset: number;
-  bytes = NO_BYTES;
+  data = NO_BYTES;
   /** The count field read last, for the list that follows it. */
   count: number | undefined;
 
@@ -21,8 +21,7 @@ export class Input extends BufferReader {
 
   open(bytes: Uint8Array): this {
     // A plain view, because `slice` on a Node Buffer shares memory where it should copy.
-    this.bytes =
-      bytes.constructor === Uint8Array ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.data = bytes.constructor === Uint8Array ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
     this.dataView = bytes === NO_BYTES ? NO_VIEW : viewOf(bytes);
     this.byteOffset = 0;
     this.count = undefined;
@@ -30,7 +29,7 @@ export class Input extends BufferReader {
   }
 
   get remaining(): number {
-    return this.bytes.length - this.byteOffset;
+    return this.data.length - this.byteOffset;
   }
 
   /** Moves past `length` bytes and returns where they start. */
@@ -43,21 +42,21 @@ export class Input extends BufferReader {
 export class Output extends BufferWriter {
   declare dataView: DataView;
   declare byteOffset: number;
-  bytes = NO_BYTES;
+  data = NO_BYTES;
 
   constructor() {
     super(new ArrayBuffer(0), { endianness: 'little' });
   }
 
   open(bytes: Uint8Array): this {
-    this.bytes = bytes;
+    this.data = bytes;
     this.dataView = bytes === NO_BYTES ? NO_VIEW : viewOf(bytes);
     this.byteOffset = 0;
     return this;
   }
 
   put(bytes: Uint8Array): void {
-    this.bytes.set(bytes, this.byteOffset);
+    this.data.set(bytes, this.byteOffset);
     this.byteOffset += bytes.length;
   }
 }
@@ -123,7 +122,7 @@ export class LayoutSchema<T> extends Schema<unknown> implements Layout<T> {
     spareOutput = undefined;
     try {
       this.write(output.open(new Uint8Array(this.measure(value).size)), value);
-      return output.bytes;
+      return output.data;
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
       throw new CxlError('EINVAL', 'wire.field', `${error.path.join('.') || 'the value'} ${error.message}`);

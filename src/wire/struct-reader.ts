@@ -16,7 +16,7 @@ const varies = ({ codec }: Part): boolean => codec.maxSize !== undefined && code
 /** After a field of varying size, it is no longer certain that the bytes of the next are there. */
 function checked({ size, read }: Codec<unknown>): Read<unknown> {
   return (input) => {
-    if (input.remaining < size) throw tooShort(input.bytes.length, input.byteOffset + size);
+    if (input.remaining < size) throw tooShort(input.data.length, input.byteOffset + size);
     return read(input);
   };
 }

@@ -129,7 +129,7 @@ export function union<T>(
 ): Layout<T> {
   return layoutOf({
     size,
-    read: (input) => codecOf(forBytes(input.bytes, input.byteOffset)).read(input),
+    read: (input) => codecOf(forBytes(input.data, input.byteOffset)).read(input),
     write: (output, value) => codecOf(forValue(value)).write(output, value),
   });
 }

@@ -18,7 +18,7 @@ const ERRORS: Readonly<Record<string, string>> = {
 /** The kernel's firmware loader, in front of `firmware.upload`. */
 class Loader {
   status: 'idle' | 'receiving' | 'preparing' | 'transferring' = 'idle';
-  error = '';
+  failure = '';
   remaining = 0;
   parts: Uint8Array[] | undefined;
   cancel: AbortController | undefined;
@@ -38,14 +38,14 @@ class Loader {
 
   async #upload(image: Uint8Array): Promise<void> {
     const cancel = new AbortController();
-    Object.assign(this, { status: 'preparing', error: '', remaining: image.length, cancel });
+    Object.assign(this, { status: 'preparing', failure: '', remaining: image.length, cancel });
     const onProgress = (fraction: number): void => {
       this.status = 'transferring';
       this.remaining = Math.round(image.length * (1 - fraction));
     };
     const refusal = await refusalOf(() => this.device.firmware.upload(image, { signal: cancel.signal, onProgress }));
     const error = refusal ? `${this.status}:${ERRORS[refusal.rule] ?? 'read-write-error'}\n` : '';
-    Object.assign(this, { status: 'idle', error, cancel: undefined });
+    Object.assign(this, { status: 'idle', failure: error, cancel: undefined });
   }
 }
 
@@ -73,7 +73,7 @@ export function uploadAttributes({ name, device }: MemdevNode): Attributes<Memde
             'sysfs.upload-busy',
             `${name}: the upload has not ended. Wait until status reads idle.`,
           );
-        return loader.error;
+        return loader.failure;
       },
     },
     cancel: {
