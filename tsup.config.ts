@@ -4,6 +4,7 @@ const library = {
   index: 'src/index.ts',
   emulator: 'src/emulator/index.ts',
   conformance: 'src/conformance/index.ts',
+  fabric: 'src/fabric/index.ts',
   qemu: 'src/qemu/index.ts',
   linux: 'src/linux/index.ts',
   intake: 'src/intake/index.ts',

@@ -5,7 +5,7 @@ import { checkArgument, checkList } from '../base/arguments.js';
 import { messageOf } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { formatSize, parseSize, type Size } from '../base/size.js';
-import { hostError } from '../linux/guard.js';
+import { hostError } from '../linux/host.js';
 import { buildInitramfs } from './initramfs.js';
 import { findLinux, moduleName } from './linux-folder.js';
 import { type Module, readModules } from './modules.js';

@@ -3,7 +3,7 @@ import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { concat } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { checkLength } from '../base/text.js';
-import { hostError } from '../linux/guard.js';
+import { hostError } from '../linux/host.js';
 
 /** Reads a file, or with `-` standard input, and stops as soon as it is past `limit`. */
 export async function readInput(path: string, limit: number, ifMissing?: string): Promise<Uint8Array> {

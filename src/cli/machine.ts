@@ -11,7 +11,7 @@ import { type CheckTarget, targetOf } from '../conformance/target.js';
 import { EmulatedMachine } from '../emulator/machine.js';
 import type { Paste } from '../intake/paste.js';
 import { openPciDevice } from '../linux/bar.js';
-import type { HostTransport } from '../linux/guard.js';
+import type { HostTransport } from '../linux/host.js';
 import { type MemdevOptions, openMemdev } from '../linux/ioctl.js';
 import { HostSysfs } from '../linux/sysfs.js';
 import type { Platform } from '../pci/platform.js';

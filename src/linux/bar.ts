@@ -5,13 +5,17 @@ import { systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import type { GuardOptions } from '../fabric/guard.js';
+import { checkAllowed } from '../fabric/guard.js';
 import { type ConfigSpace, parseConfigSpace } from '../pci/config-space.js';
-import { openMailbox } from '../pci/doorbell.js';
+import { DoorbellMailbox } from '../pci/doorbell.js';
 import { findRegisterBlock } from '../pci/function.js';
 import type { DeviceBlocks } from '../pci/memory-device.js';
 import { countCommitted, openHdm } from '../pci/memory-device.js';
+import { findDeviceRegisters } from '../pci/register-maps.js';
 import { boundedBlock, type RegisterBlock, readByWords, writeByWords } from '../wire/registers.js';
-import { checkAllowed, type GuardOptions, type HostTransport, hostError } from './guard.js';
+import type { HostTransport } from './host.js';
+import { hostError } from './host.js';
 import { type Mapping, native } from './native.js';
 
 /** A mapped BAR. */
@@ -98,7 +102,7 @@ export async function mapBar(address: string, index: number): Promise<MappedBar>
   }
 }
 
-/** The mailbox of a memory device that has no driver bound, through its mapped registers. */
+/** The mailbox of a memory device or a switch that has no driver bound, through its mapped registers. */
 export async function openPciDevice(address: string, { allow }: GuardOptions = {}): Promise<BarTransport> {
   const folder = await unboundFolder(address);
   const readConfig = async (): Promise<ConfigSpace> => parseConfigSpace(await readFile(`${folder}/config`));
@@ -115,7 +119,7 @@ export async function openPciDevice(address: string, { allow }: GuardOptions = {
         'pci.no-device-registers',
         `${address}: its Register Locator names no memory device block that lies within a BAR. ${config.problems.join('; ')}`.trim(),
       );
-    const mailbox = await openMailbox(memdev);
+    const mailbox = await DoorbellMailbox.open(await findDeviceRegisters(memdev, config.classCode), systemClock);
     const component = await findRegisterBlock({ bar }, config, 'component');
     const lock = new Lock();
     return {
@@ -123,10 +127,10 @@ export async function openPciDevice(address: string, { allow }: GuardOptions = {
       registers: { memdev, component },
       componentRegisters: component,
       committedDecoders: async () => countCommitted(await readConfig(), await openHdm(component, systemClock)),
-      backgroundStatus: mailbox.backgroundStatus?.bind(mailbox),
+      backgroundStatus: mailbox.backgroundStatus.bind(mailbox),
       send: (request) =>
         lock.run(() => {
-          checkAllowed(request.opcode, allow);
+          checkAllowed(request, allow);
           return mailbox.send(request);
         }),
       close: () => lock.run(unmap),

@@ -1,7 +1,9 @@
 // linux: a real host's sysfs, ioctls and BARs.
-// Start at guard.ts, which says what may be sent, and then read sysfs.ts and ioctl.ts.
+// Start at sysfs.ts and ioctl.ts. What may be sent is in ../fabric/guard.ts.
 
+export type { GuardOptions } from '../fabric/guard.js';
 export { type BarTransport, type MappedBar, mapBar, openPciDevice } from './bar.js';
-export type { GuardOptions, HostTransport } from './guard.js';
+export type { HostTransport } from './host.js';
 export { type MemdevOptions, openMemdev } from './ioctl.js';
+export { type MctpSocketOptions, openMctpSocket } from './mctp-socket.js';
 export { HostSysfs, type HostSysfsOptions } from './sysfs.js';

@@ -4,6 +4,8 @@ import { NO_BYTES, resized } from '../base/bytes.js';
 import { CxlError, type Errno } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import type { GuardOptions } from '../fabric/guard.js';
+import { checkAllowed } from '../fabric/guard.js';
 import { nameOf } from '../mbox/catalogue.js';
 import { isAccepted } from '../mbox/return-codes.js';
 import { checkRequestSize } from '../mbox/size-rules.js';
@@ -13,7 +15,8 @@ import { EXCLUSIVE_FLAG } from '../mbox/user-rules.js';
 import { reserved, u16, u32, u64 } from '../wire/scalars.js';
 import { countOf, list, struct } from '../wire/struct.js';
 import { readCommittedCount } from './facts.js';
-import { checkAllowed, type GuardOptions, type HostTransport, hostError } from './guard.js';
+import type { HostTransport } from './host.js';
+import { hostError } from './host.js';
 import { type Native, native } from './native.js';
 import { HostSysfs } from './sysfs.js';
 
@@ -67,7 +70,7 @@ class IoctlTransport implements HostTransport {
           `Linux has no command id for ${nameOf(opcode)}. Ask for raw commands to send it, on a kernel with CONFIG_CXL_MEM_RAW_COMMANDS.`,
         );
       }
-      checkAllowed(opcode, this.options.allow);
+      checkAllowed({ opcode, payload }, this.options.allow);
       // The kernel wants room for a whole reply, and Set Partition Info with its tenth byte.
       const input = resized(
         payload,

@@ -1,5 +1,7 @@
 // The C calls that Node lacks, through koffi.
+
 import { constants } from 'node:os';
+import { promisify } from 'node:util';
 import { keysOf } from '../base/collections.js';
 import { CxlError, type Errno, errnoOf, messageOf } from '../base/error.js';
 
@@ -11,6 +13,16 @@ export interface Native {
   withCopy<T>(bytes: Uint8Array, work: (address: bigint) => Promise<T>): Promise<T>;
   /** Returns the errno if it fails. */
   map(fd: number, size: number): Mapping | Errno;
+  /** Returns the errno if it fails. */
+  datagramSocket(family: number): DatagramSocket | Errno;
+}
+
+/** A socket of a family that Node does not know. */
+export interface DatagramSocket {
+  sendTo(bytes: Uint8Array, address: Uint8Array): Errno | undefined;
+  /** Waits off the main thread. Undefined if nothing came, and cut to `room` bytes if more did. */
+  receive(room: number, timeoutMs: number): Promise<Uint8Array | Errno | undefined>;
+  close(): void;
 }
 
 /** Mapped device memory. Each call is exactly one access of its width, which a DataView does not promise. */
@@ -22,13 +34,14 @@ export interface Mapping {
 
 const READ_WRITE = 3;
 const MAP_SHARED = 1;
+const [SOCK_DGRAM, SOCK_CLOEXEC, MSG_DONTWAIT, POLLIN] = [2, 0x80000, 0x40, 1];
 
 async function load(): Promise<Native> {
   const { default: koffi } = await import('koffi').catch((cause: unknown) => {
     throw new CxlError(
       'ENOSYS',
       'host.no-koffi',
-      `ioctls and mapped BARs need the optional package koffi: run npm install koffi. (${messageOf(cause).split('\n')[0]})`,
+      `ioctls, mapped BARs and MCTP sockets need the optional package koffi: run npm install koffi. (${messageOf(cause).split('\n')[0]})`,
       { cause },
     );
   });
@@ -41,6 +54,13 @@ async function load(): Promise<Native> {
   const copyOut = libc.func('void memcpy(_Out_ uint8_t *to, uintptr_t from, size_t size)');
   const mmap = libc.func('void *mmap(void *address, size_t size, int protection, int flags, int fd, long offset)');
   const munmap = libc.func('int munmap(void *address, size_t size)');
+  const socket = libc.func('int socket(int family, int type, int protocol)');
+  const sendto = libc.func(
+    'long sendto(int fd, const uint8_t *bytes, size_t size, int flags, const uint8_t *to, int toSize)',
+  );
+  const recv = libc.func('long recv(int fd, _Out_ uint8_t *bytes, size_t size, int flags)');
+  const poll = promisify(libc.func('int poll(_Inout_ int *entry, unsigned long count, int timeoutMs)').async);
+  const close = libc.func('int close(int fd)');
   const lastErrno = (): Errno => {
     const number = koffi.errno();
     return errnoOf({ code: keysOf(constants.errno).find((name) => constants.errno[name] === number) }) ?? 'EIO';
@@ -66,6 +86,23 @@ async function load(): Promise<Native> {
       } finally {
         free(address);
       }
+    },
+    datagramSocket(family) {
+      const fd: number = socket(family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+      if (fd < 0) return lastErrno();
+      return {
+        sendTo: (bytes, to) =>
+          sendto(fd, bytes, bytes.length, MSG_DONTWAIT, to, to.length) < 0 ? lastErrno() : undefined,
+        async receive(room, timeoutMs) {
+          await poll(Int32Array.of(fd, POLLIN), 1, timeoutMs);
+          const bytes = new Uint8Array(room);
+          const length = Number(recv(fd, bytes, room, MSG_DONTWAIT));
+          if (length >= 0) return bytes.subarray(0, length);
+          const errno = lastErrno();
+          return errno === 'EAGAIN' ? undefined : errno;
+        },
+        close: () => void close(fd),
+      };
     },
     map(fd, size) {
       const pointer: unknown = mmap(null, size, READ_WRITE, MAP_SHARED, fd, 0);

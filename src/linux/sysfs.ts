@@ -5,7 +5,7 @@ import type { Facts } from '../bus/snapshot/facts.js';
 import { SYSFS_ROOT, type Sysfs, type SysfsEntry } from '../bus/sysfs/sysfs.js';
 import { readFacts } from './facts.js';
 import { type Files, localFiles } from './files.js';
-import { hostError } from './guard.js';
+import { hostError } from './host.js';
 
 /** Options of {@link HostSysfs}. */
 export interface HostSysfsOptions {

@@ -1,10 +1,12 @@
 // Follows a command that answered BackgroundStarted to its end.
+
+import { NO_BYTES } from '../base/bytes.js';
 import { type Clock, poll, type TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
-import { nameOf } from './catalogue.js';
+import { commands, nameOf } from './catalogue.js';
 import { isAccepted } from './return-codes.js';
 import { checkReturnCode } from './size-rules.js';
-import type { BackgroundStatus } from './transport.js';
+import type { BackgroundStatus, MailboxTransport } from './transport.js';
 import { transportError } from './transport-errors.js';
 
 /** How to treat a command that goes on in the background. */
@@ -19,6 +21,15 @@ export type ReadStatus = () => Promise<BackgroundStatus | undefined>;
 /** Linux waits for a sanitize for ever. A week is longer than any device needs. */
 const WIPE_TIMEOUT_MS = 7 * 24 * 3_600_000;
 const MAX_LOST_READINGS = 10;
+
+/** For an interface that has no status register. */
+export async function askBackgroundStatus(send: MailboxTransport['send']): Promise<BackgroundStatus> {
+  const { opcode, output } = commands.backgroundOperationStatus;
+  const { returnCode, payload } = await send({ opcode, payload: NO_BYTES, sizeOut: output.size });
+  checkReturnCode(opcode, returnCode);
+  const { status, ...latest } = output.decode(payload);
+  return { ...latest, percent: status.percent, running: status.running === 1 };
+}
 
 /** Resolves to the command's return code. */
 export async function awaitEnd(

@@ -29,6 +29,12 @@ export const commands = {
 
 const BY_OPCODE = new Map<number, Command>(Object.values(commands).map((command) => [command.opcode, command]));
 
+/** Makes a command set from a later layer known by its opcodes, in messages and captures. */
+export function catalogued<T extends Readonly<Record<string, Command>>>(set: T): T {
+  for (const command of Object.values(set)) BY_OPCODE.set(command.opcode, command);
+  return set;
+}
+
 export function findCommand(opcode: number): Command | undefined {
   return BY_OPCODE.get(opcode);
 }

@@ -1,13 +1,11 @@
 import { throwIfAborted, untilAborted } from '../base/abort.js';
-import { NO_BYTES } from '../base/bytes.js';
 import type { Clock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { Lock } from '../base/lock.js';
-import { awaitEnd, awaitWipe, type BackgroundOptions } from './background.js';
+import { askBackgroundStatus, awaitEnd, awaitWipe, type BackgroundOptions } from './background.js';
 import { commands, nameOf } from './catalogue.js';
 import type { EnabledCommands } from './enabled-commands.js';
 import { ReturnCode } from './return-codes.js';
-import { checkReturnCode } from './size-rules.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from './transport.js';
 import { checkReplyShape, transportError } from './transport-errors.js';
 
@@ -87,10 +85,6 @@ export class Channel {
     } catch (error) {
       throw transportError(followed, error);
     }
-    const { opcode, output } = commands.backgroundOperationStatus;
-    const { returnCode, payload } = await this.#send({ opcode, payload: NO_BYTES, sizeOut: output.size });
-    checkReturnCode(opcode, returnCode);
-    const { status, ...latest } = output.decode(payload);
-    return { ...latest, percent: status.percent, running: status.running === 1 };
+    return askBackgroundStatus((request) => this.#send(request));
   }
 }

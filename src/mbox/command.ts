@@ -17,11 +17,16 @@ export interface Command<In = unknown, Out = unknown> {
   readonly spec?: string;
   readonly input: Layout<In>;
   readonly output: Layout<Out>;
+  /** The most that it can do. */
   readonly access: Access;
+  /** What it does with this input, where that can be less. */
+  accessOf?(input: In): Access;
   /** What a `write` can lose all the same, such as "the record of a dirty shutdown". */
   readonly canLose?: string;
   /** The input holds a passphrase. */
   readonly secret?: boolean;
+  /** The reply holds a secret. A capture has zeros in its place. */
+  readonly secretReply?: boolean;
   /** The room to offer for the reply, where the input decides it. */
   replySize?(input: In): number;
 }

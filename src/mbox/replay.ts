@@ -5,6 +5,7 @@ import { checkVersion, type FileContents, isRecord, linesOf, parseJson, readText
 import { FORMAT } from './capture.js';
 import { commands, nameOf } from './catalogue.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from './transport.js';
+import { innermost } from './tunnelled.js';
 
 export const MAX_CAPTURE_BYTES = 128 << 20;
 
@@ -78,7 +79,7 @@ function divergence(asked: Entry['asked'], request: MailboxRequest): string | un
   if (asked.in.length !== 2 * request.payload.length)
     return `it carries ${request.payload.length} bytes, and the capture has ${asked.in.length / 2}`;
   // The time of day differs on every run.
-  if (request.opcode === commands.setTimestamp.opcode) return undefined;
+  if (innermost(request).opcode === commands.setTimestamp.opcode) return undefined;
   const at = request.payload.findIndex(
     (_, i) => !['xx', toHex(request.payload, i, i + 1)].includes(asked.in.slice(2 * i, 2 * i + 2)),
   );
@@ -127,6 +128,7 @@ export function replayTransport(capture: FileContents): ReplayTransport {
   return {
     payloadSize,
     managed: header.managed === true,
+    outOfBand: header.outOfBand === true,
     clock: new InstantClock(),
     // A replay has no memory to lose.
     committedDecoders: async () => 0,

@@ -43,4 +43,6 @@ export interface MailboxTransport {
   readonly clock?: Clock | undefined;
   /** An operating system already drives this device, so probing must not set its timestamp. */
   readonly managed?: boolean | undefined;
+  /** It carries messages, as MCTP and tunnels do, and is not the register mailbox that Linux uses. */
+  readonly outOfBand?: boolean | undefined;
 }

@@ -35,8 +35,13 @@ const READY_TIMEOUT_MS = 60_000;
 export const payloadLengthOf = (command: bigint): number => Number((command >> 16n) & 0x1fffffn);
 const returnCodeOf = (status: bigint): number => Number((status >> 32n) & 0xffffn);
 
-export async function readMemoryStatus({ memoryStatus }: DeviceRegisters): Promise<number> {
-  return Number((await memoryStatus.read64(0)) & 0xffffffffn);
+/** A switch has only this bit: CXL 3.1 §8.2.8.6.1.1. QEMU's sets that of a memory device instead. */
+export const SWITCH_READY = 1;
+
+export async function readMemoryStatus({ memoryStatus, isSwitch }: DeviceRegisters): Promise<number> {
+  const status = Number((await memoryStatus.read64(0)) & 0xffffffffn);
+  if (!isSwitch || status === 0xffffffff) return status;
+  return status & (SWITCH_READY | MemoryStatus.mailboxReady) ? MemoryStatus.mailboxReady : 0;
 }
 
 const GONE = 'The device is gone: its registers read as all ones. Rescan the bus.';

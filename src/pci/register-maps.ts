@@ -15,11 +15,17 @@ export const Component = { size: 0x10000, capabilities: 0x1000, headerId: 1, ras
 export const DeviceCapabilityId = { status: 1, mailbox: 2, secondaryMailbox: 3, memoryStatus: 0x4000 } as const;
 export const DEVICE_CAPABILITY_STRIDE = 0x10;
 
+/** A switch's mailbox is known by its class code, or by the type in its capability array: CXL 3.1 §8.2.8.6. */
+export const SWITCH_MAILBOX_CLASS = 0x0c0b00;
+export const SWITCH_ARRAY_TYPE = 2;
+
 /** The register blocks of a memory device that the driver uses. */
 export interface DeviceRegisters {
   readonly status: RegisterBlock;
   readonly mailbox: RegisterBlock;
   readonly memoryStatus: RegisterBlock;
+  /** They are those of a switch's mailbox, whose status register differs. */
+  readonly isSwitch: boolean;
 }
 
 function cut(block: RegisterBlock, name: string, offset: number, length: number): RegisterBlock {
@@ -62,12 +68,12 @@ export async function findHdm(component: RegisterBlock): Promise<RegisterBlock |
 }
 
 /** The secondary mailbox is left to firmware. Linux: `cxl_probe_device_regs`. */
-export async function findDeviceRegisters(block: RegisterBlock): Promise<DeviceRegisters> {
+export async function findDeviceRegisters(block: RegisterBlock, classCode?: number): Promise<DeviceRegisters> {
   const header = await block.read64(0);
   const listed = (header & 0xffffn) === 0n ? Number((header >> 32n) & 0xffffn) : 0;
   const count = Math.min(listed, Math.floor(block.size / DEVICE_CAPABILITY_STRIDE) - 1);
   const names = ['status', 'mailbox', 'memoryStatus'] as const;
-  const found: { -readonly [K in keyof DeviceRegisters]?: RegisterBlock } = {};
+  const found: Partial<Record<(typeof names)[number], RegisterBlock>> = {};
   for (let index = 1; index <= count; index++) {
     const at = index * DEVICE_CAPABILITY_STRIDE;
     const id = bitsOf(await block.read32(at), 15, 0);
@@ -75,7 +81,8 @@ export async function findDeviceRegisters(block: RegisterBlock): Promise<DeviceR
     if (name) found[name] = cut(block, name, await block.read32(at + 4), await block.read32(at + 8));
   }
   const { status, mailbox, memoryStatus } = found;
-  if (status && mailbox && memoryStatus) return { status, mailbox, memoryStatus };
+  const isSwitch = classCode === SWITCH_MAILBOX_CLASS || Number((header >> 24n) & 0xfn) === SWITCH_ARRAY_TYPE;
+  if (status && mailbox && memoryStatus) return { status, mailbox, memoryStatus, isSwitch };
   throw new CxlError(
     'ENXIO',
     'registers.missing',

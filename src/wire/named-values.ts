@@ -3,7 +3,7 @@ import { listOf } from '../base/format.js';
 import { trySize } from '../base/size.js';
 import { isRecord } from '../base/text.js';
 import type { Flags, Layout } from './layout.js';
-import { misfit, u64 } from './scalars.js';
+import { bytes, misfit, u64 } from './scalars.js';
 import { codecOf, layoutOf } from './schema.js';
 
 /** Names by value, or by bit: a list from 0 up, or an object where there are gaps. */
@@ -77,6 +77,23 @@ export function flags<const Name extends string>(base: Layout<number>, names: Na
     (value) => flagsOf(names, value),
     (value) => maskOf(names, value),
     (value) => (typeof value === 'string' ? value.toLowerCase().split(',').filter(Boolean) : value),
+  );
+}
+
+/** A mask of `size` bytes, as the numbers of its set bits. */
+export function bitNumbers(size: number): Layout<readonly number[]> {
+  const all = Array.from({ length: 8 * size }, (_, bit) => bit);
+  const toMask = (value: unknown): Uint8Array => {
+    if (!Array.isArray(value) || !value.every((bit) => all.includes(bit)))
+      throw misfit(`a list of numbers below ${all.length}`, value);
+    const mask = new Uint8Array(size);
+    for (const bit of value) mask[bit >> 3] = (mask[bit >> 3] ?? 0) | (1 << (bit & 7));
+    return mask;
+  };
+  return mapped(
+    bytes(size),
+    (mask): readonly number[] => all.filter((bit) => (mask[bit >> 3] ?? 0) & (1 << (bit & 7))),
+    toMask,
   );
 }
 

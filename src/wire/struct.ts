@@ -1,8 +1,9 @@
+import { isBytes } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { isRecord } from '../base/text.js';
 import type { Fields, Layout, StructValue } from './layout.js';
-import { misfit } from './scalars.js';
+import { misfit, rest } from './scalars.js';
 import { type Codec, codecOf, coerce, type Input, layoutOf, Misfit, type Output, sizeOf } from './schema.js';
 import { structReader } from './struct-reader.js';
 
@@ -82,9 +83,13 @@ export function countOf(key: string, base: Layout<number>): Layout<undefined> {
     },
     write(output, struct) {
       const items = (struct as Record<string, unknown>)[key];
-      writeAt(`${key}.length`, codec, output, Array.isArray(items) ? items.length : 0);
+      writeAt(`${key}.length`, codec, output, Array.isArray(items) || isBytes(items) ? items.length : 0);
     },
   });
+}
+
+export function overCounted(counted: string, room: number): CxlError {
+  return new CxlError('EIO', 'wire.count', `the payload counts ${counted}, but holds only ${room}`);
 }
 
 /** Items of one fixed size: `length` of them, or as many as the `countOf` before says, or as many as there are. */
@@ -96,13 +101,7 @@ export function list<T>(item: Layout<T>, length?: number): Layout<readonly T[]> 
     read(input) {
       const room = Math.floor(input.remaining / item.size);
       const count = length ?? input.count ?? room;
-      if (count > room) {
-        throw new CxlError(
-          'EIO',
-          'wire.count',
-          `the payload counts ${count} entries of ${item.size} bytes, but holds only ${room}`,
-        );
-      }
+      if (count > room) throw overCounted(`${count} entries of ${item.size} bytes`, room);
       if (length === undefined) input.count = undefined;
       const items: T[] = [];
       for (let i = 0; i < count; i++) items.push(codec.read(input));
@@ -120,6 +119,17 @@ export function list<T>(item: Layout<T>, length?: number): Layout<readonly T[]> 
     },
   });
 }
+
+/** As many bytes as the `countOf` before says. */
+export const countedBytes: Layout<Uint8Array> = layoutOf<Uint8Array>({
+  ...codecOf(rest),
+  read(input) {
+    const { count = 0, remaining } = input;
+    if (count > remaining) throw overCounted(`${count} bytes`, remaining);
+    input.count = undefined;
+    return input.data.slice(input.take(count), input.byteOffset);
+  },
+});
 
 /** One of several layouts of the same size, chosen by the bytes ahead when reading and by the value when writing. */
 export function union<T>(

@@ -1,24 +1,47 @@
-import { flags } from '../../wire/named-values.js';
-import { reserved, u8, u16, u32, u64, uuid } from '../../wire/scalars.js';
+import type { ValueOf } from '../../wire/layout.js';
+import { enumeration, flags } from '../../wire/named-values.js';
+import { constant, reserved, u8, u16, u32, u64, uuid } from '../../wire/scalars.js';
 import { countOf, list, optional, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';
 import { capacity } from './capacity.js';
 
-const region = struct({
-  base: u64,
-  decodeLength: capacity,
-  length: u64,
-  blockSize: u64,
-  dsmadHandle: u32,
-  flags: flags(u8, ['sanitize-on-release']),
-  _reserved: reserved(3),
+export const extent = struct({ dpa: u64, length: u64, tag: uuid, sharedSequence: u16, _reserved: reserved(6) });
+
+/** A run of dynamic capacity. The tag is all zeros if it has none. */
+export type Extent = ValueOf<typeof extent>;
+
+export const regionBounds = { base: u64, decodeLength: capacity, length: u64, blockSize: u64 };
+export const regionFlags = flags(u8, ['sanitize-on-release']);
+export const capacityLimits = optional(
+  struct({ extentsSupported: u32, extentsAvailable: u32, tagsSupported: u32, tagsAvailable: u32 }),
+);
+
+export const CAPACITY_EVENT_UUID = 'ca95afa7-f183-4018-8c2f-95268e101a2a';
+
+/** The `data` of a Dynamic Capacity Event Record: CXL 3.1 §8.2.9.2.1.6. */
+export const capacityEvent = struct({
+  kind: constant('dynamic-capacity'),
+  type: enumeration(u8, ['add', 'release', 'forced-release', 'region-updated', 'add-response', 'released']),
+  valid: flags(u8, ['available']),
+  host: u16,
+  region: u8,
+  flags: flags(u8, ['more']),
+  _reserved1: reserved(2),
+  extent,
+  _reserved2: reserved(24),
+  extentsAvailable: u32,
+  tagsAvailable: u32,
 });
+
+export const dynamicRegion = struct({ ...regionBounds, dsmadHandle: u32, flags: regionFlags, _reserved: reserved(3) });
+
+export const updatedExtent = struct({ dpa: u64, length: u64, _reserved: reserved(8) });
 
 const extentUpdate = struct({
   _count: countOf('extents', u32),
   flags: flags(u8, ['more']),
   _reserved: reserved(3),
-  extents: list(struct({ dpa: u64, length: u64, _reserved: reserved(8) })),
+  extents: list(updatedExtent),
 });
 
 export const dynamicCapacityCommands = {
@@ -32,10 +55,8 @@ export const dynamicCapacityCommands = {
       total: u8,
       _count: countOf('regions', u8),
       _reserved: reserved(6),
-      regions: list(region),
-      limits: optional(
-        struct({ extentsSupported: u32, extentsAvailable: u32, tagsSupported: u32, tagsAvailable: u32 }),
-      ),
+      regions: list(dynamicRegion),
+      limits: capacityLimits,
     }),
   }),
   getDynamicCapacityExtents: defineCommand({
@@ -49,7 +70,7 @@ export const dynamicCapacityCommands = {
       total: u32,
       generation: u32,
       _reserved: reserved(4),
-      extents: list(struct({ dpa: u64, length: u64, tag: uuid, sharedSequence: u16, _reserved: reserved(6) })),
+      extents: list(extent),
     }),
   }),
   addDynamicCapacityResponse: defineCommand({

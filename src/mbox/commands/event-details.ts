@@ -3,7 +3,9 @@ import type { ValueOf } from '../../wire/layout.js';
 import { enumeration, flags, type Names } from '../../wire/named-values.js';
 import { bytes, constant, reserved, u8, u16, u24 } from '../../wire/scalars.js';
 import { struct } from '../../wire/struct.js';
+import { CAPACITY_EVENT_UUID, capacityEvent } from './dynamic-capacity.js';
 import type { EventRecord } from './event-record.js';
+import { dramLocation } from './event-record.js';
 
 export const SPARING_EVENT_UUID = 'e71f3a40-2d29-4092-8a39-4d1c966c7c65';
 
@@ -53,17 +55,17 @@ export const DETAIL_LAYOUTS = {
     ]),
     _reserved2: reserved(6),
     sparesLeft: u16,
-    channel: u8,
-    rank: u8,
-    nibbleMask: u24,
-    bankGroup: u8,
-    bank: u8,
-    row: u24,
-    column: u16,
+    ...dramLocation,
     componentId: bytes(16),
     subChannel: u8,
   }),
+  'dynamic-capacity': capacityEvent,
 };
+
+const BY_UUID = new Map<string, 'sparing' | 'dynamic-capacity'>([
+  [SPARING_EVENT_UUID, 'sparing'],
+  [CAPACITY_EVENT_UUID, 'dynamic-capacity'],
+]);
 
 const LATER_TRANSACTIONS = { 7: 'internal-error-check-scrub', 8: 'media-initialization' };
 const LATER_FLAGS = { bit6: 'maintenance-subclass-valid', bit7: 'logical-device-id-valid', bit8: 'head-id-valid' };
@@ -91,15 +93,15 @@ const named = <V extends string | number>(names: Names<string> | Record<string, 
   Object.entries(names).find(([key]) => key === String(value))?.[1] ?? value;
 
 /**
- * Reads a record's `tail`, or the `data` of a memory sparing record, whose kind is `generic`. Undefined for another
- * generic one. An earlier device leaves these bytes 0.
+ * Reads a record's `tail`, or the `data` of a memory sparing or dynamic capacity record, whose kind is `generic`.
+ * Undefined for another generic one. An earlier device leaves these bytes 0.
  */
 export function eventDetails(record: EventRecord): EventDetails | undefined {
   const recordFlags = record.status.flags.map((flag) => named(LATER_FLAGS, flag));
-  if (record.kind === 'generic')
-    return record.uuid === SPARING_EVENT_UUID
-      ? { ...DETAIL_LAYOUTS.sparing.decode(record.data), recordFlags }
-      : undefined;
+  if (record.kind === 'generic') {
+    const kind = BY_UUID.get(record.uuid);
+    return kind && { ...DETAIL_LAYOUTS[kind].decode(record.data), recordFlags };
+  }
   const common = { recordFlags, type: named(LATER[record.kind].type, record.type) };
   if (record.kind === 'memory-module') return { ...DETAIL_LAYOUTS[record.kind].decode(record.tail), ...common };
   const { valid } = LATER[record.kind];

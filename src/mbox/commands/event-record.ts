@@ -75,6 +75,8 @@ const transaction = enumeration(u8, [
   'internal-management',
 ]);
 
+export const dramLocation = { channel: u8, rank: u8, nibbleMask: u24, bankGroup: u8, bank: u8, row: u24, column: u16 };
+
 // `tail` is reserved in CXL 3.0. event-details.ts reads what CXL 3.1 put there.
 export const EVENT_LAYOUTS = {
   'general-media': struct({
@@ -99,13 +101,7 @@ export const EVENT_LAYOUTS = {
     type: enumeration(u8, ['ecc-error', 'scrub-ecc-error', 'invalid-address', 'data-path-error']),
     transaction,
     valid: flags(u16, ['channel', 'rank', 'nibble', 'bank-group', 'bank', 'row', 'column', 'correction-mask']),
-    channel: u8,
-    rank: u8,
-    nibbleMask: u24,
-    bankGroup: u8,
-    bank: u8,
-    row: u24,
-    column: u16,
+    ...dramLocation,
     correctionMask: bytes(32),
     tail: bytes(23),
   }),

@@ -17,6 +17,10 @@ const policy = struct({
   dynamicCapacity: optional(interrupt),
 });
 
+const notifications = struct({
+  events: flags(u16, { 0: 'info', 1: 'warning', 2: 'failure', 3: 'fatal', 4: 'dynamic-capacity', 15: 'background' }),
+});
+
 export const eventCommands = {
   getEventRecords: defineCommand({
     opcode: 0x0100,
@@ -62,5 +66,30 @@ export const eventCommands = {
     access: 'write',
     canLose: 'the event interrupts that the driver or the firmware waits for',
     input: policy,
+  }),
+  getMctpEventInterruptPolicy: defineCommand({
+    opcode: 0x0104,
+    name: 'Get MCTP Event Interrupt Policy',
+    spec: 'CXL 3.1 §8.2.9.2.6',
+    access: 'read',
+    output: notifications,
+  }),
+  setMctpEventInterruptPolicy: defineCommand({
+    opcode: 0x0105,
+    name: 'Set MCTP Event Interrupt Policy',
+    spec: 'CXL 3.1 §8.2.9.2.7',
+    access: 'write',
+    canLose: 'the notifications that another manager waits for',
+    input: notifications,
+    // The specification has this reply, and libcxlmi expects none.
+    output: optional(notifications),
+  }),
+  eventNotification: defineCommand({
+    // Only a component sends this one.
+    opcode: 0x0106,
+    name: 'Event Notification',
+    spec: 'CXL 3.1 §8.2.9.2.8',
+    access: 'write',
+    input: notifications,
   }),
 };

@@ -9,12 +9,14 @@ import { defineCommand } from '../command.js';
 const messageLimit = struct({ limitLog2: u8 });
 const timestamp = struct({ timestamp: u64 });
 
-const qosControl = struct({
-  control: flags(u8, ['egress-congestion', 'throughput-reduction']),
+export const qosTelemetry = flags(u8, ['egress-congestion', 'throughput-reduction']);
+export const qosFields = {
+  control: qosTelemetry,
   egressModeratePercent: u8,
   egressSeverePercent: u8,
   backpressureSampleInterval: u8,
-});
+};
+const qosControl = struct(qosFields);
 
 export const informationCommands = {
   identifyComponent: defineCommand({

@@ -4,6 +4,7 @@ import { bits, enumeration, flags } from '../../wire/named-values.js';
 import { reserved, rest, u8, u16, u24, u64 } from '../../wire/scalars.js';
 import { list, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';
+import { dramLocation } from './event-record.js';
 
 /** The UUIDs of the features that Linux drives itself, through EDAC. */
 export const FeatureId = {
@@ -72,13 +73,7 @@ export const sparingFeature = struct({
 export const repairParameters = struct({ flags: flags(u8, ['query']), dpa: u64, nibbleMask: u24 });
 export const sparingParameters = struct({
   flags: flags(u8, ['query', 'hard', 'sub-channel', 'nibble']),
-  channel: u8,
-  rank: u8,
-  nibbleMask: u24,
-  bankGroup: u8,
-  bank: u8,
-  row: u24,
-  column: u16,
+  ...dramLocation,
   subChannel: u8,
 });
 

@@ -1,7 +1,7 @@
 import type { ValueOf } from '../../wire/layout.js';
 import { enumeration, flags } from '../../wire/named-values.js';
-import { bytes, reserved, u8, u32 } from '../../wire/scalars.js';
-import { struct } from '../../wire/struct.js';
+import { bytes, reserved, rest, u8, u16, u32, u64 } from '../../wire/scalars.js';
+import { countOf, list, optional, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';
 
 export const PASSPHRASE_SIZE = 32;
@@ -22,6 +22,9 @@ const passphrase = bytes(PASSPHRASE_SIZE);
 const header = { type: enumeration(u8, ['master', 'user']), _reserved: reserved(31) };
 const withPassphrase = { access: 'destructive', secret: true } as const;
 
+const mediaOperation = enumeration(u16, { 0: 'discovery', 1: 'sanitize', 257: 'zero' });
+const protocol = { protocol: u8, specific: u16, _reserved: reserved(5) };
+
 export const securityCommands = {
   sanitize: defineCommand({ opcode: 0x4400, name: 'Sanitize', spec: 'CXL 3.1 §8.2.9.9.5.1', access: 'destructive' }),
   secureErase: defineCommand({
@@ -29,6 +32,23 @@ export const securityCommands = {
     name: 'Secure Erase',
     spec: 'CXL 3.1 §8.2.9.9.5.2',
     access: 'destructive',
+  }),
+  mediaOperation: defineCommand({
+    opcode: 0x4402,
+    name: 'Media Operation',
+    spec: 'CXL 3.1 §8.2.9.9.5.3',
+    access: 'destructive',
+    input: struct({
+      operation: mediaOperation,
+      _reserved: reserved(2),
+      _count: countOf('ranges', u32),
+      ranges: list(struct({ dpa: u64, length: u64 })),
+      discovery: optional(struct({ startIndex: u16, maxEntries: u16 })),
+    }),
+    accessOf: ({ operation }) => (operation === 'discovery' ? 'read' : 'destructive'),
+    output: optional(
+      struct({ granularity: u64, total: u16, _count: countOf('operations', u16), operations: list(mediaOperation) }),
+    ),
   }),
   getSecurityState: defineCommand({
     opcode: 0x4500,
@@ -72,5 +92,21 @@ export const securityCommands = {
     spec: 'CXL 3.1 §8.2.9.9.6.6',
     ...withPassphrase,
     input: struct({ ...header, passphrase }),
+  }),
+  securitySend: defineCommand({
+    opcode: 0x4600,
+    name: 'Security Send',
+    spec: 'CXL 3.1 §8.2.9.9.7.1',
+    ...withPassphrase,
+    input: struct({ ...protocol, data: rest }),
+  }),
+  securityReceive: defineCommand({
+    opcode: 0x4601,
+    name: 'Security Receive',
+    spec: 'CXL 3.1 §8.2.9.9.7.2',
+    access: 'write',
+    canLose: "the result of another user's Security Send",
+    input: struct(protocol),
+    output: struct({ data: rest }),
   }),
 };

@@ -1,0 +1,46 @@
+// Follows a list that comes in pages to its end.
+
+import { CxlError } from '../base/error.js';
+import type { Command } from '../mbox/command.js';
+import type { Mailbox } from '../mbox/mailbox.js';
+
+export interface Page<T> {
+  /** How long the whole list is. */
+  readonly total: number;
+  readonly items: readonly T[];
+  /** Changes whenever the list does. */
+  readonly generation?: number | undefined;
+}
+
+export const MAX_LIST_LENGTH = 0x10000;
+const MAX_RESTARTS = 8;
+
+/** Starts over if the list changes on the way, since pages of two lists do not add up to either. */
+export async function readPaged<T>({ name }: Command, readPage: (start: number) => Promise<Page<T>>): Promise<T[]> {
+  const broken = (problem: string): CxlError => new CxlError('EPROTO', 'list.paging', `${name} ${problem}`);
+  for (let attempt = 0; attempt <= MAX_RESTARTS; attempt++) {
+    const all: T[] = [];
+    const first = await readPage(0);
+    const { total } = first;
+    if (total > MAX_LIST_LENGTH) throw broken(`counts ${total} entries, and at most ${MAX_LIST_LENGTH} are read`);
+    for (
+      let page = first;
+      page.total === total && page.generation === first.generation;
+      page = await readPage(all.length)
+    ) {
+      for (const item of page.items) all.push(item);
+      if (all.length > total) throw broken(`returned ${all.length} entries of a list of ${total}`);
+      if (all.length === total) return all;
+      if (page.items.length === 0) throw broken(`stopped after ${all.length} of its ${total} entries`);
+    }
+  }
+  throw new CxlError(
+    'EAGAIN',
+    'list.changing',
+    `${name}: the list changed each of ${MAX_RESTARTS + 1} times that it was read`,
+  );
+}
+
+/** How many entries fit a payload after `taken` bytes, up to what an 8-bit count can say. */
+export const entriesThatFit = ({ payloadSize }: Mailbox, taken: number, entrySize: number): number =>
+  Math.max(1, Math.min(255, Math.floor((payloadSize - taken) / entrySize)));
