@@ -4,11 +4,8 @@ import type { Command } from '../mbox/command.js';
 import { type CommandEffects, commandEffectsLog } from '../mbox/commands/logs.js';
 import { ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxReply, MailboxRequest } from '../mbox/transport.js';
+import type { CciKind, ComponentState } from './component-state.js';
 import { type Cci, type Handler, InBackground, need, Refusal } from './handlers/handler.js';
-import type { DeviceState } from './state.js';
-
-/** How commands reach a device: through its mailbox registers, or as messages, like those of MCTP. */
-export type CciKind = 'registers' | 'messages';
 
 function decodeInput({ input }: Command, payload: Uint8Array): unknown {
   need(payload.length <= input.maxSize, 'InvalidPayloadLength');
@@ -21,17 +18,18 @@ function decodeInput({ input }: Command, payload: Uint8Array): unknown {
 
 const isPending = (output: unknown): boolean => isRecord(output) && typeof output.then === 'function';
 
-/** One of a device's two command interfaces. They share its state, and differ in a few commands. */
-export class CommandInterface implements Cci {
+/** One of a component's command interfaces. They share its state, and differ in a few commands. */
+export class CommandInterface<State extends ComponentState> implements Cci {
   constructor(
     readonly kind: CciKind,
-    readonly state: DeviceState,
-    readonly handlers: ReadonlyMap<number, Handler>,
+    readonly state: State,
+    readonly handlers: ReadonlyMap<number, Handler<State>>,
   ) {}
 
   get replyLimit(): number {
     const { config, volatile } = this.state;
-    return this.kind === 'messages' && volatile.messageLimit ? 2 ** volatile.messageLimit : config.payloadSize;
+    const limit = volatile.messageLimits[this.kind];
+    return limit ? 2 ** limit : config.payloadSize;
   }
 
   has({ opcode }: Command): boolean {
@@ -49,7 +47,7 @@ export class CommandInterface implements Cci {
     return commandEffectsLog.encode(offered.map(([opcode]) => ({ opcode, effects: this.effectsOf(opcode) })));
   }
 
-  /** Answers at once, unless the handler is the user's and returns a promise. */
+  /** Answers at once, unless the handler returns a promise. */
   execute({ opcode, payload }: MailboxRequest): MailboxReply | Promise<MailboxReply> {
     const { state } = this;
     const handler = this.handlers.get(opcode);
@@ -59,7 +57,7 @@ export class CommandInterface implements Cci {
       need(this.#offers(handler), 'UnsupportedMailbox');
       const input = decodeInput(handler.command, payload);
       need(!state.volatile.job || !this.effectsOf(opcode).includes('background-operation'), 'Busy');
-      const output = handler.run(state, input, this);
+      const output = handler.run(state, input as never, this);
       if (output instanceof InBackground) {
         state.volatile.job = { opcode, start: state.config.clock.now(), finish: output.finish };
         return { returnCode: ReturnCode.BackgroundStarted, payload: NO_BYTES };
@@ -75,7 +73,7 @@ export class CommandInterface implements Cci {
     }
   }
 
-  #offers({ messagesOnly }: Handler): boolean {
-    return !messagesOnly || this.kind === 'messages';
+  #offers({ messagesOnly }: Handler<State>): boolean {
+    return !messagesOnly || this.kind !== 'registers';
   }
 }

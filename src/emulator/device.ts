@@ -1,26 +1,30 @@
 import { checkBigint, checkBytes, checkChoice, checkKeys } from '../base/arguments.js';
-import { NO_BYTES, pieces } from '../base/bytes.js';
+import { concat, NO_BYTES, pieces } from '../base/bytes.js';
 import type { Clock } from '../base/clock.js';
 import { keysOf } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
-import { formatSize } from '../base/size.js';
+import { formatSize, larger } from '../base/size.js';
 import { commands } from '../mbox/catalogue.js';
-import { type Command, type CommandRef, opcodeOf } from '../mbox/command.js';
+import { opcodeOf } from '../mbox/command.js';
+import { SEVERITIES } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
-import type { CommandEffects } from '../mbox/commands/logs.js';
 import { POISON_LINE } from '../mbox/commands/poison.js';
-import { checkByteCount, checkRequestSize } from '../mbox/size-rules.js';
-import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
+import { checkByteCount } from '../mbox/size-rules.js';
+import type { DeviceBlueprint } from '../topology/blueprint.js';
 import { watchLevels } from './alerts.js';
-import { type CciKind, CommandInterface } from './command-interface.js';
+import { EmulatedComponent, interfacesOf } from './component.js';
 import type { EventDraft } from './event-log.js';
-import { type Fault, Faults, misbehave } from './faults.js';
+import { capacityManagementHandlers } from './fabric/capacity-management.js';
+import { CapacityPool } from './fabric/capacity-pool.js';
+import { hostCapacityHandlers } from './fabric/host-capacity.js';
+import type { HostShare } from './fabric/host-share.js';
 import { capacityHandlers } from './handlers/capacity.js';
 import { eventHandlers } from './handlers/events.js';
 import { featureHandlers } from './handlers/features.js';
 import { firmwareHandlers } from './handlers/firmware.js';
 import type { Handler } from './handlers/handler.js';
+import { asMessages } from './handlers/handler.js';
 import { healthHandlers } from './handlers/health.js';
 import { informationHandlers } from './handlers/information.js';
 import { logHandlers } from './handlers/logs.js';
@@ -31,7 +35,7 @@ import { configOf, DEVICE_OPTIONS, type DeviceOptions } from './options.js';
 import type { RasErrorDraft } from './ras-log.js';
 import { DeviceState, type Health } from './state.js';
 
-const HANDLERS = [
+const HANDLERS: readonly Handler[] = [
   informationHandlers,
   healthHandlers,
   eventHandlers,
@@ -45,69 +49,32 @@ const HANDLERS = [
 ].flat();
 
 /** A Type 3 memory device that behaves, and misbehaves on request. Its Command Effects Log lists what it implements. */
-export class EmulatedDevice implements MailboxTransport {
-  readonly payloadSize: number;
-  readonly serial: bigint;
-  readonly clock: Clock;
+export class EmulatedDevice extends EmulatedComponent {
   /** @internal */
-  readonly state: DeviceState;
-  readonly #handlers: Map<number, Handler>;
-  readonly #interfaces: Readonly<Record<CciKind, CommandInterface>>;
-  readonly #faults = new Faults();
+  declare readonly state: DeviceState;
 
-  constructor(options: DeviceOptions = {}) {
+  constructor(options?: DeviceOptions);
+  /** @internal A logical device is given its share of the capacity that it has in common with others. */
+  constructor(options: DeviceOptions, share: HostShare | undefined);
+  constructor(options: DeviceOptions = {}, share?: HostShare) {
     checkKeys(options, "the device's options", DEVICE_OPTIONS);
     const config = configOf(options);
+    const pool = share ? undefined : CapacityPool.of(config, 1);
+    const dynamic = share ?? pool?.hosts[0];
     const [only, without] = [options.commands?.map(opcodeOf), options.without?.map(opcodeOf)];
-    const wanted = HANDLERS.filter(
-      ({ command: { opcode } }) => (only?.includes(opcode) ?? true) && !without?.includes(opcode),
-    );
-    this.#handlers = new Map(wanted.map((handler) => [handler.command.opcode, handler]));
-    this.state = new DeviceState(config);
-    this.#interfaces = {
-      messages: new CommandInterface('messages', this.state, this.#handlers),
-      registers: new CommandInterface('registers', this.state, this.#handlers),
-    };
+    const handlers: Handler[] = [
+      ...HANDLERS,
+      ...(dynamic ? hostCapacityHandlers(dynamic) : []),
+      ...(pool ? asMessages(capacityManagementHandlers(pool)) : []),
+    ].filter(({ command: { opcode } }) => (only?.includes(opcode) ?? true) && !without?.includes(opcode));
+    super(interfacesOf(new DeviceState(config, dynamic), handlers));
     this.state.debugLog = options.debugLog ?? NO_BYTES;
-    this.payloadSize = config.payloadSize;
-    this.serial = config.serial;
-    this.clock = config.clock;
-  }
-
-  /** Takes a command as a message, so it also answers 0001h to 0004h, which its mailbox registers refuse. */
-  send(request: MailboxRequest): Promise<MailboxReply>;
-  /** @internal */
-  send(request: MailboxRequest, through: CciKind): Promise<MailboxReply>;
-  async send(request: MailboxRequest, through?: CciKind): Promise<MailboxReply> {
-    checkRequestSize({ opcode: request.opcode, sizeIn: request.payload.length }, this.payloadSize);
-    const fault = this.#faults.due(request.opcode);
-    const cci = through === 'registers' ? this.#interfaces.registers : this.#interfaces.messages;
-    return fault ? misbehave(fault, request, (each) => cci.execute(each), this.clock) : cci.execute(request);
-  }
-
-  /** How the latest background command stands. All is 0 if there has been none since the last reset. */
-  async backgroundStatus(): Promise<BackgroundStatus & { readonly running: boolean }> {
-    return this.state.background();
-  }
-
-  /** Makes a command go wrong, always or the nth time. Returns a function that ends the fault. */
-  fault(command: CommandRef, fault: Fault): () => void {
-    return this.#faults.add(opcodeOf(command), fault);
   }
 
   /**
-   * Gives the device a command of your own, and lists it in the Command Effects Log. `run` is awaited. If it throws or
-   * rejects, the command gets no answer.
+   * Reads the media. Throws `EIO` on poison, and while the device is locked or a sanitize is unfinished; and
+   * `EFAULT` in dynamic capacity that its host has not accepted.
    */
-  implement<In, Out>(
-    command: Command<In, Out>,
-    run: NoInfer<(input: In) => Out | PromiseLike<Out> | (Out extends undefined ? void | PromiseLike<void> : never)>,
-    effects: CommandEffects = [],
-  ): void {
-    this.#handlers.set(command.opcode, { command, effects, run: (_, input) => run(input as In) });
-  }
-
-  /** Reads the media. Throws `EIO` on poison, and while the device is locked or a sanitize is unfinished. */
   read(dpa: bigint, length: number): Uint8Array {
     this.#checkAccess(dpa, length);
     for (const [address] of this.state.poison.size > 0 ? pieces(dpa, length, POISON_LINE) : []) {
@@ -118,7 +85,10 @@ export class EmulatedDevice implements MailboxTransport {
           `the line at DPA ${hex(address & ~63n)} is poisoned. Clear it, or overwrite all 64 bytes.`,
         );
     }
-    return this.state.media.read(dpa, length);
+    const { media, dynamic } = this.state;
+    const fixed = this.#staticPart(dpa, length);
+    if (!dynamic || fixed === length) return media.read(dpa, length);
+    return concat([media.read(dpa, fixed), dynamic.pool.media.read(dpa + BigInt(fixed), length - fixed)]);
   }
 
   /** Writes the media. Overwriting a whole line clears its poison. */
@@ -128,7 +98,9 @@ export class EmulatedDevice implements MailboxTransport {
     for (const [address, , count] of this.state.poison.size > 0 ? pieces(dpa, bytes.length, POISON_LINE) : []) {
       if (count === POISON_LINE) this.state.poison.delete(address);
     }
-    this.state.media.write(dpa, bytes);
+    const fixed = this.#staticPart(dpa, bytes.length);
+    this.state.media.write(dpa, bytes.subarray(0, fixed));
+    this.state.dynamic?.pool.media.write(dpa + BigInt(fixed), bytes.subarray(fixed));
   }
 
   /** Poisons the line that holds `dpa`, as a media error would. Its event, if you want one, is for `addEvent`. */
@@ -139,7 +111,7 @@ export class EmulatedDevice implements MailboxTransport {
 
   /** Adds a record to an event log. A log holds 64; further ones count as overflow. */
   addEvent(log: EventLogName, record: EventDraft): void {
-    checkChoice(log, 'the log', Object.keys(this.state.volatile.logs));
+    checkChoice(log, 'the log', SEVERITIES);
     // A sanitize whose time is up must not take this record with it.
     this.state.background();
     this.state.volatile.logs[log].add(record, this.state.timestamp);
@@ -172,20 +144,27 @@ export class EmulatedDevice implements MailboxTransport {
     watchLevels(this.state, () => this.state.coldReset());
   }
 
+  /** How many of these bytes lie before the dynamic capacity. */
+  #staticPart(dpa: bigint, length: number): number {
+    return Math.max(0, Math.min(length, Number(this.state.config.capacity - dpa)));
+  }
+
   #checkAccess(dpa: bigint, length: number): void {
     const { state } = this;
     checkBigint(dpa, 'the DPA');
     checkByteCount('the length', length);
     const end = dpa + BigInt(length);
     state.background();
-    if (dpa < 0n || end > state.config.capacity) {
+    const start = larger(dpa, state.config.capacity);
+    if (state.dynamic && dpa >= 0n) state.dynamic.checkAccess({ dpa: start, length: end - start });
+    else if (dpa < 0n || end > state.config.capacity) {
       throw new CxlError(
         'EFAULT',
         'emulator.range',
         `${length} bytes at DPA ${hex(dpa)} do not fit the device's ${formatSize(state.config.capacity)}`,
       );
     }
-    if (state.mediaDisabled || (state.locked && end > state.ramSize)) {
+    if (state.mediaDisabled || (state.locked && end > state.ramSize && dpa < state.config.capacity)) {
       const wiped = state.volatile.job ? 'it is being wiped' : 'a reset cut its sanitize short. Sanitize it again.';
       throw new CxlError(
         'EIO',
@@ -194,4 +173,11 @@ export class EmulatedDevice implements MailboxTransport {
       );
     }
   }
+}
+
+export function deviceOf(
+  { config: { capacity: _derived, ...options } }: DeviceBlueprint,
+  clock: Clock,
+): EmulatedDevice {
+  return new EmulatedDevice({ ...options, clock });
 }

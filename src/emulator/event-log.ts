@@ -17,7 +17,7 @@ export class EventLog {
 
   /** `onFirst` is called when a record arrives in an empty log. */
   constructor(
-    readonly name: EventLogName,
+    readonly name: EventLogName | 'dynamic-capacity',
     onFirst: () => void,
   ) {
     this.#onFirst = onFirst;
@@ -32,7 +32,7 @@ export class EventLog {
       ...blank,
       uuid,
       length: eventRecord.size,
-      status: { severity: this.name, flags: [] },
+      status: { severity: this.name === 'dynamic-capacity' ? 'info' : this.name, flags: [] },
       timestamp,
       ...draft,
       handle,

@@ -5,6 +5,7 @@ export { parseTopology } from '../topology/blueprint.js';
 export {
   type ComponentDescription,
   type DeviceDescription,
+  type DynamicRegionDescription,
   type FirmwareRegionDescription,
   type HardwareFault,
   type HostBridgeDescription,
@@ -16,8 +17,9 @@ export {
 } from '../topology/topology.js';
 export { EmulatedDevice } from './device.js';
 export type { EventDraft } from './event-log.js';
+export type { EmulatedSwitch } from './fabric/switch.js';
 export type { Fault } from './faults.js';
-export { EmulatedMachine } from './machine.js';
+export { EmulatedMachine, type MachineOptions } from './machine.js';
 export type { DeviceOptions } from './options.js';
 export type { RasErrorDraft } from './ras-log.js';
 export type { Health } from './state.js';

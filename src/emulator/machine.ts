@@ -1,23 +1,54 @@
-import { checkBigint, checkBytes } from '../base/arguments.js';
+import { checkArgument, checkBigint, checkBytes } from '../base/arguments.js';
 import { concat, pieces } from '../base/bytes.js';
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
 import { type Range, sameRange } from '../base/size.js';
+import { invalidAt } from '../base/validate.js';
 import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import { checkByteCount } from '../mbox/size-rules.js';
 import { CONFIG_SIZE } from '../pci/config-space.js';
 import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
+import type { SwitchBlueprint } from '../topology/blueprint.js';
 import { type Blueprint, blueprintOf, deviceBlueprint } from '../topology/blueprint.js';
+import { WHAT } from '../topology/schema.js';
 import type { DeviceDescription, PresetName, Topology } from '../topology/topology.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
 import type { EmulatedDevice } from './device.js';
+import { MAX_HOSTS } from './fabric/crossbar.js';
+import { EmulatedSwitch } from './fabric/switch.js';
 import { Board, cardIn } from './hardware/board.js';
 import { commitRegions } from './hardware/firmware.js';
 import { ProcessorBus } from './hardware/processor-bus.js';
 import { routeAddress } from './hardware/routing.js';
 import { buildCedt } from './hardware/tables.js';
 import { accessTo } from './hardware/words.js';
+
+/** Options of an `EmulatedMachine`. */
+export interface MachineOptions {
+  /** Default: one on which every wait is over at once, or that of `sharedSwitch`. */
+  readonly clock?: Clock | undefined;
+  /**
+   * Makes the machine one more host of another machine's switch. It takes the place of the topology's first switch with
+   * `cci`, whose ports must all be `null`: they are this host's vPPBs.
+   */
+  readonly sharedSwitch?: EmulatedSwitch | undefined;
+}
+
+function checkShared(shared: EmulatedSwitch, { bridges }: Blueprint): void {
+  const managedIn = (fork: SwitchBlueprint): SwitchBlueprint[] =>
+    fork.cci ? [fork] : fork.ports.flatMap((port) => (port && 'ports' in port ? managedIn(port) : []));
+  const [place] = bridges.flatMap(managedIn);
+  checkArgument(shared instanceof EmulatedSwitch, 'sharedSwitch', "one of another machine's switches", shared);
+  if (!place || place.ports.some(Boolean))
+    throw invalidAt(
+      WHAT,
+      place?.path ?? [],
+      'needs a switch with "cci": true and only null ports, for sharedSwitch to take its place',
+    );
+  if (shared.crossbar.hosts.length >= MAX_HOSTS)
+    throw new CxlError('ENOSPC', 'emulator.too-many-hosts', `the switch already has ${MAX_HOSTS} hosts`);
+}
 
 /** Host bridges, switches and devices, with config space and registers, for `CxlBus.enumerate`. */
 export class EmulatedMachine implements Platform, HostMemory {
@@ -28,14 +59,14 @@ export class EmulatedMachine implements Platform, HostMemory {
   readonly #board: Board;
   #lastSerial: number;
 
-  /** By default, every wait on the machine's clock is over at once. */
   constructor(
     topology: Topology | PresetName,
-    { clock = new InstantClock() }: { readonly clock?: Clock | undefined } = {},
+    { sharedSwitch, clock = sharedSwitch?.clock ?? new InstantClock() }: MachineOptions = {},
   ) {
     this.clock = clock;
     this.#blueprint = blueprintOf(topology);
-    this.#board = new Board(this.#blueprint, clock);
+    if (sharedSwitch !== undefined) checkShared(sharedSwitch, this.#blueprint);
+    this.#board = new Board(this.#blueprint, clock, sharedSwitch);
     this.processorBus = new ProcessorBus(this.#board, this.#blueprint.windows);
     this.#lastSerial = this.#blueprint.devices.length;
     commitRegions(this.#board, this.#blueprint);
@@ -44,6 +75,11 @@ export class EmulatedMachine implements Platform, HostMemory {
   /** The devices that are plugged in, depth first. */
   get devices(): EmulatedDevice[] {
     return this.#board.sockets.flatMap((socket) => cardIn(socket)?.device ?? []);
+  }
+
+  /** The switches that have `cci`, depth first. Each is a transport for `FabricSwitch`. */
+  get switches(): EmulatedSwitch[] {
+    return [...this.#board.switches];
   }
 
   /** The device with this serial, such as a memdev's, or with this name in the topology. */
@@ -121,7 +157,9 @@ export class EmulatedMachine implements Platform, HostMemory {
 
   /** Puts a new device in the first empty port. `bus.rescan()` then finds it. */
   plug(description: DeviceDescription = {}): EmulatedDevice {
-    const socket = this.#board.sockets.find(({ below, way }) => !below && way.length > 0);
+    const socket = this.#board.sockets.find(({ below, way, managed }) =>
+      managed ? managed.crossbar.vacancyAt(managed.vppb) !== undefined : !below && way.length > 0,
+    );
     if (!socket)
       throw new CxlError(
         'ENOSPC',
@@ -131,13 +169,22 @@ export class EmulatedMachine implements Platform, HostMemory {
     const serials = new Set(this.devices.map(({ serial }) => serial));
     do this.#lastSerial++;
     while (serials.has(BigInt(this.#lastSerial)));
-    return this.#board.plug(socket, deviceBlueprint(description, ['device'], this.#lastSerial)).device;
+    const { managed } = socket;
+    const blueprint = deviceBlueprint(description, ['device'], this.#lastSerial, managed !== undefined);
+    const port = managed?.crossbar.vacancyAt(managed.vppb);
+    return managed && port !== undefined
+      ? managed.crossbar.plug(port, blueprint)
+      : this.#board.plug(socket, blueprint).device;
   }
 
   /** Pulls a device out with no warning: its registers read as all ones from now on. */
   unplug(serial: bigint | string): void {
     const device = this.device(serial);
-    for (const socket of this.#board.sockets) if (cardIn(socket)?.device === device) this.#board.unplug(socket);
+    for (const socket of this.#board.sockets.filter((each) => cardIn(each)?.device === device)) {
+      const { managed } = socket;
+      if (managed?.vppb.target) managed.crossbar.unplug(managed.vppb.target.port);
+      else this.#board.unplug(socket);
+    }
   }
 
   #route(hpa: bigint, length: number): { device: EmulatedDevice; dpa: bigint; done: number; count: number }[] {

@@ -3,6 +3,8 @@ import { CxlError } from '../base/error.js';
 import type { Size } from '../base/size.js';
 import type { CommandRef } from '../mbox/command.js';
 import { type DeviceSizes, sizesOf } from '../topology/device-sizes.js';
+import type { DynamicRegionDescription } from '../topology/topology.js';
+import { BACKGROUND_MS } from './component-state.js';
 
 /** Options of an `EmulatedDevice`. */
 export interface DeviceOptions {
@@ -18,7 +20,9 @@ export interface DeviceOptions {
   readonly labelSize?: Size | undefined;
   /** A power of two from 256 to 1 MiB. Default: 4 KiB. */
   readonly payloadSize?: Size | undefined;
-  /** The only commands that it has. Default: all but those for dynamic capacity. */
+  /** Up to 8 regions, which follow `ram` and `pmem`. */
+  readonly dynamicCapacity?: readonly DynamicRegionDescription[] | undefined;
+  /** The only commands that it has. Default: all that docs/commands.md marks as emulated. */
   readonly commands?: readonly CommandRef[] | undefined;
   /** Commands that it lacks. */
   readonly without?: readonly CommandRef[] | undefined;
@@ -37,6 +41,7 @@ export const DEVICE_OPTIONS = [
   'serial',
   'labelSize',
   'payloadSize',
+  'dynamicCapacity',
   'commands',
   'without',
   'backgroundMs',
@@ -51,7 +56,7 @@ export interface DeviceConfig extends DeviceSizes {
 }
 
 export function configOf(options: DeviceOptions): DeviceConfig {
-  const { partitionable = false, backgroundMs = 1000, clock = new InstantClock() } = options;
+  const { partitionable = false, backgroundMs = BACKGROUND_MS, clock = new InstantClock() } = options;
   return { ...sizesOf(options, refuseOption), partitionable, backgroundMs, clock };
 }
 

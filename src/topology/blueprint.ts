@@ -1,4 +1,5 @@
 // Checks a topology, and fills in its defaults.
+
 import { CxlError } from '../base/error.js';
 import { hex, listOf, quote } from '../base/format.js';
 import { CAPACITY_UNIT, endOf, larger, overlaps, type Range } from '../base/size.js';
@@ -6,7 +7,7 @@ import { checkVersion, type FileContents, isRecord, readJson } from '../base/tex
 import { invalidAt } from '../base/validate.js';
 import { ALL_WAYS, binaryWays } from '../hdm/encoding.js';
 import { xorMapCount } from '../tables/cedt.js';
-import { type DeviceSizes, sizesOf } from './device-sizes.js';
+import { type DeviceSizes, dynamicSize, sizesOf } from './device-sizes.js';
 import { type Parsed, type Path, parsePart, WHAT } from './schema.js';
 import { type ComponentDescription, type PresetName, presets, type Topology } from './topology.js';
 
@@ -21,11 +22,14 @@ export interface DeviceBlueprint extends ComponentDescription {
   readonly name: string | undefined;
   /** What firmware has enabled in its DVSEC. */
   readonly dvsecRange: Range | undefined;
+  readonly logicalDevices: number | undefined;
+  readonly bound: boolean;
   readonly path: Path;
 }
 
 export interface SwitchBlueprint extends ComponentDescription {
   readonly ports: readonly (DeviceBlueprint | SwitchBlueprint | undefined)[];
+  readonly cci?: boolean | undefined;
   readonly path: Path;
 }
 
@@ -56,19 +60,48 @@ export function busCount({ ports }: SwitchBlueprint): number {
 
 function capacityBelow({ ports }: SwitchBlueprint): bigint {
   return ports.reduce(
-    (total, port) => total + (port && 'ports' in port ? capacityBelow(port) : (port?.config.capacity ?? 0n)),
+    (total, port) =>
+      total +
+      (port && 'ports' in port
+        ? capacityBelow(port)
+        : port
+          ? port.config.capacity * BigInt(port.logicalDevices ?? 1) + dynamicSize(port.config)
+          : 0n),
     0n,
   );
 }
 
-export function deviceBlueprint(value: unknown, path: Path, defaultSerial: number): DeviceBlueprint {
-  const { decoders, faults, name, dvsecRange, ...options } = parsePart('device', value, path);
-  const config = sizesOf({ ...options, serial: options.serial ?? defaultSerial }, (option, problem) =>
+/** `isManaged` says that its port belongs to a switch with a CCI. */
+export function deviceBlueprint(
+  value: unknown,
+  path: Path,
+  defaultSerial: number,
+  isManaged: boolean,
+): DeviceBlueprint {
+  const {
+    decoders,
+    faults,
+    name,
+    dvsecRange,
+    logicalDevices,
+    bound = true,
+    ...options
+  } = parsePart('device', value, path);
+  if (!isManaged && (logicalDevices || !bound))
+    throw invalidAt(
+      WHAT,
+      [...path, bound ? 'logicalDevices' : 'bound'],
+      'needs a switch with "cci": true right above the device',
+    );
+  const dynamicCapacity = Array.from(options.dynamicCapacity ?? [], (region, index) =>
+    parsePart('dynamicRegion', region, [...path, 'dynamicCapacity', index]),
+  );
+  const config = sizesOf({ ...options, dynamicCapacity, serial: options.serial ?? defaultSerial }, (option, problem) =>
     invalidAt(WHAT, [...path, option], problem),
   );
-  if (config.capacity === 0n) throw invalidAt(WHAT, path, 'has neither ram nor pmem');
+  if (config.capacity + dynamicSize(config) === 0n) throw invalidAt(WHAT, path, 'has neither ram nor pmem');
   const range = dvsecRange && { start: dvsecRange.base, size: dvsecRange.size ?? config.capacity };
-  return { decoders, faults, config, path, name, dvsecRange: range };
+  return { decoders, faults, config, path, name, dvsecRange: range, logicalDevices, bound };
 }
 
 function portsOf(
@@ -76,6 +109,7 @@ function portsOf(
   path: Path,
   depth: number,
   devices: DeviceBlueprint[],
+  isManaged = false,
 ): SwitchBlueprint['ports'] {
   return Array.from(values, (value, index) => {
     const here = [...path, 'ports', index];
@@ -83,11 +117,11 @@ function portsOf(
     if (isRecord(value) && Object.keys(value).some((key) => key.toLowerCase() === 'ports')) {
       if (depth >= MAX_SWITCH_DEPTH) throw invalidAt(WHAT, here, `nests switches more than ${MAX_SWITCH_DEPTH} deep`);
       const part = parsePart('switch', value, here);
-      return { ...part, path: here, ports: portsOf(part.ports, here, depth + 1, devices) };
+      return { ...part, path: here, ports: portsOf(part.ports, here, depth + 1, devices, part.cci) };
     }
     if (devices.length >= MAX_DEVICES)
       throw invalidAt(WHAT, here, `is one more than the ${MAX_DEVICES} devices that are accepted`);
-    const device = deviceBlueprint(value, here, devices.length + 1);
+    const device = deviceBlueprint(value, here, devices.length + 1, isManaged);
     devices.push(device);
     return device;
   });

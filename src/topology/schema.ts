@@ -4,6 +4,7 @@ import { CAPACITY_UNIT, trySize } from '../base/size.js';
 import { isRecord } from '../base/text.js';
 import { validate } from '../base/validate.js';
 import { ALL_WAYS, GRANULARITIES } from '../hdm/encoding.js';
+import { MAX_DYNAMIC_REGIONS } from './device-sizes.js';
 import { HARDWARE_FAULTS } from './topology.js';
 
 export const WHAT = 'the topology';
@@ -71,7 +72,7 @@ export const schemas = {
     regions: z.optional(listUpTo(4096)),
   }),
   hostBridge: z.strictObject({ ...component, ports, uid: z.optional(index), passthrough: flag, restricted: flag }),
-  switch: z.strictObject({ ...component, ports }),
+  switch: z.strictObject({ ...component, ports, cci: flag }),
   device: z.strictObject({
     ...component,
     ram: z.optional(size),
@@ -81,6 +82,15 @@ export const schemas = {
     payloadSize: z.optional(size),
     name: z.optional(name),
     dvsecRange: z.optional(z.strictObject({ base: address, size: z.optional(capacity) })),
+    dynamicCapacity: z.optional(listUpTo(MAX_DYNAMIC_REGIONS)),
+    logicalDevices: z.optional(z.int().check(z.gte(1), z.lte(16))),
+    bound: flag,
+  }),
+  dynamicRegion: z.strictObject({
+    size,
+    blockSize: z.optional(size),
+    sharable: flag,
+    sanitizeOnRelease: flag,
   }),
   window: z.strictObject({
     targets: interleaved(index),

@@ -34,6 +34,18 @@ export interface ComponentDescription {
   readonly faults?: readonly HardwareFault[] | undefined;
 }
 
+/** A range of device addresses in which a fabric manager gives and takes capacity. It is volatile. */
+export interface DynamicRegionDescription {
+  /** A multiple of 256 MiB. */
+  readonly size: Size;
+  /** A power of two from 4 KiB to 256 MiB. Default: 2 MiB. */
+  readonly blockSize?: Size | undefined;
+  /** Several hosts can hold an extent at once. Every extent then needs a tag. */
+  readonly sharable?: boolean | undefined;
+  /** Capacity is wiped before the next host gets it. */
+  readonly sanitizeOnRelease?: boolean | undefined;
+}
+
 /** A memory device. The sizes default as in `DeviceOptions`, and the serial to the device's number plus 1. */
 export interface DeviceDescription extends ComponentDescription {
   readonly ram?: Size | undefined;
@@ -46,15 +58,26 @@ export interface DeviceDescription extends ComponentDescription {
   readonly name?: string | undefined;
   /** A range that firmware has enabled in its DVSEC, within a window or not. The size defaults to its capacity. */
   readonly dvsecRange?: { readonly base: Size; readonly size?: Size | undefined } | undefined;
+  /** Up to 8 regions, which follow `ram` and `pmem`. */
+  readonly dynamicCapacity?: readonly DynamicRegionDescription[] | undefined;
+  /**
+   * Makes it a multi-logical device, with up to 16. Each has this `ram` and `pmem`, and they draw on one dynamic
+   * capacity. The first is bound. It needs a switch with `cci`.
+   */
+  readonly logicalDevices?: number | undefined;
+  /** False leaves it unbound, so that no host sees it. It needs a switch with `cci`. */
+  readonly bound?: boolean | undefined;
 }
 
 /** A switch, with a device, another switch or `null` at each downstream port. */
 export interface SwitchDescription extends ComponentDescription {
   readonly ports: readonly (DeviceDescription | SwitchDescription | null)[];
+  /** It takes a fabric manager's commands, as messages and through a mailbox beside its upstream port. */
+  readonly cci?: boolean | undefined;
 }
 
 /** A host bridge. Its ports are root ports. */
-export interface HostBridgeDescription extends SwitchDescription {
+export interface HostBridgeDescription extends Omit<SwitchDescription, 'cci'> {
   /** Default: its index. */
   readonly uid?: number | undefined;
   /** It has one root port and no decoders. */

@@ -14,7 +14,7 @@ function needLabels(state: DeviceState, offset: number, length: number): void {
 }
 
 export const capacityHandlers: readonly Handler[] = [
-  handle(commands.identify, [], ({ config, firmware }, _, cci) => ({
+  handle(commands.identify, [], ({ config, firmware, dynamic }, _, cci) => ({
     firmwareRevision: firmware.revisions[firmware.active - 1] ?? '',
     totalCapacity: config.capacity,
     volatileCapacity: config.partitionable ? 0n : config.ram,
@@ -29,7 +29,7 @@ export const capacityHandlers: readonly Handler[] = [
     injectPoisonLimit: INJECT_LIMIT,
     poisonCapabilities: ['injects-persistent' as const],
     qosCapabilities: QOS_COMMANDS.every((command) => cci.has(command)) ? ['egress-congestion' as const] : [],
-    dynamicCapacityLogSize: 0,
+    dynamicCapacityLogSize: dynamic ? EVENT_LOG_SIZE : 0,
   })),
   handle(commands.getPartitionInfo, [], ({ config: { capacity }, ramSize, nextRamSize }) => ({
     activeVolatile: ramSize,

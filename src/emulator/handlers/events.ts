@@ -1,18 +1,18 @@
 import { commands } from '../../mbox/catalogue.js';
 import { eventRecord } from '../../mbox/commands/event-record.js';
+import { type ComponentState, NO_INTERRUPT } from '../component-state.js';
 import type { EventLog } from '../event-log.js';
-import type { DeviceState } from '../state.js';
 import { type Handler, handle, need, roomFor } from './handler.js';
 import { needEnabled } from './security.js';
 
-function logOf(state: DeviceState, name: string | number): EventLog {
+function logOf(state: ComponentState, name: string | number): EventLog {
   const log = Object.values(state.volatile.logs).find((each) => each.name === name);
   need(log, 'InvalidInput');
   needEnabled(state);
   return log;
 }
 
-type Interrupt = DeviceState['volatile']['interrupts']['info'];
+type Interrupt = ComponentState['volatile']['interrupts']['info'];
 
 /** The host picks the vector only of a firmware interrupt. That of an MSI is the device's choice. */
 function settingFor({ mode, messageNumber }: Interrupt): Interrupt {
@@ -20,7 +20,7 @@ function settingFor({ mode, messageNumber }: Interrupt): Interrupt {
   return { mode, reserved: 0, messageNumber: mode === 'firmware' ? messageNumber : 0 };
 }
 
-export const eventHandlers: readonly Handler[] = [
+export const eventHandlers: readonly Handler<ComponentState>[] = [
   handle(commands.getEventRecords, [], (state, input, cci) => {
     const { records: all, overflow } = logOf(state, input.log);
     const records = all.slice(0, roomFor(cci, commands.getEventRecords, eventRecord.size));
@@ -51,12 +51,13 @@ export const eventHandlers: readonly Handler[] = [
   handle(
     commands.setEventInterruptPolicy,
     ['immediate-policy-change'],
-    ({ volatile }, { info, warning, failure, fatal }) => {
+    ({ volatile }, { info, warning, failure, fatal, dynamicCapacity = NO_INTERRUPT }) => {
       volatile.interrupts = {
         info: settingFor(info),
         warning: settingFor(warning),
         failure: settingFor(failure),
         fatal: settingFor(fatal),
+        ...(volatile.logs.dynamicCapacity && { dynamicCapacity: settingFor(dynamicCapacity) }),
       };
     },
   ),

@@ -1,8 +1,10 @@
 // emulator/handlers: the device's side of each command, by command set.
 // Start here, with what a handler is.
+
 import type { Command } from '../../mbox/command.js';
 import type { CommandEffects } from '../../mbox/commands/logs.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
+import type { CciKind } from '../component-state.js';
 import type { DeviceState } from '../state.js';
 
 /** Thrown by a handler to answer with a return code. */
@@ -17,6 +19,7 @@ export class InBackground {
 
 /** The command interface that a request came in on, as a handler sees it. */
 export interface Cci {
+  readonly kind: CciKind;
   /** The most bytes that a reply may have. */
   readonly replyLimit: number;
   has(command: Command): boolean;
@@ -25,30 +28,35 @@ export interface Cci {
   effectsLog(): Uint8Array;
 }
 
-/** The device's side of one command. */
-export interface Handler {
+/** A component's side of one command. */
+export interface Handler<State = DeviceState> {
   readonly command: Command;
   /** A function, where they depend on the device's other commands. */
   readonly effects: CommandEffects | ((cci: Cci) => CommandEffects);
   /** A register mailbox must not have it: CXL 3.1, Table 8-37. */
   readonly messagesOnly?: boolean;
-  run(state: DeviceState, input: unknown, cci: Cci): unknown;
+  readonly run: (state: State, input: never, cci: Cci) => unknown;
 }
 
-export function handle<In, Out>(
+// biome-ignore lint/suspicious/noConfusingVoidType: a handler with no reply need not return anything
+type Answer<Out> = (Out extends undefined ? void : NoInfer<Out>) | InBackground | Promise<NoInfer<Out>>;
+
+export function handle<In, Out, State = DeviceState>(
   command: Command<In, Out>,
   effects: Handler['effects'],
-  // biome-ignore lint/suspicious/noConfusingVoidType: a handler with no reply need not return anything
-  run: (state: DeviceState, input: In, cci: Cci) => (Out extends undefined ? void : NoInfer<Out>) | InBackground,
-): Handler {
+  run: (state: State, input: In, cci: Cci) => Answer<Out>,
+): Handler<State> {
   return { command, effects, run };
 }
+
+export const asMessages = <State>(handlers: readonly Handler<State>[]): Handler<State>[] =>
+  handlers.map((handler) => ({ ...handler, messagesOnly: true }));
 
 export function need(condition: unknown, otherwise: keyof typeof ReturnCode): asserts condition {
   if (!condition) throw new Refusal(ReturnCode[otherwise]);
 }
 
-/** How many list entries fit a reply after its header. */
-export function roomFor({ replyLimit }: Cci, command: Command, entrySize: number): number {
-  return Math.floor((replyLimit - command.output.size) / entrySize);
+/** How many list entries fit a reply after its header, and before a trailer. */
+export function roomFor({ replyLimit }: Cci, command: Command, entrySize: number, trailer = 0): number {
+  return Math.floor((replyLimit - command.output.size - trailer) / entrySize);
 }

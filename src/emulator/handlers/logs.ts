@@ -2,7 +2,7 @@ import { fromLatin1, NO_BYTES } from '../../base/bytes.js';
 import { toJson } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import { LogId } from '../../mbox/commands/logs.js';
-import type { DeviceState } from '../state.js';
+import type { ComponentState } from '../component-state.js';
 import { type Cci, type Handler, handle, need } from './handler.js';
 import { needEnabled } from './security.js';
 
@@ -15,13 +15,14 @@ function needDebugLog(uuid: string): void {
   need(uuid === LogId.VendorDebug, 'InvalidInput');
 }
 
-const contentsOf = (state: DeviceState, cci: Cci, uuid: string): Uint8Array =>
+const contentsOf = (state: ComponentState, cci: Cci, uuid: string): Uint8Array =>
   uuid === LogId.CommandEffects ? cci.effectsLog() : state.debugLog;
 
-const logsOf = (state: DeviceState, cci: Cci): { uuid: string; size: number }[] =>
+const logsOf = (state: ComponentState, cci: Cci): { uuid: string; size: number }[] =>
   Object.values(LogId).map((uuid) => ({ uuid, size: contentsOf(state, cci, uuid).length }));
 
-export const logHandlers: readonly Handler[] = [
+/** What it takes to read the Command Effects Log. */
+export const basicLogHandlers: readonly Handler<ComponentState>[] = [
   handle(commands.getSupportedLogs, [], (state, _, cci) => ({ logs: logsOf(state, cci) })),
   handle(commands.getLog, [], (state, { uuid, offset, length }, cci) => {
     needLog(uuid);
@@ -30,6 +31,10 @@ export const logHandlers: readonly Handler[] = [
     need(offset + length <= log.length && length <= cci.replyLimit, 'InvalidInput');
     return { data: log.subarray(offset, offset + length) };
   }),
+];
+
+export const logHandlers: readonly Handler[] = [
+  ...basicLogHandlers,
   handle(commands.getLogCapabilities, [], (_, { uuid }, cci) => {
     needLog(uuid);
     const able = { clear: cci.has(commands.clearLog), populate: cci.has(commands.populateLog), persistent: true };

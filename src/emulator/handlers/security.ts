@@ -1,6 +1,7 @@
 import { NO_BYTES, sameBytes } from '../../base/bytes.js';
 import { keysOf } from '../../base/collections.js';
 import { commands } from '../../mbox/catalogue.js';
+import type { ComponentState } from '../component-state.js';
 import type { DeviceState } from '../state.js';
 import { type Handler, handle, InBackground, need } from './handler.js';
 
@@ -10,7 +11,7 @@ const ERASE_EFFECTS = ['immediate-data-change', 'security-state-change'] as cons
 type Kind = 'user' | 'master';
 
 /** For commands that touch anything that a sanitize wipes. */
-export function needEnabled({ mediaDisabled }: DeviceState): void {
+export function needEnabled({ mediaDisabled }: ComponentState): void {
   need(!mediaDisabled, 'MediaDisabled');
 }
 

@@ -6,7 +6,7 @@ import type { Range } from '../../base/size.js';
 import { CONFIG_SIZE, Config, ExtendedId, MEMORY_DEVICE_CLASS } from '../../pci/config-space.js';
 import { DvsecId } from '../../pci/dvsec.js';
 import { type HostBridgeAddress, type PciAddress, pciName } from '../../pci/platform.js';
-import { Component } from '../../pci/register-maps.js';
+import { Component, SWITCH_MAILBOX_CLASS } from '../../pci/register-maps.js';
 import type { HostView } from '../../region/host-view.js';
 import { type CedtHostBridge, RCRB_SIZE } from '../../tables/cedt.js';
 import {
@@ -16,7 +16,9 @@ import {
   type DeviceBlueprint,
   type SwitchBlueprint,
 } from '../../topology/blueprint.js';
-import { EmulatedDevice } from '../device.js';
+import { deviceOf, type EmulatedDevice } from '../device.js';
+import type { Crossbar, Vppb } from '../fabric/crossbar.js';
+import { EmulatedSwitch } from '../fabric/switch.js';
 import { ComponentRegisters } from './component.js';
 import { type Bar, ConfigRegisters, type PortType } from './config.js';
 import { DeviceRegisterBlock } from './device-registers.js';
@@ -27,11 +29,14 @@ import { buildCdat } from './tables.js';
 import type { Words } from './words.js';
 
 const PORT_DVSEC_LENGTH = 0x28;
+const FIRST_SWITCH_SERIAL = 0x5100_0001n;
 const EVENT_COLLECTOR_CLASS = 0x080700;
 
 /** A device in its place. */
 export interface Card {
   readonly name: string | undefined;
+  /** What firmware has enabled in its DVSEC. */
+  readonly dvsecRange: Range | undefined;
   readonly device: EmulatedDevice;
   readonly component: ComponentRegisters;
   readonly config: ConfigRegisters;
@@ -52,12 +57,15 @@ export interface Socket {
   /** The root port or event collector that hears of its errors. */
   readonly root: ErrorReporting;
   below: Card | Junction | undefined;
+  /** Below a switch with a CCI, what is here is for that switch to say. */
+  managed?: { readonly crossbar: Crossbar; readonly vppb: Vppb };
 }
 
 /** A host bridge or switch. One with no `component` passes everything to its only socket. */
 export interface Junction {
   readonly component: ComponentRegisters | undefined;
   readonly sockets: Socket[];
+  readonly cci?: EmulatedSwitch | undefined;
 }
 
 export interface Bridge {
@@ -76,6 +84,8 @@ export class Board {
   readonly bridges: Bridge[] = [];
   /** The sockets that can hold a device, depth first. */
   readonly sockets: Socket[] = [];
+  /** Those with a CCI, depth first. */
+  readonly switches: EmulatedSwitch[] = [];
   readonly functions = new Map<string, Words>();
   readonly space: RegisterSpace;
   /** Set while a processor is attached. */
@@ -87,16 +97,24 @@ export class Board {
   constructor(
     { bridges, windows }: Blueprint,
     readonly clock: Clock,
+    readonly sharedSwitch?: EmulatedSwitch,
   ) {
     this.space = new RegisterSpace(windows.map(({ range }) => range));
     for (const bridge of bridges) this.#addBridge(bridge);
   }
 
-  plug(socket: Socket, blueprint: DeviceBlueprint, restricted = false): Card {
+  plug(socket: Socket, blueprint: DeviceBlueprint, device = deviceOf(blueprint, this.clock), restricted = false): Card {
     const faults = blueprint.faults ?? [];
-    const { capacity: _derived, ...options } = blueprint.config;
-    const device = new EmulatedDevice({ ...options, clock: this.clock });
-    const component = new ComponentRegisters(blueprint, blueprint.config.capacity, () => device.state.volatile.ras);
+    const {
+      config: { capacity },
+      dynamic,
+    } = device.state;
+    const last = dynamic?.pool.regions.at(-1);
+    const component = new ComponentRegisters(
+      blueprint,
+      last ? last.base + last.size : capacity,
+      () => device.state.volatile.ras,
+    );
     const registers = new DeviceRegisterBlock(device, faults);
     const config = new ConfigRegisters(restricted ? 'integrated-endpoint' : 'endpoint', MEMORY_DEVICE_CLASS);
     const bars = [
@@ -109,11 +127,12 @@ export class Board {
     config.addDoe(new DoeMailbox(() => buildCdat(device.state, faults.includes('bad-cdat'))));
     const card = {
       name: blueprint.name,
+      dvsecRange: blueprint.dvsecRange,
       device,
       component,
       config,
       normalized: [],
-      dvsec: config.addDeviceDvsec(blueprint.config.capacity),
+      dvsec: config.addDeviceDvsec(capacity),
     };
     config.addFlexBus();
     config.addGpf('deviceGpf');
@@ -193,7 +212,7 @@ export class Board {
       below: undefined,
     };
     this.sockets.push(socket);
-    const { component } = this.plug(socket, device, true);
+    const { component } = this.plug(socket, device, undefined, true);
     const ends = [withoutDecoders(), component].map((each) => this.space.place(each, Component.size));
     const base = this.space.place(rcrb(ends), RCRB_SIZE);
     return {
@@ -204,6 +223,7 @@ export class Board {
   }
 
   #addPorts(fork: Junction, blueprint: SwitchBlueprint, bus: number, above?: Socket): Junction {
+    const vppbs = fork.cci?.crossbar.addHost();
     for (const [port, below] of blueprint.ports.entries()) {
       const config = this.#portConfig(
         above ? 'downstream-port' : 'root-port',
@@ -221,9 +241,13 @@ export class Board {
           below: undefined,
         };
         fork.sockets.push(socket);
-        if (below && 'ports' in below) socket.below = this.#addSwitch(socket, below);
-        else this.sockets.push(socket);
-        if (below && 'config' in below) this.plug(socket, below);
+        if (fork.cci && vppbs) vppbs.push(this.#manage(socket, fork.cci.crossbar));
+        if (!below || 'config' in below) this.sockets.push(socket);
+        if (below && 'ports' in below) {
+          socket.below = this.#addSwitch(socket, below);
+          fork.cci?.crossbar.fill(port, { type: 'type-2-or-switch', component: socket.below.cci }, true);
+        } else if (below && fork.cci) fork.cci.crossbar.plug(port, below);
+        else if (below) this.plug(socket, below);
       });
       config.setBridge([bus, link, this.#nextBus - 1], window);
       this.functions.set(pciName(this.#at(bus, port)), config);
@@ -231,12 +255,34 @@ export class Board {
     return fork;
   }
 
+  #manage(socket: Socket, crossbar: Crossbar): Vppb {
+    const vppb: Vppb = {
+      target: undefined,
+      show: (card) => (card ? void this.plug(socket, card.blueprint, card.device) : this.unplug(socket)),
+    };
+    socket.managed = { crossbar, vppb };
+    return vppb;
+  }
+
+  /** The mailbox is function 1 of the upstream port. */
+  #addCci({ address, slot }: Socket, blueprint: SwitchBlueprint): EmulatedSwitch {
+    const shared = this.switches.length === 0 ? this.sharedSwitch : undefined;
+    const cci = shared ?? new EmulatedSwitch(blueprint, FIRST_SWITCH_SERIAL + BigInt(this.switches.length), this.clock);
+    const [config, words] = [new ConfigRegisters('endpoint', SWITCH_MAILBOX_CLASS), new DeviceRegisterBlock(cci, [])];
+    this.#addBars(config, slot, [{ type: 'memdev', address: slot, size: words.size, words }]);
+    this.functions.set(pciName({ ...address, function: 1 }), config);
+    this.switches.push(cci);
+    return cci;
+  }
+
   #addSwitch(socket: Socket, blueprint: SwitchBlueprint): Junction {
     const component = new ComponentRegisters(blueprint);
     const config = this.#portConfig('upstream-port', component);
+    const cci = blueprint.cci ? this.#addCci(socket, blueprint) : undefined;
+    if (cci) config.setMultifunction();
     const inner = this.#nextBus++;
     const [fork, window] = this.space.measure(() =>
-      this.#addPorts({ component, sockets: [] }, blueprint, inner, socket),
+      this.#addPorts({ component, sockets: [], cci }, blueprint, inner, socket),
     );
     config.setBridge([socket.address.bus, inner, this.#nextBus - 1], window);
     this.functions.set(pciName(socket.address), config);

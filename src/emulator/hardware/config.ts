@@ -78,6 +78,11 @@ export class ConfigRegisters implements Words {
     if (clearable) this.#clearable[offset / 4] = clearable;
   }
 
+  /** Says that the device has more functions than this one. */
+  setMultifunction(): void {
+    this.raise(Config.header, 1 << 23);
+  }
+
   /** Sets status bits, as the hardware does. */
   raise(offset: number, bits: number): void {
     this.set(offset, this.read(offset) | bits);

@@ -1,10 +1,10 @@
 import { NO_BYTES, resized, viewOf } from '../../base/bytes.js';
 import { isAccepted, ReturnCode } from '../../mbox/return-codes.js';
-import { MailboxRegister, MemoryStatus, payloadLengthOf } from '../../pci/doorbell.js';
-import { DEVICE_CAPABILITY_STRIDE, DeviceCapabilityId } from '../../pci/register-maps.js';
+import { MailboxRegister, MemoryStatus, payloadLengthOf, SWITCH_READY } from '../../pci/doorbell.js';
+import { DEVICE_CAPABILITY_STRIDE, DeviceCapabilityId, SWITCH_ARRAY_TYPE } from '../../pci/register-maps.js';
 import type { HardwareFault } from '../../topology/topology.js';
 import { joinWords } from '../../wire/registers.js';
-import type { EmulatedDevice } from '../device.js';
+import type { EmulatedComponent } from '../component.js';
 import type { Words } from './words.js';
 
 const STATUS = 0x80;
@@ -16,7 +16,7 @@ const NEEDS_COLD_RESET = 1 << 5;
 /** A command that got no answer keeps the doorbell set for longer than a driver waits. */
 const STUCK_MS = 3000;
 
-/** A device's own register block: the capability array, its status, and the doorbell mailbox. */
+/** The register block of a device, or of a switch's mailbox: the capability array, its status, and the doorbell mailbox. */
 export class DeviceRegisterBlock implements Words {
   readonly #command = [0, 0];
   #returnCode = 0;
@@ -25,7 +25,7 @@ export class DeviceRegisterBlock implements Words {
   #interruptsAfterBackground = false;
 
   constructor(
-    readonly device: EmulatedDevice,
+    readonly device: EmulatedComponent,
     readonly faults: readonly HardwareFault[],
   ) {}
 
@@ -57,7 +57,7 @@ export class DeviceRegisterBlock implements Words {
           0,
         );
       case MEMORY_STATUS:
-        return this.#memoryStatus();
+        return state.type === 'switch' ? SWITCH_READY : this.#memoryStatus();
       case MAILBOX + MailboxRegister.capabilities:
         return (
           (this.faults.includes('small-mailbox') ? 7 : Math.log2(payloadSize)) |
@@ -108,7 +108,10 @@ export class DeviceRegisterBlock implements Words {
       [header(DeviceCapabilityId.memoryStatus, 1), MEMORY_STATUS, 8],
       ...(this.faults.includes('no-status-registers') ? [] : [[header(DeviceCapabilityId.status, 2), STATUS, 8]]),
     ];
-    const rows = [[header(0, 1), entries.length], ...entries];
+    const rows = [
+      [header(0, 1) | (this.device.state.type === 'switch' ? SWITCH_ARRAY_TYPE << 24 : 0), entries.length],
+      ...entries,
+    ];
     return rows.flatMap((row) => Array.from({ length: DEVICE_CAPABILITY_STRIDE / 4 }, (_, i) => row[i] ?? 0));
   }
 

@@ -56,15 +56,15 @@ function enableRange({ config, dvsec }: Card, { start, size }: Range): void {
 }
 
 /** What platform firmware does before the driver starts: it commits the topology's regions, in rising address order. */
-export function commitRegions(board: Board, { windows, regions, devices }: Blueprint): void {
+export function commitRegions(board: Board, { windows, regions }: Blueprint): void {
   const sockets = board.sockets.flatMap((socket) => {
     const card = cardIn(socket);
     return card ? [{ ...socket, card }] : [];
   });
   const socketOf = (device: number | string): (typeof sockets)[number] | undefined =>
     typeof device === 'number' ? sockets[device] : sockets.find(({ card }) => card.name === device);
-  for (const [index, { card }] of sockets.entries()) {
-    const range = devices[index]?.dvsecRange;
+  for (const { card } of sockets) {
+    const range = card.dvsecRange;
     if (range) enableRange(card, range);
     if (range) card.config.write(card.dvsec + DeviceDvsec.control, DeviceDvsec.mem);
   }

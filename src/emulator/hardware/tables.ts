@@ -6,6 +6,7 @@ import { CDAT_SHAPE, cdatHeader, dslbis, dsmas } from '../../tables/cdat.js';
 import { type CedtHostBridge, cfmws, chbs, cxims } from '../../tables/cedt.js';
 import { SUBTABLE_HEADER } from '../../tables/subtables.js';
 import type { WindowBlueprint } from '../../topology/blueprint.js';
+import { FIRST_DYNAMIC_HANDLE } from '../fabric/host-capacity.js';
 import type { DeviceState } from '../state.js';
 import { acpiTable } from './acpi-table.js';
 
@@ -48,12 +49,21 @@ export function buildCedt(bridges: readonly CedtHostBridge[], windows: readonly 
 /**
  * The header and the subtables: a range for each partition, with a made-up latency of 150 ns and bandwidth of 16 GB/s.
  */
-export function buildCdat({ ramSize, config }: DeviceState, corrupt: boolean): Uint8Array[] {
+export function buildCdat({ ramSize, config, dynamic }: DeviceState, corrupt: boolean): Uint8Array[] {
   const ranges = [
     { flags: [], dpa: 0n, length: ramSize },
     { flags: ['non-volatile'] as const, dpa: ramSize, length: config.capacity - ramSize },
-  ].filter(({ length }) => length > 0n);
-  const entries = ranges.flatMap((range, handle) => [
+  ]
+    .filter(({ length }) => length > 0n)
+    .map((range, handle) => ({ ...range, handle }));
+  const regions = (dynamic?.pool.regions ?? []).map(({ base, size, sharable }, index) => ({
+    handle: FIRST_DYNAMIC_HANDLE + index,
+    // Sharable, and managed as dynamic capacity.
+    flags: sharable ? (['bit3', 'bit5'] as const) : (['bit5'] as const),
+    dpa: base,
+    length: size,
+  }));
+  const entries = [...ranges, ...regions].flatMap(({ handle, ...range }) => [
     subtable(0, dsmas.encode({ handle, ...range })),
     subtable(1, dslbis.encode({ handle, flags: 0, dataType: 'access-latency', baseUnit: 1000n, entries: [150, 0, 0] })),
     subtable(
