@@ -1,9 +1,9 @@
 import { InvalidArgumentError, type Command as Program } from 'commander';
 import { hex, listOf, quote } from '../base/format.js';
 import { trySize } from '../base/size.js';
+import { ALL_COMMANDS } from '../fabric/catalogue.js';
 import { RELEASES } from '../kernel/behaviours.js';
 import { kernelFor } from '../kernel/kernel.js';
-import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { UsageError, writeLines } from './terminal.js';
 
@@ -56,7 +56,7 @@ export const kebab = (key: string): string => key.replace(/[A-Z]/g, (letter) => 
 export function commandNamed(text: string, helpCommand: string): Command {
   const plain = (name: string): string => name.toLowerCase().replace(/[^a-z0-9]/g, '');
   const opcode = /^(?:0x)?([0-9a-f]{1,4})h?$/i.exec(text)?.[1];
-  const found = Object.entries(commands).find(
+  const found = Object.entries(ALL_COMMANDS).find(
     ([key, each]) =>
       [key, each.name].map(plain).includes(plain(text)) || each.opcode === Number.parseInt(opcode ?? '', 16),
   );
@@ -66,7 +66,7 @@ export function commandNamed(text: string, helpCommand: string): Command {
 
 export function commandList(): string {
   const lines =
-    Object.keys(commands)
+    Object.keys(ALL_COMMANDS)
       .map(kebab)
       .join(', ')
       .match(/\S.{0,90}(,|$)/g) ?? [];

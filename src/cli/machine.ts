@@ -18,6 +18,7 @@ import type { Platform } from '../pci/platform.js';
 import { QemuMachine } from '../qemu/machine.js';
 import { MAX_TOPOLOGY_BYTES, presetNamed, readTopology } from '../topology/blueprint.js';
 import { presets, type Topology } from '../topology/topology.js';
+import { findSwitch, isSwitchName, ON_HOST, openEndpoint } from './fabric.js';
 import { readInput, writeAtomically } from './files.js';
 import { checkOutputs, type FileOptions } from './outputs.js';
 import { type CommonOptions, UsageError, withProgress, writeLines } from './terminal.js';
@@ -41,7 +42,11 @@ const modelled = (bus: CxlBus): Machine => ({
   isReal: false,
   sysfs: bus.sysfs,
   bus: async () => bus,
-  open: async (device) => targetOf(bus, device),
+  open: async (device) => {
+    if (device.startsWith('mctp:')) throw new UsageError(`${device} is on this host, and not on a modelled machine`);
+    const transport = await findSwitch(bus, device);
+    return transport ? { transport } : targetOf(bus, device);
+  },
 });
 
 export async function topologyOf(source: string): Promise<Topology> {
@@ -55,9 +60,11 @@ async function onHost(work: (machine: Machine) => Promise<void>, kernel: string 
   const sysfs = new HostSysfs({ writable: true });
   const opened: HostTransport[] = [];
   const open: Machine['open'] = async (device, options) => {
-    const bar = device.includes(':') ? await openPciDevice(device, options) : undefined;
-    if (!bar) await sysfs.list('devices');
-    const transport = bar ?? (await openMemdev(device, options));
+    if (isSwitchName(device)) throw new UsageError(ON_HOST);
+    const endpoint = device.startsWith('mctp:') ? await openEndpoint(device, options.allow) : undefined;
+    const bar = !endpoint && device.includes(':') ? await openPciDevice(device, options) : undefined;
+    if (!bar && !endpoint) await sysfs.list('devices');
+    const transport = endpoint ?? bar ?? (await openMemdev(device, options));
     opened.push(transport);
     return { transport, registers: bar?.registers };
   };

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+
 // cli: arguments and printing. No rule lives here.
 // Start here, and then read any file in commands/.
 
@@ -14,6 +15,7 @@ import { addList } from './commands/list.js';
 import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
 import { addSend } from './commands/send.js';
 import { addSnapshot } from './commands/snapshot.js';
+import { addSwitch } from './commands/switch.js';
 import { addTranslate } from './commands/translate.js';
 import { addView } from './commands/view.js';
 import { print, UsageError, writeLines } from './terminal.js';
@@ -49,6 +51,7 @@ for (const add of [
   addDestroyRegion,
   addTranslate,
   addSend,
+  addSwitch,
   addCheck,
   addDecode,
   addBoot,

@@ -15,15 +15,17 @@ import type { Rule } from './rule.js';
 import { commandSetRules } from './rules/command-sets.js';
 import { commandRules } from './rules/commands.js';
 import { decodingRules } from './rules/decoding.js';
+import { dynamicCapacityRules } from './rules/dynamic-capacity.js';
 import { eventRules } from './rules/events.js';
 import { identityRules } from './rules/identity.js';
 import { logRules } from './rules/logs.js';
 import { mediaRules } from './rules/media.js';
 import { lockRule, registerRules } from './rules/registers.js';
+import { switchRules } from './rules/switch.js';
 import type { CheckTarget } from './target.js';
 import { Failure, Skip } from './verdict.js';
 
-/** Every rule, in the order in which they run. */
+/** Every rule for a memory device, in the order in which they run. */
 export const rules: readonly Rule[] = [
   linuxRule,
   ...commandSetRules,
@@ -32,6 +34,7 @@ export const rules: readonly Rule[] = [
   ...identityRules,
   ...mediaRules,
   ...eventRules,
+  ...dynamicCapacityRules,
   ...registerRules,
   ...decodingRules,
   lockRule,
@@ -46,6 +49,8 @@ export interface CheckOptions extends TaskOptions, KernelOptions {
   /** How long a transport may take before the device counts as hung. Default: 10,000. */
   readonly timeoutMs?: number | undefined;
 }
+
+type SomeRules = CheckOptions & { readonly only?: readonly string[] | undefined };
 
 type Verdict = Pick<RuleResult, 'status' | 'reason' | 'expected' | 'actual' | 'exchange'> &
   Partial<Pick<RuleResult, 'severity'>>;
@@ -107,7 +112,8 @@ function noSuchRule(id: string): never {
   );
 }
 
-export const ruleNamed = (id: string): Rule => rules.find((each) => each.id === id) ?? noSuchRule(id);
+export const ruleNamed = (id: string): Rule =>
+  [...rules, ...switchRules].find((each) => each.id === id) ?? noSuchRule(id);
 
 const isTarget = (device: MailboxTransport | CheckTarget): device is CheckTarget =>
   'transport' in Object(device) && !('send' in device);
@@ -116,9 +122,19 @@ const isTarget = (device: MailboxTransport | CheckTarget): device is CheckTarget
  * Runs every rule, or those named in `only`. A device that hangs or dies still gets its report. An abort rejects with
  * `ECANCELED`, and what a rule had changed is still put back.
  */
-export async function checkDevice(
+export function checkDevice(device: MailboxTransport | CheckTarget, options: SomeRules = {}): Promise<Report> {
+  return check(rules, device, options);
+}
+
+/** Checks a switch, through its mailbox or over MCTP, as `checkDevice` does a device. */
+export function checkSwitch(transport: MailboxTransport, options: SomeRules = {}): Promise<Report> {
+  return check(switchRules, transport, options);
+}
+
+async function check(
+  all: readonly Rule[],
   device: MailboxTransport | CheckTarget,
-  options: CheckOptions & { readonly only?: readonly string[] | undefined } = {},
+  options: SomeRules,
 ): Promise<Report> {
   checkKeys(options, 'the options', ['allow', 'name', 'timeoutMs', 'only', 'kernel', 'signal', 'onProgress']);
   const { allow = 'read', name, timeoutMs = 10_000, signal, onProgress } = options;
@@ -127,7 +143,7 @@ export async function checkDevice(
   const target = isTarget(device) ? device : { transport: device };
   checkImplements(target.transport, 'the device', 'a MailboxTransport, or what targetOf gives', 'send');
   const only = options.only?.map(ruleNamed);
-  const chosen = rules.filter((rule) => only?.includes(rule) ?? true);
+  const chosen = only ? [...rules, ...switchRules].filter((rule) => only.includes(rule)) : all;
   const probe = new Probe(target, { allow, kernel: kernelFor(options.kernel), timeoutMs, signal });
   const results: RuleResult[] = [];
   throwIfAborted(signal, 'the check');

@@ -78,17 +78,27 @@ export class Link implements MailboxTransport {
     return this.#restores > 0 ? undefined : this.signal;
   }
 
-  async send(request: MailboxRequest): Promise<MailboxReply> {
+  send(request: MailboxRequest): Promise<MailboxReply> {
+    return this.#sendBy(this.target.transport, request);
+  }
+
+  /** Another way to the same device, under the same limits. */
+  beside(transport: MailboxTransport): MailboxTransport {
+    return {
+      payloadSize: transport.payloadSize,
+      clock: this.clock,
+      send: (request) => this.#sendBy(transport, request),
+    };
+  }
+
+  async #sendBy(transport: MailboxTransport, request: MailboxRequest): Promise<MailboxReply> {
     const { opcode, sizeOut } = request;
     this.#checkAlive();
     const command = nameOf(opcode);
     const asked = { command, opcode, in: shown(maskedInput(request)), sizeOut };
     const writes = findCommand(opcode)?.access !== 'read';
     try {
-      const reply = checkReplyShape(
-        opcode,
-        await this.#inTime(command, () => this.target.transport.send(request), writes),
-      );
+      const reply = checkReplyShape(opcode, await this.#inTime(command, () => transport.send(request), writes));
       const out = shown(toHex(reply.payload.subarray(0, SHOWN_BYTES + 1)));
       this.last = { ...asked, returnCode: reply.returnCode, out };
       return reply;

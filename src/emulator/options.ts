@@ -22,7 +22,7 @@ export interface DeviceOptions {
   readonly payloadSize?: Size | undefined;
   /** Up to 8 regions, which follow `ram` and `pmem`. */
   readonly dynamicCapacity?: readonly DynamicRegionDescription[] | undefined;
-  /** The only commands that it has. Default: all that docs/commands.md marks as emulated. */
+  /** The only commands that it has. Default: all that docs/emulator.md names. */
   readonly commands?: readonly CommandRef[] | undefined;
   /** Commands that it lacks. */
   readonly without?: readonly CommandRef[] | undefined;

@@ -13,7 +13,7 @@ import { fabricCommands } from './catalogue.js';
 import type { CapacityInfo, ManagedRegion, TagInfo } from './commands/capacity.js';
 import { managedRegion, tagInfo } from './commands/capacity.js';
 import { checkPlaces } from './extent-rules.js';
-import { entriesThatFit, readPaged } from './paging.js';
+import { acceptedOf, entriesThatFit, readPaged } from './paging.js';
 import type { Span } from './spans.js';
 import { totalLength } from './spans.js';
 
@@ -69,7 +69,7 @@ export class CapacityManager {
     const maxExtents = entriesThatFit(this.mailbox, command.output.size, extent.size);
     return readPaged(command, async (startIndex) => {
       const page = await this.mailbox.run(command, { host, maxExtents, startIndex });
-      return { ...page, items: page.extents };
+      return acceptedOf(page, startIndex);
     });
   }
 

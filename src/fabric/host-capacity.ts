@@ -14,7 +14,7 @@ import type { EventGroup } from './capacity-log.js';
 import { CapacityLog } from './capacity-log.js';
 import type { DynamicRegion } from './extent-rules.js';
 import { checkExtents, checkPlaces } from './extent-rules.js';
-import { entriesThatFit, readPaged } from './paging.js';
+import { acceptedOf, entriesThatFit, readPaged } from './paging.js';
 import type { Span } from './spans.js';
 import { describeSpan, partsOutside, partsWithin } from './spans.js';
 
@@ -64,7 +64,7 @@ export function readExtents(mailbox: Mailbox): Promise<Extent[]> {
   const maxExtents = entriesThatFit(mailbox, command.output.size, extent.size);
   return readPaged(command, async (startIndex) => {
     const page = await mailbox.run(command, { maxExtents, startIndex });
-    return { ...page, items: page.extents };
+    return acceptedOf(page, startIndex);
   });
 }
 

@@ -2,6 +2,7 @@
 
 import { CxlError } from '../base/error.js';
 import type { Command } from '../mbox/command.js';
+import type { Extent } from '../mbox/commands/dynamic-capacity.js';
 import type { Mailbox } from '../mbox/mailbox.js';
 
 export interface Page<T> {
@@ -44,3 +45,11 @@ export async function readPaged<T>({ name }: Command, readPage: (start: number) 
 /** How many entries fit a payload after `taken` bytes, up to what an 8-bit count can say. */
 export const entriesThatFit = ({ payloadSize }: Mailbox, taken: number, entrySize: number): number =>
   Math.max(1, Math.min(255, Math.floor((payloadSize - taken) / entrySize)));
+
+/** QEMU 11.1 pads its extent list with a blank entry for each open offer, which its total leaves out. */
+export function acceptedOf(
+  page: Omit<Page<Extent>, 'items'> & { readonly extents: readonly Extent[] },
+  start: number,
+): Page<Extent> {
+  return { ...page, items: page.extents.filter(({ length }, index) => length > 0n || start + index < page.total) };
+}

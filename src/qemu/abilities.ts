@@ -10,10 +10,18 @@ export interface Abilities {
   readonly passthrough: boolean;
   /** They enumerate, and mailboxes below them work. */
   readonly nestedSwitches: boolean;
+  /** Dynamic capacity, and a switch's mailbox. */
+  readonly fabric: boolean;
 }
 
 /** The oldest that has CXL hardware with all its registers. */
-export const OLDEST: Abilities = { version: '7.2', volatile: false, passthrough: false, nestedSwitches: false };
+export const OLDEST: Abilities = {
+  version: '7.2',
+  volatile: false,
+  passthrough: false,
+  nestedSwitches: false,
+  fabric: false,
+};
 
 /** One that cannot be asked counts as the oldest. Starting it then says what is wrong. */
 export async function abilitiesOf(binary: string): Promise<Abilities> {
@@ -33,5 +41,6 @@ export async function abilitiesOf(binary: string): Promise<Abilities> {
     volatile,
     passthrough: bridge.includes('hdm_for_passthrough'),
     nestedSwitches: volatile,
+    fabric: device.includes('volatile-dc-memdev'),
   };
 }

@@ -11,11 +11,13 @@ import {
   type DeviceBlueprint,
   type SwitchBlueprint,
 } from '../topology/blueprint.js';
+import { dynamicSize } from '../topology/device-sizes.js';
 import type { Path } from '../topology/schema.js';
 import type { Abilities } from './abilities.js';
 
 const FIRST_BUS = 12;
 const PAGE = 4096;
+const BLOCK_SIZE = 2n << 20n;
 
 /** By its place, since devices may share serial 0. */
 export const mediaFile = (folder: string, { path }: Pick<DeviceBlueprint, 'path'>): string =>
@@ -60,22 +62,51 @@ class Devices {
       if (below && 'config' in below) this.#memory(below, slot);
       else if (below && depth > 0 && !this.qemu.nestedSwitches)
         throw unsupported(this.qemu, below.path, 'a switch below a switch');
-      else if (below) {
-        this.add('cxl-upstream', `id=u${slot}`, `bus=p${slot}`);
-        this.ports(below, `u${slot}`, depth + 1);
-      }
+      else if (below) this.#switch(below, slot, depth);
     }
   }
 
-  /** Ram and pmem share one file, so that a DPA is an offset into it. With no volatile capacity, ram becomes pmem. */
-  #memory({ config, faults, path, dvsecRange }: DeviceBlueprint, slot: number): void {
+  #switch(fork: SwitchBlueprint, slot: number, depth: number): void {
+    if (fork.cci && !this.qemu.fabric) throw unsupported(this.qemu, [...fork.path, 'cci'], "a switch's mailbox");
+    // Its port number must differ from those of the downstream ports.
+    const managed = fork.cci ? ['addr=0.0', 'multifunction=on', `port=${fork.ports.length}`] : [];
+    this.add('cxl-upstream', `id=u${slot}`, `bus=p${slot}`, ...managed);
+    if (fork.cci) this.add('cxl-switch-mailbox-cci', `bus=p${slot}`, 'addr=0.1', `target=u${slot}`);
+    this.ports(fork, `u${slot}`, depth + 1);
+  }
+
+  #checkFabric({ config: { dynamicCapacity: regions }, path, logicalDevices, bound }: DeviceBlueprint): void {
+    const refuse = (key: string, what: string): CxlError => unsupported(this.qemu, [...path, key], what);
+    if (logicalDevices) throw refuse('logicalDevices', 'a multi-logical device');
+    if (!bound) throw refuse('bound', 'an unbound port');
+    if (regions.length > 0 && !this.qemu.fabric) throw refuse('dynamicCapacity', 'dynamic capacity');
+    if (
+      regions.some(
+        (each) =>
+          each.size !== regions[0]?.size || each.blockSize !== BLOCK_SIZE || each.sharable || each.sanitizeOnRelease,
+      )
+    )
+      throw refuse(
+        'dynamicCapacity',
+        'regions that differ in size, are sharable or sanitized, or have other blocks than of 2 MiB',
+      );
+  }
+
+  /** All capacity shares one file, so that a DPA is an offset into it. With no volatile capacity, ram becomes pmem. */
+  #memory(device: DeviceBlueprint, slot: number): void {
+    const { config, faults, path, dvsecRange } = device;
+    this.#checkFabric(device);
     if (dvsecRange) throw unsupported(this.qemu, [...path, 'dvsecRange'], 'a range that firmware has enabled');
     if (faults?.length) throw unsupported(this.qemu, [...path, 'faults'], 'register faults');
     if (config.labelSize === 0 || config.labelSize % PAGE !== 0)
       throw unsupported(this.qemu, [...path, 'labelSize'], 'label storage that is not a positive multiple of 4 KiB');
     const [media, { ram, pmem, capacity, labelSize }] = [mediaFile(this.folder, { path }), config];
     const backends = this.qemu.volatile
-      ? { 'volatile-memdev': [media, ram], 'persistent-memdev': [media, pmem, ram] }
+      ? {
+          'volatile-memdev': [media, ram],
+          'persistent-memdev': [media, pmem, ram],
+          'volatile-dc-memdev': [media, dynamicSize(config), capacity],
+        }
       : { memdev: [media, capacity] };
     const links = Object.entries({ ...backends, lsa: [join(this.folder, `labels-${slot}`), labelSize] }).flatMap(
       ([link, [file, size, offset]]) => {
@@ -88,7 +119,14 @@ class Devices {
         return `${link}=${id}`;
       },
     );
-    this.add('cxl-type3', `bus=p${slot}`, ...links, `sn=${config.serial}`);
+    const { length: regions } = config.dynamicCapacity;
+    this.add(
+      'cxl-type3',
+      `bus=p${slot}`,
+      ...links,
+      ...(regions > 0 ? [`num-dc-regions=${regions}`] : []),
+      `sn=${config.serial}`,
+    );
   }
 }
 

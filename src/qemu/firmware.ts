@@ -48,9 +48,12 @@ export async function setUpPci(qtest: Qtest, bridges: readonly HostBridgeAddress
   /** Returns the highest bus number used. */
   const setUpBus = async (bus: number): Promise<number> => {
     let last = bus;
-    const slots = Array.from({ length: 32 }, (_, device) =>
-      configSpaceOf(qtest, { segment: 0, bus, device, function: 0 }),
-    );
+    // Only a switch's mailbox is not function 0.
+    const places = [
+      ...Array.from({ length: 32 }, (_, device) => ({ device, function: 0 })),
+      { device: 0, function: 1 },
+    ];
+    const slots = places.map((place) => configSpaceOf(qtest, { segment: 0, bus, ...place }));
     const ids = await Promise.all(slots.map((config) => config.read32(0)));
     for (const config of slots.filter((_, device) => ids[device] !== 0xffffffff)) {
       const isBridge = bitsOf(await config.read32(Config.header), 22, 16) === 1;

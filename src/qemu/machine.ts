@@ -8,6 +8,7 @@ import { hex } from '../base/format.js';
 import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import type { HostBridgeAddress, HostMemory, PciAddress, Platform } from '../pci/platform.js';
 import { type Blueprint, blueprintOf } from '../topology/blueprint.js';
+import { dynamicSize } from '../topology/device-sizes.js';
 import type { PresetName, Topology } from '../topology/topology.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
 import { type Abilities, abilitiesOf } from './abilities.js';
@@ -63,7 +64,7 @@ export class QemuMachine implements Platform, HostMemory {
     this.#folder = mkdtempSync(join(tmpdir(), 'cxl-core-'));
     for (const device of blueprint.devices) {
       writeFileSync(mediaFile(this.#folder, device), '');
-      truncateSync(mediaFile(this.#folder, device), Number(device.config.capacity));
+      truncateSync(mediaFile(this.#folder, device), Number(device.config.capacity + dynamicSize(device.config)));
     }
     this.#qtest = new Qtest(binary, [...hardwareArguments(blueprint, this.#folder, abilities), ...BARE]);
   }

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { checkDevice, checkRule, formatReport, rules, targetOf } from '../../src/conformance/index.js';
 import { EmulatedDevice } from '../../src/emulator/index.js';
 import { commands as c, LogId, Mailbox, ReturnCode } from '../../src/index.js';
-import { editReply, enumerated, M256, makeRegion, pattern, refused, spyOn } from '../support/helpers.js';
+import { editReply, enumerated, M256, makeRegion, pattern, refused, spyOn, UUID } from '../support/helpers.js';
 import { edit, fault } from './support.js';
 
 const NOTHING = new Uint8Array(0);
@@ -33,7 +33,7 @@ const FAULTS = {
   'mandatory.shutdown-state': unlisted(c.getShutdownState),
   'mandatory.poison': unlisted(c.scanMedia),
   'mandatory.firmware': unlisted(c.transferFirmware),
-  'mandatory.dynamic-capacity': listed(0x4800),
+  'mandatory.dynamic-capacity': unlisted(c.releaseDynamicCapacity),
   'mandatory.qos': unlisted(c.getQosStatus),
   'mandatory.works': fault(c.getShutdownState, { returnCode: ReturnCode.InternalError }),
   'cel.listed-works': fault(c.getHealthInfo, { returnCode: ReturnCode.Unsupported }),
@@ -77,6 +77,17 @@ const FAULTS = {
   'events.unknown-log': lenient(c.getEventRecords),
   'events.bad-handle': succeed(c.clearEventRecords),
   'events.interrupt-policy': succeed(c.setEventInterruptPolicy),
+  'dynamic.regions': edit(c.getDynamicCapacityConfig, ({ regions: [first] }) => ({
+    regions: [{ ...first, base: M256 }],
+  })),
+  'dynamic.extents': edit(c.getDynamicCapacityExtents, () => ({
+    total: 1,
+    extents: [{ dpa: 0n, length: 64n, tag: UUID, sharedSequence: 0 }],
+  })),
+  'dynamic.start-index': lenient(c.getDynamicCapacityExtents),
+  'dynamic.event-log': edit(c.identify, () => ({ dynamicCapacityLogSize: 0 })),
+  'dynamic.not-offered': lenient(c.addDynamicCapacityResponse),
+  'dynamic.life-cycle': succeed(c.releaseDynamicCapacity),
   'timestamp.monotonic': fault(c.getTimestamp, { ...editReply(c.getTimestamp, () => ({ timestamp: 1n })), nth: 2 }),
   'timestamp.set': succeed(c.setTimestamp),
   'shutdown.set': succeed(c.setShutdownState),
@@ -100,10 +111,15 @@ const FAULTS = {
 
 async function subject({ faults, bridgeFaults } = {}) {
   const { machine, bus } = await enumerated({
-    hostBridges: [{ faults: bridgeFaults, ports: [{ ports: [{ faults }] }] }],
+    hostBridges: [{ faults: bridgeFaults, ports: [{ ports: [{ faults, dynamicCapacity: [{ size: '256M' }] }] }] }],
   });
   machine.devices[0].addEvent('info', { kind: 'generic' });
-  return { machine, bus, device: machine.devices[0], target: targetOf(bus, 'mem0') };
+  return {
+    machine,
+    bus,
+    device: machine.devices[0],
+    target: { ...targetOf(bus, 'mem0'), manager: { transport: machine.devices[0] } },
+  };
 }
 
 const withStatus = ({ results }, wanted) => results.filter(({ status }) => status === wanted).map(({ rule }) => rule);
@@ -111,7 +127,7 @@ const withStatus = ({ results }, wanted) => results.filter(({ status }) => statu
 it('passes the emulator on every rule', async () => {
   const { summary } = await checkDevice((await subject()).target, { allow: 'destructive' });
   expect(summary).toEqual({ pass: rules.length, fail: 0, skip: 0, linuxAccepts: true });
-  expect(new Set(rules.map(({ id }) => id)).size).toBe(73);
+  expect(new Set(rules.map(({ id }) => id)).size).toBe(79);
 });
 
 it.each(rules.map(({ id }) => id))('fails %s on one fault', async (id) => {
@@ -133,7 +149,9 @@ describe('a check', () => {
     const report = await checkDevice(device);
     expect([sent.flat(), withStatus(report, 'fail')]).toEqual([[], []]);
     expect(withStatus(report, 'skip')).toEqual(
-      rules.filter(({ id, access }) => access !== 'read' || /^registers|events.handles/.test(id)).map(({ id }) => id),
+      rules
+        .filter(({ id, access }) => access !== 'read' || /^registers|^dynamic|events.handles/.test(id))
+        .map(({ id }) => id),
     );
   });
 

@@ -23,12 +23,12 @@ it.each(Object.entries(transportContract(library)))(
 );
 
 describe('the emulated device', () => {
-  it('lists what it implements: everything but dynamic capacity, or what it is told', async () => {
+  it('lists what it implements: the commands of a plain device, or what it is told', async () => {
     const listed = async (options) => [...(await probed(options)).device.mailbox.enabledCmds.effects.keys()].sort();
     expect(await listed()).toEqual(
       Object.values(c)
         .map(({ opcode }) => opcode)
-        .filter((opcode) => opcode >> 8 !== 0x48)
+        .filter((opcode) => opcode >> 8 !== 0x48 && ![0x104, 0x105, 0x106, 0x4402, 0x4600, 0x4601].includes(opcode))
         .sort(),
     );
     expect(await listed({ commands: [c.identify, c.getLog, 0x0400, 0x0300], without: [0x0300] })).toEqual(

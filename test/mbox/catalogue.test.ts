@@ -1,7 +1,7 @@
 // The bytes here are laid out by hand, field by field, from the C structs of Linux and libcxlmi.
 import { describe, expect, it } from 'vitest';
 import { commands, defineCommand, eventRecord, LogId } from '../../src/index.js';
-import { bytes, M256, refused } from '../support/helpers.js';
+import { bytes, expectBothWays, M256, refused } from '../support/helpers.js';
 
 const zeros = (count) => '00'.repeat(count);
 const text = (value) => Buffer.from(value.padEnd(16, '\0')).toString('hex');
@@ -99,6 +99,8 @@ const warnings = [
 ];
 
 /** The opcode, and for each payload one or more pairs of bytes and value. */
+const notifications = ['1180', { events: ['info', 'dynamic-capacity', 'background'] }];
+
 const CASES = {
   identifyComponent: [
     0x0001,
@@ -392,14 +394,32 @@ const CASES = {
   ],
   addDynamicCapacityResponse: [0x4802, { input: extents }],
   releaseDynamicCapacity: [0x4803, { input: extents }],
+  getMctpEventInterruptPolicy: [0x0104, { output: notifications }],
+  setMctpEventInterruptPolicy: [0x0105, { input: notifications, output: [...notifications, '', undefined] }],
+  eventNotification: [0x0106, { input: notifications }],
+  mediaOperation: [
+    0x4402,
+    {
+      input: [
+        '0101 0000 01000000 4000000000000000 8000000000000000',
+        { operation: 'zero', ranges: [{ dpa: 0x40n, length: 0x80n }] },
+        '0000 0000 00000000 0100 0200',
+        { operation: 'discovery', ranges: [], discovery: { startIndex: 1, maxEntries: 2 } },
+      ],
+      output: [
+        '4000000000000000 0300 0200 0000 0100',
+        { granularity: 64n, total: 3, operations: ['discovery', 'sanitize'] },
+        '',
+        undefined,
+      ],
+    },
+  ],
+  securitySend: [0x4600, { input: [`01 0302 ${zeros(5)} aa`, { protocol: 1, specific: 0x203, data: bytes('aa') }] }],
+  securityReceive: [
+    0x4601,
+    { input: [`01 0302 ${zeros(5)}`, { protocol: 1, specific: 0x203 }], output: ['bb', { data: bytes('bb') }] },
+  ],
 };
-
-function expectBothWays(layout, pairs = ['', undefined]) {
-  for (let i = 0; i < pairs.length; i += 2) {
-    expect(layout.decode(bytes(pairs[i]))).toStrictEqual(pairs[i + 1]);
-    expect(layout.encode(pairs[i + 1])).toEqual(bytes(pairs[i]));
-  }
-}
 
 it.each(Object.keys(commands))('%s has its opcode and layouts', (key) => {
   const [opcode, { input, output }] = CASES[key];

@@ -2,13 +2,14 @@
 
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { rules } from '../../src/conformance/index.js';
-import { commands } from '../../src/index.js';
+import { rules, switchRules } from '../../src/conformance/index.js';
+import { ALL_COMMANDS } from '../../src/fabric/catalogue.js';
 import { BEHAVIOURS, RELEASES } from '../../src/kernel/behaviours.js';
 import { kernelFor } from '../../src/kernel/kernel.js';
 import { UAPI_COMMANDS } from '../../src/mbox/uapi.js';
 import { fromRoot } from '../support/paths.js';
 import { errorRules } from './error-rules.js';
+import { LIBCXLMI } from './libcxlmi.js';
 
 const code = (text) => `\`${text}\``;
 const row = (cells) =>
@@ -23,7 +24,9 @@ const page = (file, title, introduction, body) =>
 it('docs/commands.md', () => {
   const bytes = ({ size, maxSize }) =>
     maxSize === size ? size : maxSize === Infinity ? `${size} or more` : `${size} to ${maxSize}`;
-  const rows = Object.entries(commands)
+  const opcodes = Object.values(ALL_COMMANDS).map(({ opcode }) => opcode);
+  expect([...LIBCXLMI.keys()].filter((opcode) => !opcodes.includes(opcode))).toEqual([]);
+  const rows = Object.entries(ALL_COMMANDS)
     .sort(([, a], [, b]) => a.opcode - b.opcode)
     .map(([key, command]) => [
       command.opcode.toString(16).padStart(4, '0'),
@@ -34,6 +37,7 @@ it('docs/commands.md', () => {
       command.canLose ? `${command.access}; can lose ${command.canLose}` : command.access,
       UAPI_COMMANDS.find((each) => each.command === command)?.id ?? '',
       command.spec ?? '',
+      LIBCXLMI.get(command.opcode)?.map(code).join(', ') ?? '',
     ]);
   return page(
     'docs/commands.md',
@@ -41,9 +45,11 @@ it('docs/commands.md', () => {
     [
       'Run one as `mailbox.run(commands.getLsa, input)`, or as `cxl-core send mem0 get-lsa`. Sizes are in bytes; a range is a',
       'payload that grew between revisions of the specification. *Id* is the command id of the ioctl interface. A `write` can be',
-      'changed back, but for what its row says; a `destructive` command cannot. The dynamic capacity commands are layouts only.',
+      'changed back, but for what its row says; a `destructive` command cannot. Those from 5100 up are the',
+      "[fabric manager's](fabric.md), in `fabricCommands`; a tunnel counts as what it carries. The last column has every call of",
+      'libcxlmi (commit d2dd30c) without its `cxlmi_cmd_`, but `vendor_specific`, which is `defineCommand` here.',
     ],
-    table(['Opcode', 'Command', 'Key', 'In', 'Out', 'Access', 'Id', 'Specification'], rows),
+    table(['Opcode', 'Command', 'Key', 'In', 'Out', 'Access', 'Id', 'Specification', 'libcxlmi'], rows),
   );
 });
 
@@ -80,7 +86,13 @@ it('src/base/error-rules.ts', () => {
 });
 
 it('docs/conformance-rules.md', () => {
-  const rows = rules.map(({ id, title, severity, access, source }) => [code(id), title, severity, access, source]);
+  const rows = [...rules, ...switchRules].map(({ id, title, severity, access, source }) => [
+    code(id),
+    title,
+    severity,
+    access,
+    source,
+  ]);
   return page(
     'docs/conformance-rules.md',
     'Conformance rules',

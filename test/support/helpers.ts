@@ -90,3 +90,11 @@ export function recordedSnapshot(name) {
 export function runContract(name, cases, open) {
   describe(name, () => it.each(Object.keys(cases))('%s', async (title) => cases[title](await open())));
 }
+
+/** `pairs` holds hex and its value, in turn. */
+export function expectBothWays(layout, pairs = ['', undefined]) {
+  for (let i = 0; i < pairs.length; i += 2) {
+    expect(layout.decode(bytes(pairs[i]))).toStrictEqual(pairs[i + 1]);
+    expect(layout.encode(pairs[i + 1])).toEqual(bytes(pairs[i]));
+  }
+}

@@ -3,10 +3,14 @@ import { CxlError } from '../../base/error.js';
 import { checkDevice, ruleNamed, rules } from '../../conformance/check.js';
 import { type RuleResult, reportOf } from '../../conformance/report.js';
 import { formatReport } from '../../conformance/report-formats.js';
+import { switchRules } from '../../conformance/rules/switch.js';
+import type { TunnelTarget } from '../../fabric/tunnel.js';
+import { openTunnel } from '../../fabric/tunnel.js';
 import { RELEASES } from '../../kernel/behaviours.js';
 import { kernelFor } from '../../kernel/kernel.js';
 import type { Access } from '../../mbox/command.js';
 import { named, subcommand } from '../arguments.js';
+import { isSwitch, isSwitchName, tunnelTarget } from '../fabric.js';
 import { writeAtomically } from '../files.js';
 import { type Machine, withMachine } from '../machine.js';
 import { type CommonOptions, confirm, print, UsageError, withProgress } from '../terminal.js';
@@ -19,11 +23,13 @@ interface Options extends CommonOptions {
   readonly raw?: boolean;
   readonly junit?: string;
   readonly record?: string;
+  readonly tunnel?: TunnelTarget;
 }
 
+const RULE_IDS = [...rules, ...switchRules].map(({ id }) => id);
+
 function collectRule(id: string, earlier: string[] = []): string[] {
-  if (!rules.some((rule) => rule.id === id))
-    throw new InvalidArgumentError(`The rules are ${rules.map((rule) => rule.id).join(', ')}.`);
+  if (!RULE_IDS.includes(id)) throw new InvalidArgumentError(`The rules are ${RULE_IDS.join(', ')}.`);
   return [...earlier, id];
 }
 
@@ -56,6 +62,7 @@ async function check(machine: Machine, given: readonly string[], options: Option
   const allow: Access = options.destructive ? 'destructive' : options.write ? 'write' : 'read';
   const { names, refused: results } =
     given.length > 0 ? { names: given.map((name) => named('mem', name)), refused: [] } : await allDevices(machine);
+  if (options.tunnel && given.length !== 1) throw new UsageError('--tunnel takes one switch or device');
   if (options.record && names.length !== 1) throw new UsageError('--record takes one device');
   if (machine.isReal && allow !== 'read') {
     await confirm(
@@ -68,10 +75,14 @@ async function check(machine: Machine, given: readonly string[], options: Option
   const kernel = options.kernel ?? (await machine.bus().catch(() => undefined))?.kernel;
   for (const name of names) {
     // Writing labels counts as destructive on real hardware, even though the rules restore them.
-    const target = await machine.open(name, { raw: options.raw, allow: allow === 'read' ? allow : 'destructive' });
+    const opened = await machine.open(name, { raw: options.raw, allow: allow === 'read' ? allow : 'destructive' });
+    const target = options.tunnel ? { transport: await openTunnel(opened.transport, options.tunnel) } : opened;
+    const maybeSwitch = options.tunnel || isSwitchName(name) || name.includes(':');
+    const only =
+      options.rule ?? (maybeSwitch && (await isSwitch(target.transport)) ? switchRules.map(({ id }) => id) : undefined);
     const report = await withCapture(target.transport, options.record, (transport) =>
       withProgress(`checking ${name}`, (onProgress) =>
-        checkDevice({ ...target, transport }, { allow, name, kernel, only: options.rule, onProgress }),
+        checkDevice({ ...target, transport }, { allow, name, kernel, only, onProgress }),
       ),
     );
     results.push(...report.results);
@@ -91,10 +102,14 @@ export function addCheck(program: Command): void {
     'check --qemu single',
     'check mem0 --write --junit report.xml',
   )
-    .argument('[memdev...]', 'devices, or PCI addresses of ones that have no driver (default: all)')
+    .argument(
+      '[memdev...]',
+      'devices or switches, PCI addresses of ones that have no driver, or mctp:EID (default: all devices)',
+    )
     .option('--write', 'also run the rules that write, and restore what they changed')
     .option('--destructive', 'with --write, also run those that destroy data')
     .option('--rule <id>', 'run only this rule; can be repeated', collectRule)
+    .option('-t, --tunnel <port[,ld]>', 'check the device at this port, or a logical device behind it', tunnelTarget)
     .option('--raw', 'on a real host, use raw commands where Linux has no id')
     .option('--junit <file>', 'also write the report as JUnit XML (- for standard output)')
     .option('--record <file>', 'save the exchanges as a capture')

@@ -3,6 +3,10 @@ import { CxlError } from '../../base/error.js';
 import { toJson } from '../../base/format.js';
 import { isRecord, readJson } from '../../base/text.js';
 import { checkNotMapped, wipeNotFollowed } from '../../core/wipe-rules.js';
+import { ALL_COMMANDS } from '../../fabric/catalogue.js';
+import { accessOf } from '../../fabric/guard.js';
+import type { TunnelTarget } from '../../fabric/tunnel.js';
+import { openTunnel } from '../../fabric/tunnel.js';
 import { recordTransport } from '../../mbox/capture.js';
 import { commands } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
@@ -12,6 +16,7 @@ import type { MailboxTransport } from '../../mbox/transport.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
 import { coerce } from '../../wire/schema.js';
 import { commandList, commandNamed, kebab, named, noteIfDecimal, subcommand } from '../arguments.js';
+import { tunnelTarget } from '../fabric.js';
 import { fieldLines } from '../fields.js';
 import { readInput, writeAtomically } from '../files.js';
 import { withMachine } from '../machine.js';
@@ -61,12 +66,15 @@ export async function withCapture<T>(
   }
 }
 
-const ERASURES: readonly Command[] = [commands.sanitize, commands.secureErase, commands.passphraseSecureErase];
+const ERASURES: readonly Command[] = [
+  commands.sanitize,
+  commands.secureErase,
+  commands.passphraseSecureErase,
+  commands.mediaOperation,
+];
 
 function lossList(): string {
-  const rows = Object.entries<Command>(commands).flatMap(([key, { canLose }]) =>
-    canLose ? [[kebab(key), canLose]] : [],
-  );
+  const rows = Object.entries(ALL_COMMANDS).flatMap(([key, { canLose }]) => (canLose ? [[kebab(key), canLose]] : []));
   return `\nWrites that can lose something, and ask first at a terminal:\n${table(rows).join('\n')}`;
 }
 
@@ -91,11 +99,17 @@ export function addSend(program: Program): void {
     'send a mailbox command, and decode its reply',
     'send mem0 identify --emulate single',
     'send mem0 get-lsa offset=0 length=64',
+    'send switch0 identify --tunnel 0,1 --emulate examples/pool.json',
   )
-    .argument('<memdev>', 'a device, or the PCI address of one that has no driver')
+    .argument('<memdev>', 'a device, a switch, the PCI address of one that has no driver, or mctp:EID')
     .argument('<command>', 'its name or opcode')
     .argument('[field=value...]', 'its input: numbers, names, flags with commas, or bytes in hex')
     .option('-i, --input <file>', 'its input as JSON; keeps a passphrase off the command line')
+    .option(
+      '-t, --tunnel <port[,ld]>',
+      'send it on to this port, or to a logical device behind it (ld=1 alone on an MLD)',
+      tunnelTarget,
+    )
     .option('--raw', 'on a real host, send it as a raw command if Linux has no id for it')
     .option('--record <file>', 'save the exchange as a capture')
     .option('-f, --force', 'erase a device even if it is not known whether a region uses it')
@@ -103,14 +117,17 @@ export function addSend(program: Program): void {
     .addHelpText('after', lossList())
     .action(async (device: string, name: string, fields: string[], _, self: Program) => {
       const options = self.optsWithGlobals<
-        CommonOptions & { input?: string; raw?: boolean; force?: boolean; record?: string }
+        CommonOptions & { input?: string; raw?: boolean; force?: boolean; record?: string; tunnel?: TunnelTarget }
       >();
       const command = commandNamed(name, 'send');
       const input = await inputOf(command, fields, options.input);
       await withMachine(options, async (machine) => {
-        const { transport } = await machine.open(named('mem', device), { raw: options.raw, allow: command.access });
-        if (ERASURES.includes(command)) await checkNotMapped(command.name, transport, options.force);
-        if (machine.isReal && command.access === 'destructive')
+        const access = accessOf({ opcode: command.opcode, payload: command.input.encode(input) });
+        const opened = await machine.open(named('mem', device), { raw: options.raw, allow: access });
+        const transport = options.tunnel ? await openTunnel(opened.transport, options.tunnel) : opened.transport;
+        if (ERASURES.includes(command) && access !== 'read')
+          await checkNotMapped(command.name, transport, options.force);
+        if (machine.isReal && access === 'destructive')
           await confirm(options, `${command.name} changes ${device} for good`);
         else if (machine.isReal && command.canLose && canAsk())
           await confirm(options, `${command.name} on ${device} can lose ${command.canLose}`);

@@ -39,7 +39,11 @@ const allOrNone = (id: string, what: string, source: string, needed: Command[], 
 /** Which commands the Command Effects Log must list. */
 export const commandSetRules: readonly Rule[] = [
   forAll('mandatory.basics', 'identity and logs', 'CXL 3.1 §8.2.9, Tables 8-37 and 8-126', FOR_ALL.basics),
-  forAll('mandatory.events', 'events', GENERIC, FOR_ALL.events),
+  rule('mandatory.events', 'The device lists the commands for events', shall(GENERIC), (probe) => {
+    // The two for interrupts belong to the register mailbox.
+    const needed = probe.target.transport.outOfBand ? [c.getEventRecords, c.clearEventRecords] : FOR_ALL.events;
+    return expectListed(probe, needed);
+  }),
   forAll('mandatory.health', 'health', MEMORY, FOR_ALL.health),
   forAll('mandatory.alerts', 'alerts', MEMORY, FOR_ALL.alerts),
   forPersistent('mandatory.labels', 'labels', FOR_PERSISTENT.labels),

@@ -38,7 +38,10 @@ function endsOf(bytes: Uint8Array, count: number, limit: number): number[] {
 
 const { write, coerce: coerceList } = codecOf(list(entry));
 
-/** An entry lists as many vPPBs as the request allowed, which the reply does not repeat. Its length shows that limit. */
+/**
+ * An entry lists as many vPPBs as the request allowed, which the reply does not repeat. Its length shows that limit:
+ * for certain if it has one entry, which is why `FabricSwitch` asks for one at a time.
+ */
 export const virtualSwitchList: Layout<readonly VirtualSwitch[]> = layoutOf<readonly VirtualSwitch[]>({
   size: 0,
   maxSize: Infinity,
@@ -47,8 +50,10 @@ export const virtualSwitchList: Layout<readonly VirtualSwitch[]> = layoutOf<read
     const bytes = input.data.subarray(input.take(input.remaining));
     input.count = undefined;
     const tried = Array.from({ length: 256 }, (_, limit) => endsOf(bytes, count, 255 - limit));
-    const ends =
-      tried.find((each) => each.at(-1) === bytes.length) ?? tried.find((each) => (each.at(-1) ?? 0) <= bytes.length);
+    const hasDistinctIds = (ends: readonly number[]): boolean =>
+      new Set(ends.map((_, index) => bytes[ends[index - 1] ?? 0])).size === count;
+    const exact = tried.filter((each) => each.at(-1) === bytes.length);
+    const ends = exact.find(hasDistinctIds) ?? exact[0] ?? tried.find((each) => (each.at(-1) ?? 0) <= bytes.length);
     if (!ends) throw overCounted(`${count} virtual switches`, Math.floor(bytes.length / entry.size));
     return ends.map((end, index) => entry.decode(bytes.subarray(ends[index - 1], end)));
   },

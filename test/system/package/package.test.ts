@@ -43,6 +43,7 @@ const IMPORTS = {
   '/linux': 'HostSysfs',
   '/boot': 'LinuxGuest',
   '/intake': 'readPaste',
+  '/fabric': 'openTunnel',
 };
 const preamble = (form) =>
   Object.entries(IMPORTS)
