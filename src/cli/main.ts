@@ -1,8 +1,6 @@
 #!/usr/bin/env node
-
 // cli: arguments and printing. No rule lives here.
 // Start here, and then read any file in commands/.
-
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { CxlError, errnoOf, messageOf } from '../base/error.js';

@@ -50,8 +50,6 @@ export interface CheckOptions extends TaskOptions, KernelOptions {
   readonly timeoutMs?: number | undefined;
 }
 
-type SomeRules = CheckOptions & { readonly only?: readonly string[] | undefined };
-
 type Verdict = Pick<RuleResult, 'status' | 'reason' | 'expected' | 'actual' | 'exchange'> &
   Partial<Pick<RuleResult, 'severity'>>;
 
@@ -122,19 +120,25 @@ const isTarget = (device: MailboxTransport | CheckTarget): device is CheckTarget
  * Runs every rule, or those named in `only`. A device that hangs or dies still gets its report. An abort rejects with
  * `ECANCELED`, and what a rule had changed is still put back.
  */
-export function checkDevice(device: MailboxTransport | CheckTarget, options: SomeRules = {}): Promise<Report> {
+export function checkDevice(
+  device: MailboxTransport | CheckTarget,
+  options: CheckOptions & { readonly only?: readonly string[] | undefined } = {},
+): Promise<Report> {
   return check(rules, device, options);
 }
 
 /** Checks a switch, through its mailbox or over MCTP, as `checkDevice` does a device. */
-export function checkSwitch(transport: MailboxTransport, options: SomeRules = {}): Promise<Report> {
+export function checkSwitch(
+  transport: MailboxTransport,
+  options: CheckOptions & { readonly only?: readonly string[] | undefined } = {},
+): Promise<Report> {
   return check(switchRules, transport, options);
 }
 
 async function check(
   all: readonly Rule[],
   device: MailboxTransport | CheckTarget,
-  options: SomeRules,
+  options: CheckOptions & { readonly only?: readonly string[] | undefined },
 ): Promise<Report> {
   checkKeys(options, 'the options', ['allow', 'name', 'timeoutMs', 'only', 'kernel', 'signal', 'onProgress']);
   const { allow = 'read', name, timeoutMs = 10_000, signal, onProgress } = options;

@@ -15,6 +15,7 @@ export {
   type Topology,
   type WindowDescription,
 } from '../topology/topology.js';
+export type { EmulatedComponent } from './component.js';
 export { EmulatedDevice } from './device.js';
 export type { EventDraft } from './event-log.js';
 export type { EmulatedSwitch } from './fabric/switch.js';

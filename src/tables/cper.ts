@@ -4,19 +4,14 @@ import { concat, toLatin1, viewOf } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { SPARING_EVENT_UUID } from '../mbox/commands/event-details.js';
-import { type EventRecord, eventRecord } from '../mbox/commands/event-record.js';
+import { EVENT_UUIDS, type EventRecord, eventRecord } from '../mbox/commands/event-record.js';
 import { enumeration, flags } from '../wire/named-values.js';
 import { bytes, reserved, u8, u16, u32, u64, uuid } from '../wire/scalars.js';
 import { struct } from '../wire/struct.js';
 
 const PROTOCOL_ERROR = '80b9efb4-52b5-4de3-a777-68784b771048';
 /** The section of a component event has the UUID of its record for a type. */
-const EVENTS = [
-  'fbcd0a77-c260-417f-85a9-088b1621eba6',
-  '601dcbb3-9c06-4eab-b8af-4e9bfb5c9624',
-  'fe927475-dd59-4339-a586-79bab113b774',
-  SPARING_EVENT_UUID,
-];
+const EVENTS = [...Object.values(EVENT_UUIDS), SPARING_EVENT_UUID];
 const RECORD_HEADER = 128;
 
 const address = { function: u8, device: u8, bus: u8, segment: u16 };

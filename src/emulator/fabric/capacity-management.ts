@@ -1,4 +1,5 @@
 // The commands by which a fabric manager hands out dynamic capacity.
+
 import { CAPACITY_UNIT, smaller } from '../../base/size.js';
 import { fabricCommands as c } from '../../fabric/catalogue.js';
 import { managedRegion, tagInfo } from '../../fabric/commands/capacity.js';
@@ -12,9 +13,10 @@ import { NIL_UUID } from '../../wire/scalars.js';
 import { EVENT_LOG_SIZE } from '../event-log.js';
 import type { Handler } from '../handlers/handler.js';
 import { handle, need, roomFor } from '../handlers/handler.js';
-import { type CapacityPool, TAG_LIMIT } from './capacity-pool.js';
+import type { CapacityPool } from './capacity-pool.js';
 import { CHANGES_CAPACITY, describeRegion, pageOf } from './host-capacity.js';
 import type { HostShare } from './host-share.js';
+import { TAG_LIMIT } from './host-share.js';
 
 type Request = ValueOf<(typeof c)['initiateCapacityAdd']['input']>;
 

@@ -4,24 +4,14 @@ import { regionIndexOf } from '../../fabric/extent-rules.js';
 import type { Span } from '../../fabric/spans.js';
 import { findOverlap, partsOutside, partsWithin, spanEnd } from '../../fabric/spans.js';
 import type { Extent } from '../../mbox/commands/dynamic-capacity.js';
-import type { DeviceSizes, DynamicSizes } from '../../topology/device-sizes.js';
+import type { DeviceSizes } from '../../topology/device-sizes.js';
 import { NIL_UUID } from '../../wire/scalars.js';
 import { SparseMemory } from '../sparse-memory.js';
+import type { Pool, PoolRegion } from './host-share.js';
 import { HostShare } from './host-share.js';
 
-export interface PoolRegion extends Omit<DynamicSizes, 'blockSize' | 'sanitizeOnRelease'> {
-  readonly base: bigint;
-  readonly decodeLength: bigint;
-  blockSize: bigint;
-  sanitizeOnRelease: boolean;
-}
-
-/** For each host. */
-export const EXTENT_LIMIT = 512;
-export const TAG_LIMIT = 256;
-
 /** Every host sees the regions at the same device addresses, so an extent names the same memory for all. */
-export class CapacityPool {
+export class CapacityPool implements Pool {
   readonly media = new SparseMemory();
   readonly regions: PoolRegion[] = [];
   readonly hosts: readonly HostShare[];

@@ -7,9 +7,8 @@ import { commands } from '../../mbox/catalogue.js';
 import { capacityLimits, dynamicRegion, extent } from '../../mbox/commands/dynamic-capacity.js';
 import type { Handler } from '../handlers/handler.js';
 import { handle, need, roomFor } from '../handlers/handler.js';
-import type { PoolRegion } from './capacity-pool.js';
-import { EXTENT_LIMIT } from './capacity-pool.js';
-import type { HostShare } from './host-share.js';
+import type { HostShare, PoolRegion } from './host-share.js';
+import { EXTENT_LIMIT } from './host-share.js';
 
 export const CHANGES_CAPACITY = ['immediate-config-change', 'immediate-data-change'] as const;
 

@@ -4,11 +4,34 @@ import type { Span } from '../../fabric/spans.js';
 import { describeSpan, partsOutside, partsWithin, spanEnd } from '../../fabric/spans.js';
 import type { Extent } from '../../mbox/commands/dynamic-capacity.js';
 import { CAPACITY_EVENT_UUID, capacityEvent, type capacityLimits } from '../../mbox/commands/dynamic-capacity.js';
+import type { DynamicSizes } from '../../topology/device-sizes.js';
 import type { ValueOf } from '../../wire/layout.js';
 import type { ComponentState } from '../component-state.js';
 import { EVENT_LOG_SIZE } from '../event-log.js';
-import type { CapacityPool } from './capacity-pool.js';
-import { EXTENT_LIMIT, TAG_LIMIT } from './capacity-pool.js';
+import type { SparseMemory } from '../sparse-memory.js';
+
+export interface PoolRegion extends Omit<DynamicSizes, 'blockSize' | 'sanitizeOnRelease'> {
+  readonly base: bigint;
+  readonly decodeLength: bigint;
+  blockSize: bigint;
+  sanitizeOnRelease: boolean;
+}
+
+/** What a host's share needs of the capacity that it is a part of. */
+export interface Pool {
+  readonly media: SparseMemory;
+  readonly regions: readonly PoolRegion[];
+  readonly tags: readonly string[];
+  generation: number;
+  regionOf(span: Span): PoolRegion | undefined;
+  isWellFormed(spans: readonly Span[]): boolean;
+  isWholeTags(spans: readonly Span[], extents: readonly Extent[]): boolean;
+  freed(spans: readonly Span[]): void;
+}
+
+/** For each host. */
+export const EXTENT_LIMIT = 512;
+export const TAG_LIMIT = 256;
 
 /** An offer that was forced back before its answer is dead: it keeps its place in the order, and gives nothing. */
 interface Offer {
@@ -28,7 +51,7 @@ export class HostShare {
   state: ComponentState | undefined;
 
   constructor(
-    readonly pool: CapacityPool,
+    readonly pool: Pool,
     readonly id: number,
   ) {}
 
