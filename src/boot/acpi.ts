@@ -1,17 +1,22 @@
 // The tables that tell a guest of the machine, beside QEMU's own.
 
-import { resized } from '../base/bytes.js';
+import { concat, fromLatin1, resized } from '../base/bytes.js';
+import { groupBy } from '../base/collections.js';
 import type { Range } from '../base/size.js';
 import { acpiTable } from '../emulator/hardware/acpi-table.js';
 import type { Bridge } from '../emulator/hardware/board.js';
 import { ECAM_SIZE, type ProcessorBus } from '../emulator/hardware/processor-bus.js';
+import { entriesOf } from '../emulator/hardware/tables.js';
 import type { EmulatedMachine } from '../emulator/machine.js';
+import { LOCALITY_TYPE, localityHeader } from '../tables/hmat.js';
+import { GENERIC_PORT_TYPE, genericPort } from '../tables/srat.js';
 import { reserved, u8, u16, u32, u64 } from '../wire/scalars.js';
-import { struct } from '../wire/struct.js';
+import { list, struct } from '../wire/struct.js';
 import * as aml from './aml.js';
 
 /** QEMU takes no table of 64 KiB or more. */
 const BRIDGES_A_TABLE = 256;
+const GENERIC_PORT_SIZE = 32;
 const Affinity = { enabled: 1, hotPluggable: 2 } as const;
 
 const mcfgEntry = struct({ base: u64, segment: u16, firstBus: u8, lastBus: u8, _reserved: reserved(4) });
@@ -53,12 +58,33 @@ function hostBridge({ address: { uid, segment, bus }, lastBus, window }: Bridge,
     _CRS: aml.resources(aml.busRange(bus, lastBus), aml.memoryRange(window, 'producer')),
   };
   // The operating system gets control of all that it asks for.
-  return aml.device(`X${index.toString(16).toUpperCase().padStart(3, '0')}`, values, aml.echo('_OSC', 4));
+  return aml.device(
+    `X${index.toString(16).toUpperCase().padStart(3, '0')}`,
+    values,
+    aml.method('_OSC', 4, aml.returns(aml.argument(3))),
+  );
 }
 
-function ssdts({ board, ecam }: ProcessorBus): Uint8Array[] {
+/** Function 0 says that there is a function 1. That takes four figures, of which the third is the read bandwidth. */
+function qosMethod({ qosClasses }: EmulatedMachine): Uint8Array {
+  const highest = aml.integer(Math.max(...qosClasses.map(({ qosClass }) => qosClass)));
+  return aml.method(
+    '_DSM',
+    4,
+    aml.when(aml.equals(aml.argument(2), aml.integer(0)), aml.returns(aml.buffer(Uint8Array.of(3)))),
+    ...qosClasses.map(({ qosClass, minBandwidth }) =>
+      aml.when(
+        aml.atLeast(aml.element(aml.argument(3), 2), aml.integer(minBandwidth)),
+        aml.returns(aml.packageOf(highest, aml.packageOf(aml.integer(qosClass)))),
+      ),
+    ),
+  );
+}
+
+function ssdts(machine: EmulatedMachine): Uint8Array[] {
+  const { board, ecam } = machine.processorBus;
   const devices = [
-    aml.device('CXLM', { _HID: aml.string('ACPI0017') }),
+    aml.device('CXLM', { _HID: aml.string('ACPI0017') }, qosMethod(machine)),
     // Linux uses the config space that the MCFG names only if a motherboard device reserves it.
     aml.device('ECAM', {
       _HID: aml.string('PNP0C02'),
@@ -86,8 +112,26 @@ function mcfg({ ecam }: ProcessorBus): Uint8Array {
   return acpiTable('MCFG', 1, [new Uint8Array(8), ...entries], 'SGI');
 }
 
-/** The processor and its RAM are node 0, and each window is a node of its own. */
-function srat({ windows }: ProcessorBus, ramSize: bigint): Uint8Array {
+/** Linux takes its first memory domain for the generic port of UID 0, so that one must really be it. */
+const bridgeDomains = ({ board, windows }: ProcessorBus): number[] =>
+  board.bridges.map(({ address }, index) => (address.uid === 0 ? 0 : windows.length + 1 + index));
+
+/** The processor and its RAM are domain 0. Each window is a domain of its own, and then each host bridge. */
+function srat(bus: ProcessorBus, ramSize: bigint): Uint8Array {
+  const { windows, board } = bus;
+  const ports = bridgeDomains(bus).map((domain, index) => {
+    const port = {
+      handleType: 0,
+      domain,
+      hid: fromLatin1('ACPI0016'),
+      uid: board.bridges[index]?.address.uid ?? 0,
+      flags: Affinity.enabled,
+    };
+    return resized(
+      concat([Uint8Array.of(GENERIC_PORT_TYPE, GENERIC_PORT_SIZE), genericPort.encode(port)]),
+      GENERIC_PORT_SIZE,
+    );
+  });
   const memory = (range: Range, domain: number, flags: number): Uint8Array =>
     memoryAffinity.encode({ type: 1, length: memoryAffinity.size, domain, ...range, flags });
   return acpiTable('SRAT', 3, [
@@ -101,19 +145,46 @@ function srat({ windows }: ProcessorBus, ramSize: bigint): Uint8Array {
     }),
     memory({ start: 0n, size: ramSize }, 0, Affinity.enabled),
     ...windows.map(({ range }, index) => memory(range, index + 1, Affinity.enabled | Affinity.hotPluggable)),
+    ...ports,
   ]);
 }
 
-function hmat({ windows }: ProcessorBus): Uint8Array[] {
+/** How fast the processor reaches each host bridge: a matrix of latencies, and one of bandwidths. */
+function localities(bus: ProcessorBus): Uint8Array[] {
+  const columns = groupBy(
+    bus.board.bridges.flatMap(({ figures }) => entriesOf(figures, 100)),
+    ({ dataType }) => dataType,
+  );
+  return [...columns].map(([dataType, entries]) => {
+    const body = concat([
+      list(u32).encode([0, ...bridgeDomains(bus)]),
+      list(u16).encode(entries.map(({ value }) => value)),
+    ]);
+    const header = {
+      type: LOCALITY_TYPE,
+      length: localityHeader.size + body.length,
+      flags: 0,
+      dataType,
+      initiators: 1,
+    };
+    return concat([
+      localityHeader.encode({ ...header, targets: entries.length, baseUnit: entries[0]?.baseUnit ?? 0n }),
+      body,
+    ]);
+  });
+}
+
+function hmat(bus: ProcessorBus): Uint8Array {
+  const { windows } = bus;
   // One direct-mapped, write-back level with lines of 64 bytes. Address mode 1 is extended linear.
   const cache = { type: 2, length: memorySideCache.size, attributes: 0x0040_1111, addressMode: 1 };
   const caches = windows.flatMap(({ linearCache, range }, index) =>
     linearCache ? [memorySideCache.encode({ ...cache, domain: index + 1, size: range.size / 2n })] : [],
   );
-  return caches.length > 0 ? [acpiTable('HMAT', 2, [new Uint8Array(4), ...caches])] : [];
+  return acpiTable('HMAT', 2, [new Uint8Array(4), ...localities(bus), ...caches]);
 }
 
 export async function tablesOf(machine: EmulatedMachine, ramSize: bigint): Promise<Uint8Array[]> {
   const bus = machine.processorBus;
-  return [await machine.cedt(), mcfg(bus), srat(bus, ramSize), ...hmat(bus), ...ssdts(bus)];
+  return [await machine.cedt(), mcfg(bus), srat(bus, ramSize), hmat(bus), ...ssdts(machine)];
 }

@@ -14,6 +14,12 @@ const Op = {
   package: 0x12,
   method: 0x14,
   argument: 0x68,
+  dereference: 0x83,
+  index: 0x88,
+  not: 0x92,
+  equal: 0x93,
+  less: 0x95,
+  if: 0xa0,
   return: 0xa4,
 } as const;
 const DEVICE = [0x5b, 0x82];
@@ -68,14 +74,24 @@ export function device(
   return block(DEVICE, fromLatin1(name), ...names, ...methods);
 }
 
-/** A method that gives back its last argument. */
-export function echo(name: string, argumentCount: number): Uint8Array {
-  return block([Op.method], fromLatin1(name), Uint8Array.of(argumentCount, Op.return, Op.argument + argumentCount - 1));
-}
+export const method = (name: string, argumentCount: number, ...terms: Uint8Array[]): Uint8Array =>
+  block([Op.method], fromLatin1(name), Uint8Array.of(argumentCount), ...terms);
+
+const operation = (opcodes: readonly number[], ...operands: Uint8Array[]): Uint8Array =>
+  concat([Uint8Array.from(opcodes), ...operands]);
+
+export const argument = (index: number): Uint8Array => Uint8Array.of(Op.argument + index);
+export const returns = (value: Uint8Array): Uint8Array => operation([Op.return], value);
+export const when = (condition: Uint8Array, term: Uint8Array): Uint8Array => block([Op.if], condition, term);
+export const equals = (a: Uint8Array, b: Uint8Array): Uint8Array => operation([Op.equal], a, b);
+export const atLeast = (a: Uint8Array, b: Uint8Array): Uint8Array => operation([Op.not, Op.less], a, b);
+export const buffer = (bytes: Uint8Array): Uint8Array => block([Op.buffer], integer(bytes.length), bytes);
+/** The last byte says that the reference is stored nowhere. */
+export const element = (list: Uint8Array, index: number): Uint8Array =>
+  operation([Op.dereference, Op.index], list, integer(index), Uint8Array.of(0));
 
 export function resources(...descriptors: Uint8Array[]): Uint8Array {
-  const bytes = concat([...descriptors, END_TAG]);
-  return block([Op.buffer], integer(bytes.length), bytes);
+  return buffer(concat([...descriptors, END_TAG]));
 }
 
 export function busRange(min: number, max: number): Uint8Array {

@@ -15,6 +15,7 @@ import { parseCedt } from '../tables/cedt-faults.js';
 import { discoverRegions } from './adoption.js';
 import { detailsOf, MemdevNode } from './memdev.js';
 import type { BusModel } from './model.js';
+import { probePerformance } from './performance-probe.js';
 import { probeEndpoint } from './port-probe.js';
 import { lastSegment } from './snapshot/recorded-device.js';
 import { type HostBridge, SwitchPorts, type Way } from './switch-ports.js';
@@ -182,6 +183,7 @@ export class Enumerator {
         );
       const endpoint = model.addPort({ uport: memdev.path, memdev, ...(await this.#switches.above(bridge, way)) }, []);
       await probeEndpoint(model, endpoint, memdev, fn, component !== undefined, await openHdm(component, fn.clock));
+      await probePerformance(model, this.platform, memdev, endpoint, way);
       discoverRegions(model, endpoint);
       return endpoint;
     };

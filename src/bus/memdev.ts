@@ -3,6 +3,7 @@ import type { Range } from '../base/size.js';
 import type { CxlDevState } from '../core/dev-state.js';
 import type { SecurityState } from '../core/device-context.js';
 import type { Memdev, Port } from '../core/ports.js';
+import type { Wiring } from '../core/wiring.js';
 import { commands } from '../mbox/catalogue.js';
 
 /** What sysfs shows of a device, whether it is live or recorded. */
@@ -59,6 +60,7 @@ export class MemdevNode implements Memdev {
   /** With no capacity, later releases still show a first partition, as ram that ends at its byte 0. */
   hasBlankPartition = false;
   readonly qosClass: { ram?: number | undefined; pmem?: number | undefined } = {};
+  wiring: Wiring | undefined;
   /** Undoes what `connect` did to the hardware. */
   disconnect: (() => Promise<void>) | undefined;
   /** Lets its mailbox go. */

@@ -7,6 +7,7 @@ import { MappingDecoder, type MemoryType, RoutingDecoder } from '../hdm/decoder.
 import { DpaAllocator } from '../hdm/dpa.js';
 import type { Kernel } from '../kernel/kernel.js';
 import type { CxlDevState } from './dev-state.js';
+import type { Wiring } from './wiring.js';
 
 /** Runs a change under the bus's lock. */
 export type Change = <T>(work: () => T | Promise<T>) => Promise<T>;
@@ -31,6 +32,10 @@ export interface Memdev {
   readonly device: CxlDevState | undefined;
   /** Undefined while no driver is bound to it. */
   readonly endpoint: Port | undefined;
+  /** The class that firmware gives each partition for its speed, if a window has that class. */
+  readonly qosClass?: { readonly ram?: number | undefined; readonly pmem?: number | undefined };
+  /** @internal */
+  readonly wiring?: Wiring | undefined;
 }
 
 export interface PortDescription {

@@ -9,6 +9,7 @@ export {
   type FirmwareRegionDescription,
   type HardwareFault,
   type HostBridgeDescription,
+  type LinkDescription,
   type PresetName,
   presets,
   type SwitchDescription,

@@ -9,6 +9,8 @@ import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import { checkByteCount } from '../mbox/size-rules.js';
 import { CONFIG_SIZE } from '../pci/config-space.js';
 import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
+import type { AccessPair, Coordinates } from '../tables/coordinates.js';
+import { bothWays } from '../tables/coordinates.js';
 import type { SwitchBlueprint } from '../topology/blueprint.js';
 import { type Blueprint, blueprintOf, deviceBlueprint } from '../topology/blueprint.js';
 import { WHAT } from '../topology/schema.js';
@@ -123,6 +125,21 @@ export class EmulatedMachine implements Platform, HostMemory {
     return this.#blueprint.windows.some(({ range, linearCache }) => linearCache && sameRange(range, window))
       ? window.size / 2n
       : 0n;
+  }
+
+  async hostBridgeAccess(uid: number): Promise<AccessPair | undefined> {
+    const figures = this.#board.bridges.find(({ address }) => address.uid === uid)?.figures;
+    const coordinates = figures && bothWays(figures.latency, figures.bandwidth);
+    return coordinates && [coordinates, coordinates];
+  }
+
+  async qosClassOf({ readBandwidth }: Coordinates): Promise<number | undefined> {
+    return this.qosClasses.find(({ minBandwidth }) => readBandwidth >= minBandwidth)?.qosClass;
+  }
+
+  /** @internal */
+  get qosClasses(): Blueprint['qosClasses'] {
+    return this.#blueprint.qosClasses;
   }
 
   configSpace(address: PciAddress): RegisterBlock {

@@ -107,7 +107,7 @@ export function readFields(lines: readonly string[]): { cedt: PartialCedt; srat:
   });
   return {
     cedt: { hostBridges, windows: of('window').map(windowOf), isWhole: stated === CEDT_SHAPE.headerSize + shown },
-    srat: { memory, hostBridges: [] },
+    srat: { memory, hostBridges: [], processorDomains: [] },
   };
 }
 

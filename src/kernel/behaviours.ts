@@ -101,6 +101,12 @@ export const BEHAVIOURS = {
     what: "Firmware's region on a Type 2 device is assembled",
     where: 'construct_region',
   },
+  linkLatencyInPicoseconds: {
+    since: '6.18',
+    until: '7.3',
+    what: "A link's latency is that of one lane, and is added in picoseconds, so a region's latency reads 17,000 ns too high for each link at 32 GT/s. 6.12.117 has the fix",
+    where: 'cxl_pci_get_latency',
+  },
   poisonByRegion: {
     since: '6.18',
     what: 'Poison can be injected and cleared by its offset in a region',

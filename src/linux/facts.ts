@@ -1,4 +1,5 @@
-// Reads what a host's sysfs does not show in one place: the release, XOR maps, memory use and committed decoders.
+// Reads what a host's sysfs does not show in one place: the release, XOR maps, memory use, speeds and committed decoders.
+
 import { fromLatin1 } from '../base/bytes.js';
 import { hex } from '../base/format.js';
 import { parseSize, type Range } from '../base/size.js';
@@ -7,6 +8,7 @@ import { findUse, parseIomem, useFacts } from '../bus/snapshot/memory-use.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 import type { MemoryUse } from '../region/params.js';
 import { parseCedt } from '../tables/cedt-faults.js';
+import { readWiring } from './wiring.js';
 
 const orNothing = <T>(promise: Promise<T>): Promise<T | undefined> => promise.catch(() => undefined);
 
@@ -55,7 +57,15 @@ export async function readFacts(sysfs: Sysfs, read: (path: string) => Promise<st
     const use = range && iomem && findUse(iomem, range);
     if (use) uses.push([name, use]);
   }
+  const wiring = await orNothing(
+    readWiring(
+      sysfs,
+      read,
+      names.filter((name) => name.startsWith('endpoint')),
+    ),
+  );
   return {
+    ...(wiring && Object.keys(wiring).length > 0 && { wiring }),
     ...(kernel && { kernel }),
     windowXorMaps,
     inUse: {},

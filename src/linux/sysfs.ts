@@ -57,7 +57,7 @@ export class HostSysfs implements Sysfs {
     });
   }
 
-  /** XOR maps from the CEDT, and memory use from /proc/iomem. Both need root, and are listed as missing without it. */
+  /** XOR maps from the CEDT, memory use from /proc/iomem, and speeds from the HMAT and CDATs. All need root. */
   facts(): Promise<Facts> {
     return readFacts(this, (path) => this.#files.read(join(this.#root, path)));
   }

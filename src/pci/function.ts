@@ -1,7 +1,8 @@
 // One PCI function with its BARs, and the scan of one bus.
+
 import { type Clock, systemClock } from '../base/clock.js';
 import { boundedBlock, joinWords, type RegisterBlock } from '../wire/registers.js';
-import { CONFIG_SIZE, Config, type ConfigSpace, parseConfigSpace } from './config-space.js';
+import { CapabilityId, CONFIG_SIZE, Config, type ConfigSpace, parseConfigSpace } from './config-space.js';
 import { type PciAddress, type Platform, pciName } from './platform.js';
 
 /** One PCI function, whoever provides its registers. */
@@ -52,13 +53,15 @@ async function sizeOfBar(config: RegisterBlock, index: number, is64Bit: boolean)
 export interface ScannedFunction extends PciFunction {
   readonly address: PciAddress;
   readonly header: Pick<ConfigSpace, 'classCode' | 'portType' | 'portNumber' | 'secondaryBus' | 'serial'>;
+  /** The offset of its PCI Express capability. */
+  readonly express: number | undefined;
 }
 
 function scanned(
   platform: Platform,
   address: PciAddress,
   config: RegisterBlock,
-  { bars, classCode, portType, portNumber, secondaryBus, serial }: ConfigSpace,
+  { bars, classCode, portType, portNumber, secondaryBus, serial, capabilities }: ConfigSpace,
 ): ScannedFunction {
   const mapped = new Map<number, RegisterBlock>();
   return {
@@ -66,6 +69,7 @@ function scanned(
     address,
     config,
     header: { classCode, portType, portNumber, secondaryBus, serial },
+    express: capabilities.find(({ id }) => id === CapabilityId.express)?.offset,
     clock: platform.clock ?? systemClock,
     async bar(index) {
       const bar = bars.find((each) => each.index === index);

@@ -1,5 +1,6 @@
 import type { Clock } from '../base/clock.js';
 import type { Range } from '../base/size.js';
+import type { AccessPair, Coordinates } from '../tables/coordinates.js';
 import type { RegisterBlock } from '../wire/registers.js';
 
 /** Where a PCI function sits. */
@@ -28,6 +29,10 @@ export interface Platform {
   mapRegisters(address: bigint, size: number): RegisterBlock;
   /** The size of the extended linear cache that the HMAT gives a window. Default: none. */
   linearCacheSize?(window: Range): Promise<bigint>;
+  /** How fast a host bridge is reached, as the HMAT says of its generic port. Default: unknown. */
+  hostBridgeAccess?(uid: number): Promise<AccessPair | undefined>;
+  /** What the QoS `_DSM` answers for memory of this speed. Without it, Linux keeps no performance data. */
+  qosClassOf?(coordinates: Coordinates): Promise<number | undefined>;
   /** @internal By PCI address, for the devices that are not to take the lowest free one. */
   memdevNumbers?(): ReadonlyMap<string, number>;
   /** Default: the system's. */

@@ -15,7 +15,10 @@ import { applyPlan, type Plan, type PlanSteps, type SysfsWrite, storable } from 
 import { type Choice, choose, type Wishes } from './search.js';
 import { expectUnchanged, file, layoutOf, StepList, writeOf } from './steps.js';
 
-/** What a new region must be like. Whatever is left out, the planner chooses: the most ways, then the largest size. */
+/**
+ * What a new region must be like. Whatever is left out, the planner chooses: the most ways, then the largest size,
+ * then the fastest. With a `size`, the fastest comes first.
+ */
 export interface RegionRequest {
   /** In any order. All of them are used. */
   readonly memdevs?: readonly (string | Memdev)[] | undefined;
@@ -142,5 +145,13 @@ export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Prom
     warnings.push(
       `${formatSize(skipped)} of ram on ${listOf(skippers.map(({ memdev }) => memdev.name))} cannot be used while this region exists. Make ram regions first.`,
     );
-  return storable({ ...layoutOf(region), ...steps, warnings });
+  const { performance, rootDecoder: window } = region;
+  const misfits = region.attached.filter(
+    ({ memdev }) => (memdev.qosClass?.[region.type] ?? window.qosClass) !== window.qosClass,
+  );
+  if (misfits.length > 0 && window.qosClass >= 0)
+    warnings.push(
+      `${window.name} is meant for QoS class ${window.qosClass}, which is not that of ${listOf(misfits.map(({ memdev }) => memdev.name))}.`,
+    );
+  return storable({ ...layoutOf(region), ...steps, ...(performance && { performance }), warnings });
 }

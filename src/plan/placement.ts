@@ -1,4 +1,5 @@
 // Finds the devices and positions for one shape of region.
+
 import { hex, listOf } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import { type EndpointDecoder, endpointDecodersOf, isRestricted, type Memdev, type Port } from '../core/ports.js';
@@ -6,6 +7,8 @@ import type { MemoryType } from '../hdm/decoder.js';
 import { freeCapacity } from '../hdm/dpa.js';
 import { binaryWays, GRANULARITIES, unsupportedInterleave } from '../hdm/encoding.js';
 import { freeDecoder, regionAbove } from '../region/claims.js';
+import type { Speed } from '../region/performance.js';
+import { compareSpeed, speedOf } from '../region/performance.js';
 import type { RootDecoder } from '../region/root-decoder.js';
 import { MAX_SWITCH_WAYS } from '../region/routing.js';
 
@@ -54,6 +57,25 @@ type Outcome = readonly Offer[] | string;
 /** Deals the branches' offers out in turn, as an interleave does. */
 function dealOut(branches: readonly (readonly Offer[])[]): Offer[] {
   return (branches[0] ?? []).flatMap((_, round) => branches.flatMap((branch) => branch[round] ?? []));
+}
+
+export const speedOfOffers = (offers: readonly Offer[], type: MemoryType): Speed =>
+  speedOf(
+    offers.map(({ decoder }) => decoder.memdev),
+    type,
+  );
+
+/** The fastest `count` branches, in the order of their ports. */
+function fastest(
+  branches: readonly (readonly Offer[])[],
+  count: number,
+  type: MemoryType,
+): readonly (readonly Offer[])[] {
+  if (branches.length === count) return branches;
+  const rated = branches.map((branch) => ({ branch, speed: speedOfOffers(branch, type) }));
+  const ranked = rated.every(({ speed }) => speed) ? rated.sort((a, b) => compareSpeed(b.speed, a.speed)) : rated;
+  const chosen = new Set(ranked.slice(0, count).map(({ branch }) => branch));
+  return branches.filter((branch) => chosen.has(branch));
 }
 
 /** Searches the ports below a window for devices that fill a shape, splitting evenly at every level. */
@@ -115,7 +137,7 @@ class Search {
           `${port.name} would need a granularity of ${granularity} bytes, and the most is 16384`,
         unsupported && `${port.name} cannot interleave ${fan} ways: ${unsupported}`,
       ].find(Boolean);
-      if (!own) return dealOut(branches.slice(0, fan));
+      if (!own) return dealOut(fastest(branches, fan, this.shape.type));
       obstacle = own;
     }
     return obstacle || this.#tooWide(port, count, granularity);

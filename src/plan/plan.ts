@@ -1,11 +1,13 @@
 // plan: the search for a region's layout, the sysfs writes that make or destroy it, and their undoing.
 // Start here for what a plan is, and then read creation.ts.
+
 import { checkArgument } from '../base/arguments.js';
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { quote, toJson } from '../base/format.js';
 import { NO_FACTS } from '../bus/snapshot/facts.js';
 import { checkSysfs, type Sysfs } from '../bus/sysfs/sysfs.js';
 import type { MemoryType } from '../hdm/decoder.js';
+import type { RegionPerformance } from '../region/performance.js';
 import { checkUnused } from './in-use.js';
 
 /** One write to a file under /sys/bus/cxl. */
@@ -46,6 +48,8 @@ export interface Plan extends PlanSteps {
   readonly ways: number;
   readonly granularity: number;
   readonly targets: readonly PlannedTarget[];
+  /** Of a new region, if the figures are known. */
+  readonly performance?: RegionPerformance;
   readonly warnings: readonly string[];
 }
 

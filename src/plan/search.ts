@@ -1,4 +1,5 @@
 // Chooses a window, ways, granularity and size. placement.ts tries each such shape.
+
 import { groupBy } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
@@ -6,10 +7,11 @@ import { CAPACITY_UNIT, compare, formatSize } from '../base/size.js';
 import { hostBridgeOf, type Memdev, type Port } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { GRANULARITIES } from '../hdm/encoding.js';
+import { compareSpeed } from '../region/performance.js';
 import { waysIn } from '../region/region.js';
 import { largest, type RegionRegistry } from '../region/registry.js';
 import type { RootDecoder } from '../region/root-decoder.js';
-import { type Offer, offerOf, place, type Shape } from './placement.js';
+import { type Offer, offerOf, place, type Shape, speedOfOffers } from './placement.js';
 
 /** What the caller insists on. Everything else is the planner's choice. */
 export interface Wishes {
@@ -109,6 +111,18 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
   return grouped.map(([obstacle, each]) => (grouped.length > 1 ? `${listOf(each, 'or')}-way, ${obstacle}` : obstacle));
 }
 
+const suitsWindow = ({ offers, type, window }: Choice): boolean =>
+  offers.every(({ decoder }) => decoder.memdev.qosClass?.[type] === window.qosClass);
+
+/** Above 0 if `a` is the better. Where the size is given, bandwidth counts for more than ways. */
+function compareChoices(a: Choice, b: Choice, { size }: Wishes): number {
+  const byShape = a.ways - b.ways || compare(a.share, b.share);
+  if (!size && byShape) return byShape;
+  const [speedA, speedB] = [speedOfOffers(a.offers, a.type), speedOfOffers(b.offers, b.type)];
+  const byBandwidth = speedA && speedB ? speedA.bandwidth - speedB.bandwidth : 0;
+  return byBandwidth || byShape || compareSpeed(speedA, speedB) || Number(suitsWindow(a)) - Number(suitsWindow(b));
+}
+
 /** The best region, or for each window why there is none. */
 export function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | string[] {
   const obstacles = new Map(windows.map((window) => [window, new Set<string>()]));
@@ -118,7 +132,7 @@ export function search(regions: RegionRegistry, windows: readonly RootDecoder[],
     for (const window of windows) {
       const found = bestIn(regions, window, type, wishes);
       if (Array.isArray(found)) for (const reason of found) obstacles.get(window)?.add(reason);
-      else if (!best || (found.ways - best.ways || compare(found.share, best.share)) > 0) best = found;
+      else if (!best || compareChoices(found, best, wishes) > 0) best = found;
     }
     if (best) return best;
   }

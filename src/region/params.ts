@@ -13,6 +13,8 @@ import {
 } from '../hdm/translate.js';
 import type { Kernel } from '../kernel/kernel.js';
 import { NIL_UUID } from '../wire/scalars.js';
+import type { RegionPerformance } from './performance.js';
+import { performanceOf } from './performance.js';
 import type { RootDecoder } from './root-decoder.js';
 
 export const STATES = ['idle', 'interleave-active', 'active', 'reset-pending', 'commit'] as const;
@@ -88,7 +90,17 @@ export abstract class RegionParams implements RegionRef {
     return Array.from({ length: this.ways }, (_, position) => this.slots.get(position));
   }
 
-  /** @internal The same, of a region that has them all. */
+  /** Once it has all its targets, if firmware and the devices give the figures. */
+  get performance(): RegionPerformance | undefined {
+    return this.reached('active')
+      ? performanceOf(
+          this.attached.map(({ memdev }) => memdev),
+          this.type,
+        )
+      : undefined;
+  }
+
+  /** @internal The targets of a region that has them all. */
   get attached(): EndpointDecoder[] {
     return this.targets.filter((target) => target !== undefined);
   }

@@ -1,22 +1,14 @@
 import { checkBytes } from '../base/arguments.js';
 import type { ValueOf } from '../wire/layout.js';
-import { enumeration, flags } from '../wire/named-values.js';
+import { flags } from '../wire/named-values.js';
 import { reserved, u8, u16, u32, u64 } from '../wire/scalars.js';
 import { list, struct } from '../wire/struct.js';
+import { dataType } from './coordinates.js';
 import { type UnknownSubtable, walkSubtables } from './subtables.js';
 
 export const CDAT_SHAPE = { name: 'CDAT', headerSize: 16, lengthOffset: 0 } as const;
 
 export const cdatHeader = struct({ length: u32, revision: u8, checksum: u8, _reserved: reserved(6), sequence: u32 });
-
-const dataType = enumeration(u8, [
-  'access-latency',
-  'read-latency',
-  'write-latency',
-  'access-bandwidth',
-  'read-bandwidth',
-  'write-bandwidth',
-]);
 
 export const dsmas = struct({
   handle: u8,
@@ -37,7 +29,9 @@ export const dslbis = struct({
 const dsmscis = struct({ handle: u8, _reserved: reserved(3), size: u64, attributes: u32 });
 const dsis = struct({ flags: u8, handle: u8, _reserved: reserved(2) });
 const dsemts = struct({ handle: u8, memoryType: u8, _reserved: reserved(2), dpaOffset: u64, length: u64 });
-const sslbis = struct({
+export const UPSTREAM_PORT = 0x100;
+export const ANY_PORT = 0xffff;
+export const sslbis = struct({
   dataType,
   _reserved: reserved(3),
   baseUnit: u64,

@@ -5,8 +5,9 @@ import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
 import type { Range } from '../base/size.js';
 import { checkLength } from '../base/text.js';
+import type { Layout } from '../wire/layout.js';
 import { flags } from '../wire/named-values.js';
-import { bytes, reserved, u8, u32, u64 } from '../wire/scalars.js';
+import { bytes, reserved, u8, u24, u32, u64 } from '../wire/scalars.js';
 import { struct } from '../wire/struct.js';
 import { MAX_TABLE_BYTES } from './subtables.js';
 
@@ -21,7 +22,8 @@ const memoryAffinity = struct({
   flags: flags(u32, MEMORY_FLAGS),
   _reserved3: reserved(8),
 });
-const genericPort = struct({
+export const GENERIC_PORT_TYPE = 6;
+export const genericPort = struct({
   _reserved: reserved(1),
   handleType: u8,
   domain: u32,
@@ -31,11 +33,21 @@ const genericPort = struct({
   flags: u32,
 });
 
+const localApic = struct({ domain: u8, _id: reserved(1), flags: u32, _eid: reserved(1), highDomain: u24 });
+/** By their type: a local APIC, an x2APIC, and a GICC. */
+const PROCESSORS: Readonly<Record<number, Layout<{ domain: number; flags: number; highDomain?: number }>>> = {
+  0: localApic,
+  2: struct({ _reserved: reserved(2), domain: u32, _id: reserved(4), flags: u32 }),
+  3: struct({ domain: u32, _uid: reserved(4), flags: u32 }),
+};
+
 export interface Srat {
   /** The enabled memory ranges. */
   readonly memory: readonly (Range & { readonly domain: number | undefined; readonly flags: readonly string[] })[];
   /** The enabled generic ports that are CXL host bridges. */
   readonly hostBridges: readonly { readonly uid: number; readonly domain: number }[];
+  /** Those that have an enabled processor. */
+  readonly processorDomains: readonly number[];
 }
 
 /** Its subtables have a length of one byte, unlike those of the CEDT. */
@@ -50,6 +62,7 @@ export function parseSrat(table: Uint8Array): Srat {
   const end = table.length < HEADER_SIZE ? HEADER_SIZE : viewOf(table).getUint32(4, true);
   const memory: Srat['memory'][number][] = [];
   const hostBridges: Srat['hostBridges'][number][] = [];
+  const processors = new Set<number>();
   for (let offset = HEADER_SIZE, length = 0; offset < end || end > table.length; offset += length) {
     length = table[offset + 1] ?? 0;
     if (length < 2 || offset + length > end || end > table.length)
@@ -60,9 +73,15 @@ export function parseSrat(table: Uint8Array): Srat {
       );
     const body = table.subarray(offset + 2, offset + length);
     if (table[offset] === 1) memory.push(memoryAffinity.decode(body));
-    const port = table[offset] === 6 ? genericPort.decode(body) : undefined;
+    const processor = PROCESSORS[table[offset] ?? -1]?.decode(body);
+    if (processor && processor.flags & 1) processors.add(processor.domain + 256 * (processor.highDomain ?? 0));
+    const port = table[offset] === GENERIC_PORT_TYPE ? genericPort.decode(body) : undefined;
     if (port && port.flags & 1 && port.handleType === 0 && toLatin1(port.hid) === 'ACPI0016')
       hostBridges.push({ uid: port.uid, domain: port.domain });
   }
-  return { memory: memory.filter((each) => each.flags.includes('enabled')), hostBridges };
+  return {
+    memory: memory.filter((each) => each.flags.includes('enabled')),
+    hostBridges,
+    processorDomains: [...processors],
+  };
 }

@@ -6,9 +6,11 @@ import { CAPACITY_UNIT, endOf, larger, overlaps, type Range } from '../base/size
 import { checkVersion, type FileContents, isRecord, readJson } from '../base/text.js';
 import { invalidAt } from '../base/validate.js';
 import { ALL_WAYS, binaryWays } from '../hdm/encoding.js';
+import type { PciLink } from '../pci/link.js';
 import { xorMapCount } from '../tables/cedt.js';
 import { type DeviceSizes, dynamicSize, sizesOf } from './device-sizes.js';
 import { type Parsed, type Path, parsePart, WHAT } from './schema.js';
+import { linkBlueprint } from './speeds.js';
 import { type ComponentDescription, type PresetName, presets, type Topology } from './topology.js';
 
 export const MAX_TOPOLOGY_BYTES = 8 << 20;
@@ -24,12 +26,15 @@ export interface DeviceBlueprint extends ComponentDescription {
   readonly dvsecRange: Range | undefined;
   readonly logicalDevices: number | undefined;
   readonly bound: boolean;
+  readonly link: PciLink;
   readonly path: Path;
 }
 
 export interface SwitchBlueprint extends ComponentDescription {
   readonly ports: readonly (DeviceBlueprint | SwitchBlueprint | undefined)[];
   readonly cci?: boolean | undefined;
+  /** A host bridge has none. */
+  readonly link?: PciLink;
   readonly path: Path;
 }
 
@@ -51,6 +56,8 @@ export interface Blueprint {
   readonly devices: readonly DeviceBlueprint[];
   readonly windows: readonly WindowBlueprint[];
   readonly regions: readonly Parsed<'region'>[];
+  /** The last takes any speed. */
+  readonly qosClasses: readonly Parsed<'qosClass'>[];
 }
 
 /** The PCI bus numbers that a switch or host bridge takes: its own, and one for each link below. */
@@ -81,6 +88,9 @@ export function deviceBlueprint(
   const {
     decoders,
     faults,
+    latency,
+    bandwidth,
+    link,
     name,
     dvsecRange,
     logicalDevices,
@@ -101,7 +111,19 @@ export function deviceBlueprint(
   );
   if (config.capacity + dynamicSize(config) === 0n) throw invalidAt(WHAT, path, 'has neither ram nor pmem');
   const range = dvsecRange && { start: dvsecRange.base, size: dvsecRange.size ?? config.capacity };
-  return { decoders, faults, config, path, name, dvsecRange: range, logicalDevices, bound };
+  return {
+    decoders,
+    faults,
+    config,
+    path,
+    name,
+    dvsecRange: range,
+    logicalDevices,
+    bound,
+    latency,
+    bandwidth,
+    link: linkBlueprint(link, path),
+  };
 }
 
 function portsOf(
@@ -117,7 +139,12 @@ function portsOf(
     if (isRecord(value) && Object.keys(value).some((key) => key.toLowerCase() === 'ports')) {
       if (depth >= MAX_SWITCH_DEPTH) throw invalidAt(WHAT, here, `nests switches more than ${MAX_SWITCH_DEPTH} deep`);
       const part = parsePart('switch', value, here);
-      return { ...part, path: here, ports: portsOf(part.ports, here, depth + 1, devices, part.cci) };
+      return {
+        ...part,
+        link: linkBlueprint(part.link, here),
+        path: here,
+        ports: portsOf(part.ports, here, depth + 1, devices, part.cci),
+      };
     }
     if (devices.length >= MAX_DEVICES)
       throw invalidAt(WHAT, here, `is one more than the ${MAX_DEVICES} devices that are accepted`);
@@ -254,6 +281,10 @@ export function blueprintOf(topology: Topology | PresetName): Blueprint {
     devices,
     windows,
     regions: Array.from(top.regions ?? [], (value, index) => parsePart('region', value, ['regions', index])),
+    qosClasses: [
+      ...Array.from(top.qosClasses ?? [], (value, index) => parsePart('qosClass', value, ['qosClasses', index])),
+      { qosClass: windows[0]?.qosClass ?? 0, minBandwidth: 0 },
+    ],
   };
 }
 

@@ -4,6 +4,7 @@ import { CAPACITY_UNIT, trySize } from '../base/size.js';
 import { isRecord } from '../base/text.js';
 import { validate } from '../base/validate.js';
 import { ALL_WAYS, GRANULARITIES } from '../hdm/encoding.js';
+import { LINK_SPEEDS } from '../pci/link.js';
 import { MAX_DYNAMIC_REGIONS } from './device-sizes.js';
 import { HARDWARE_FAULTS } from './topology.js';
 
@@ -61,7 +62,18 @@ const listUpTo = (most: number, least = 0) =>
 const component = {
   decoders: z.optional(z.literal([1, 2, 4, 6, 8, 10])),
   faults: z.optional(z.array(word(HARDWARE_FAULTS))),
+  // The tables hold each as a 16-bit count of units.
+  latency: z.optional(z.int().check(z.gte(1), z.lte(65_000))),
+  bandwidth: z.optional(
+    z.int().check(
+      z.gte(100),
+      z.lte(6_500_000),
+      z.refine((value) => value % 100 === 0, 'must be a multiple of 100'),
+    ),
+  ),
 };
+const link = z.optional(z.unknown());
+const qosClass = z.int().check(z.gte(0), z.lte(0xffff));
 const ports = listUpTo(MAX_PORTS, 1);
 
 export const schemas = {
@@ -70,9 +82,12 @@ export const schemas = {
     hostBridges: listUpTo(MAX_HOST_BRIDGES, 1),
     windows: z.optional(listUpTo(4096)),
     regions: z.optional(listUpTo(4096)),
+    qosClasses: z.optional(listUpTo(64)),
   }),
   hostBridge: z.strictObject({ ...component, ports, uid: z.optional(index), passthrough: flag, restricted: flag }),
-  switch: z.strictObject({ ...component, ports, cci: flag }),
+  switch: z.strictObject({ ...component, ports, cci: flag, link }),
+  link: z.strictObject({ speed: z.optional(z.literal(LINK_SPEEDS)), width: z.optional(z.literal([1, 2, 4, 8, 16])) }),
+  qosClass: z.strictObject({ qosClass, minBandwidth: index }),
   device: z.strictObject({
     ...component,
     ram: z.optional(size),
@@ -85,6 +100,7 @@ export const schemas = {
     dynamicCapacity: z.optional(listUpTo(MAX_DYNAMIC_REGIONS)),
     logicalDevices: z.optional(z.int().check(z.gte(1), z.lte(16))),
     bound: flag,
+    link,
   }),
   dynamicRegion: z.strictObject({
     size,
@@ -99,7 +115,7 @@ export const schemas = {
     granularity: z.optional(granularity),
     types: z.optional(z.array(type)),
     xorMaps: z.optional(z.array(size)),
-    qosClass: z.optional(z.int().check(z.gte(0), z.lte(0xffff))),
+    qosClass: z.optional(qosClass),
     linearCache: flag,
   }),
   region: z.strictObject({

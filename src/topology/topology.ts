@@ -32,6 +32,18 @@ export interface ComponentDescription {
   /** 1, 2, 4, 6, 8 or 10. Default: 4. */
   readonly decoders?: number | undefined;
   readonly faults?: readonly HardwareFault[] | undefined;
+  /** In nanoseconds. Default: 150 for a device, 70 through a switch, and 50 from a processor to a host bridge. */
+  readonly latency?: number | undefined;
+  /** In MB/s, a multiple of 100. Default: 16,000 for a device, 64,000 through a switch, and 128,000 for a host bridge. */
+  readonly bandwidth?: number | undefined;
+}
+
+/** The link above a device or a switch. */
+export interface LinkDescription {
+  /** In GT/s: 2.5, 5, 8, 16, 32 or 64. Default: 32. */
+  readonly speed?: number | undefined;
+  /** 1, 2, 4, 8 or 16. Default: 16. */
+  readonly width?: number | undefined;
 }
 
 /** A range of device addresses in which a fabric manager gives and takes capacity. It is volatile. */
@@ -58,6 +70,7 @@ export interface DeviceDescription extends ComponentDescription {
   readonly name?: string | undefined;
   /** A range that firmware has enabled in its DVSEC, within a window or not. The size defaults to its capacity. */
   readonly dvsecRange?: { readonly base: Size; readonly size?: Size | undefined } | undefined;
+  readonly link?: LinkDescription | undefined;
   /** Up to 8 regions, which follow `ram` and `pmem`. */
   readonly dynamicCapacity?: readonly DynamicRegionDescription[] | undefined;
   /**
@@ -74,10 +87,11 @@ export interface SwitchDescription extends ComponentDescription {
   readonly ports: readonly (DeviceDescription | SwitchDescription | null)[];
   /** It takes a fabric manager's commands, as messages and through a mailbox beside its upstream port. */
   readonly cci?: boolean | undefined;
+  readonly link?: LinkDescription | undefined;
 }
 
 /** A host bridge. Its ports are root ports. */
-export interface HostBridgeDescription extends Omit<SwitchDescription, 'cci'> {
+export interface HostBridgeDescription extends Omit<SwitchDescription, 'cci' | 'link'> {
   /** Default: its index. */
   readonly uid?: number | undefined;
   /** It has one root port and no decoders. */
@@ -134,6 +148,8 @@ export interface Topology {
   /** Default: one across all host bridges, if their number allows it, and one for each. */
   readonly windows?: readonly WindowDescription[] | undefined;
   readonly regions?: readonly FirmwareRegionDescription[] | undefined;
+  /** Firmware gives memory the first of these classes whose read bandwidth it reaches, or else that of the first window. */
+  readonly qosClasses?: readonly { readonly qosClass: number; readonly minBandwidth: number }[] | undefined;
 }
 
 const device = { ram: '512M', pmem: '512M' } as const;

@@ -2,6 +2,7 @@
 
 import * as z from 'zod/mini';
 import { validate } from '../../base/validate.js';
+import type { Wiring } from '../../core/wiring.js';
 import { byName, type HiddenFacts, hexText, hiddenSchema, portFields } from './hidden-facts.js';
 
 /** What the decoders of a port can do. */
@@ -36,6 +37,8 @@ export interface Facts extends Omit<PortFacts, 'passthrough'> {
   readonly inUse?: Readonly<Record<string, string>> | undefined;
   /** The dax devices and namespaces behind `inUse`, by region name. Default: that one, or for kmem the region's first. */
   readonly usedThrough?: Readonly<Record<string, readonly string[]>> | undefined;
+  /** By memdev name, the figures that the speed of a region is worked out from. */
+  readonly wiring?: Readonly<Record<string, Wiring>> | undefined;
   /** The driver's private state, where the tree would suggest otherwise. Only `takeSnapshot` writes this. */
   readonly hidden?: object | undefined;
   /** The facts that could not be read: `xorMaps`, `inUse`. What a paste shows only in part: `ports`, `decoders`, `windows`, `regions`. */
@@ -71,6 +74,14 @@ export type CheckedFacts = Facts & { readonly hidden?: HiddenFacts | undefined }
 export function checkFacts(facts: unknown): asserts facts is CheckedFacts {
   const names = z.optional(z.array(z.string()));
   const maps = z.array(hexText());
+  const figure = z.number().check(z.gte(0), z.lte(2 ** 32));
+  const coordinates = z.object({
+    readLatency: figure,
+    writeLatency: figure,
+    readBandwidth: figure,
+    writeBandwidth: figure,
+  });
+  const hop = z.object({ speed: figure, width: figure, flitSize: figure, through: z.optional(coordinates) });
   const schema = z.object({
     ...portFields(),
     kernel: z.optional(z.string()),
@@ -82,6 +93,14 @@ export function checkFacts(facts: unknown): asserts facts is CheckedFacts {
     fromFirmware: byName(z.boolean()),
     inUse: byName(z.string()),
     usedThrough: byName(z.array(z.string())),
+    wiring: byName(
+      z.object({
+        hostBridge: z.tuple([coordinates, coordinates]),
+        hops: z.array(hop).check(z.maxLength(64)),
+        ram: z.optional(coordinates),
+        pmem: z.optional(coordinates),
+      }),
+    ),
     hidden: z.optional(hiddenSchema()),
     missing: names,
     assumed: byName(z.union([z.string(), z.object({ link: z.string().check(z.maxLength(4096)) })])),

@@ -44,6 +44,7 @@ export function restoreMemdev(model: BusModel, recorded: RecordedDevice, device:
   memdev.numaNode = recorded.number('numa_node') ?? -1;
   memdev.qosClass.ram = recorded.number('ram/qos_class');
   memdev.qosClass.pmem = recorded.number('pmem/qos_class');
+  memdev.wiring = model.facts?.wiring?.[memdev.name];
   model.addMemdev(memdev);
 }
 

@@ -6,7 +6,7 @@ import { useFacts } from './memory-use.js';
 
 /** Everything that a snapshot of this model needs besides its tree. */
 export function factsOf(model: BusModel): CheckedFacts {
-  const { ports, committed, fromFirmware, inUse, usedThrough, hidden, ...kept } = model.facts ?? {};
+  const { ports, committed, fromFirmware, inUse, usedThrough, hidden, wiring, ...kept } = model.facts ?? {};
   const defaults = JSON.stringify([kept.targetCount ?? 8, kept.interleaveWays, kept.interleaveAddressBits]);
   const unusual = [...model.ports].flatMap(({ name, kind, bank }): [string, PortFacts][] => {
     const { targetCount, interleaveWays, interleaveAddressBits } = bank.capabilities;
@@ -18,6 +18,9 @@ export function factsOf(model: BusModel): CheckedFacts {
   const maps = (model.facts ? [] : model.rootDecoders).flatMap(({ name, xorMaps }) =>
     xorMaps?.length ? [[name, xorMaps.map((map) => hex(map))] as const] : [],
   );
+  const wired = [...model.memdevs.values()].flatMap((memdev) =>
+    memdev.wiring ? [[memdev.name, memdev.wiring] as const] : [],
+  );
   const standIns = Object.entries(kept.assumed ?? {}).filter(([path]) => model.named(path.split('/')[1] ?? ''));
   return {
     ...kept,
@@ -25,6 +28,7 @@ export function factsOf(model: BusModel): CheckedFacts {
     ...(model.kernel.given !== undefined && { kernel: model.kernel.given }),
     ...(unusual.length > 0 && { ports: Object.fromEntries(unusual) }),
     ...(maps.length > 0 && { windowXorMaps: Object.fromEntries(maps) }),
+    ...(wired.length > 0 && { wiring: Object.fromEntries(wired) }),
     ...useFacts(model.regions.all.flatMap(({ name, use }) => (use ? [[name, use] as const] : []))),
     ...saveHiddenState(model),
   };

@@ -3,7 +3,9 @@ import { fabricCommands as c } from '../../fabric/catalogue.js';
 import type { PortState } from '../../fabric/commands/switch.js';
 import { NO_LD, portState } from '../../fabric/commands/switch.js';
 import type { VirtualSwitch } from '../../fabric/commands/virtual-switch-list.js';
+import { speedCode } from '../../pci/link.js';
 import type { SwitchBlueprint } from '../../topology/blueprint.js';
+import { DEFAULT_LINK } from '../../topology/speeds.js';
 import { EmulatedComponent, interfacesOf } from '../component.js';
 import { BACKGROUND_MS, ComponentState } from '../component-state.js';
 import type { Handler } from '../handlers/handler.js';
@@ -13,8 +15,6 @@ import { Crossbar } from './crossbar.js';
 import { COMPONENT_HANDLERS, tunnelHandler } from './tunnel.js';
 
 const PAYLOAD_SIZE = 4096;
-/** 32 GT/s on 16 lanes, as config space says. */
-const LINK = { maxWidth: 16, width: 16, supportedSpeeds: 0x1f, maxSpeed: 5, speed: 5 } as const;
 const BINDS = ['immediate-config-change', 'background-operation'] as const;
 
 /** A switch that takes a fabric manager's commands. A bind or an unbind adds or removes a device on a host's bus. */
@@ -48,14 +48,19 @@ function stateOf({ ports, hosts, changing }: Crossbar, port: number): PortState 
   const isUpstream = port >= ports.length;
   const isPresent = isUpstream || occupant !== undefined;
   const isUp = isPresent && !inReset;
+  const { speed: rate, width } = occupant && 'blueprint' in occupant ? occupant.blueprint.link : DEFAULT_LINK;
+  const speed = speedCode(rate);
   return {
     port,
     config: { state: isUpstream ? 'upstream' : changing?.port === port ? changing.state : 'downstream', gae: 0 },
     mode: isUp ? '68b-flit' : 'none',
     device: occupant?.type ?? 'none',
     supportedModes: ['68b-flit'],
-    ...LINK,
-    ...(!isUp && { width: 0, speed: 0 }),
+    maxWidth: width,
+    width: isUp ? width : 0,
+    supportedSpeeds: 2 ** speed - 1,
+    maxSpeed: speed,
+    speed: isUp ? speed : 0,
     ltssm: isUp ? 'l0' : 'detect',
     firstLane: 0,
     flags: [...(inReset ? (['in-reset'] as const) : []), ...(isPresent ? (['present'] as const) : [])],

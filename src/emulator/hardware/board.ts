@@ -16,6 +16,8 @@ import {
   type DeviceBlueprint,
   type SwitchBlueprint,
 } from '../../topology/blueprint.js';
+import type { Figures } from '../../topology/speeds.js';
+import { DEFAULT_LINK, figuresOf } from '../../topology/speeds.js';
 import { deviceOf, type EmulatedDevice } from '../device.js';
 import type { Crossbar, Vppb } from '../fabric/crossbar.js';
 import { EmulatedSwitch } from '../fabric/switch.js';
@@ -25,7 +27,7 @@ import { DeviceRegisterBlock } from './device-registers.js';
 import { DoeMailbox } from './doe.js';
 import { RegisterSpace, SLOT_SIZE } from './register-space.js';
 import { ErrorReporting, type InterruptSink, sendMsi } from './signals.js';
-import { buildCdat } from './tables.js';
+import { buildCdat, buildSwitchCdat } from './tables.js';
 import type { Words } from './words.js';
 
 const PORT_DVSEC_LENGTH = 0x28;
@@ -56,6 +58,8 @@ export interface Socket {
   readonly slot: bigint;
   /** The root port or event collector that hears of its errors. */
   readonly root: ErrorReporting;
+  /** The downstream port at the near end of its link. */
+  readonly above?: ConfigRegisters;
   below: Card | Junction | undefined;
   /** Below a switch with a CCI, what is here is for that switch to say. */
   managed?: { readonly crossbar: Crossbar; readonly vppb: Vppb };
@@ -72,6 +76,7 @@ export interface Bridge {
   readonly address: HostBridgeAddress;
   readonly entry: CedtHostBridge;
   readonly top: Junction;
+  readonly figures: Figures;
   readonly lastBus: number;
   /** The addresses of the BARs below it. */
   readonly window: Range;
@@ -123,8 +128,11 @@ export class Board {
     ] as const;
     // A CXL 1.1 device's component registers are found through the RCRB.
     this.#addBars(config, socket.slot, restricted ? bars.slice(1) : bars);
+    for (const end of restricted ? [] : [config, socket.above]) end?.setLink(blueprint.link);
     config.addSerial(device.serial);
-    config.addDoe(new DoeMailbox(() => buildCdat(device.state, faults.includes('bad-cdat'))));
+    config.addDoe(
+      new DoeMailbox(() => buildCdat(device.state, figuresOf('device', blueprint), faults.includes('bad-cdat'))),
+    );
     const card = {
       name: blueprint.name,
       dvsecRange: blueprint.dvsecRange,
@@ -185,7 +193,7 @@ export class Board {
       blueprint.restricted && first && 'config' in first
         ? this.#addRestricted(address, first)
         : this.#addRootPorts(address, blueprint);
-    this.bridges.push({ address, lastBus: this.#nextBus - 1, ...rest });
+    this.bridges.push({ address, lastBus: this.#nextBus - 1, figures: figuresOf('hostBridge', blueprint), ...rest });
   }
 
   #addRootPorts({ uid, bus }: HostBridgeAddress, blueprint: BridgeBlueprint): Pick<Bridge, 'entry' | 'top' | 'window'> {
@@ -238,6 +246,7 @@ export class Board {
           bridge: this.bridges.length,
           slot: this.space.takeSlot(),
           root: above?.root ?? new ErrorReporting(config, this.#interrupt),
+          above: config,
           below: undefined,
         };
         fork.sockets.push(socket);
@@ -280,6 +289,8 @@ export class Board {
     const config = this.#portConfig('upstream-port', component);
     const cci = blueprint.cci ? this.#addCci(socket, blueprint) : undefined;
     if (cci) config.setMultifunction();
+    for (const end of [config, socket.above]) end?.setLink(blueprint.link ?? DEFAULT_LINK);
+    config.addDoe(new DoeMailbox(() => buildSwitchCdat(figuresOf('switch', blueprint))));
     const inner = this.#nextBus++;
     const [fork, window] = this.space.measure(() =>
       this.#addPorts({ component, sockets: [], cci }, blueprint, inner, socket),

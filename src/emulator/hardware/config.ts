@@ -3,6 +3,9 @@ import { endOf, type Range } from '../../base/size.js';
 import { CapabilityId, CONFIG_SIZE, Config, ExtendedId } from '../../pci/config-space.js';
 import { Doe } from '../../pci/doe.js';
 import { BLOCK_TYPES, CXL_VENDOR, DeviceDvsec, DvsecId, LOCATOR_FIRST_ENTRY } from '../../pci/dvsec.js';
+import type { PciLink } from '../../pci/link.js';
+import { LinkRegister, speedCode } from '../../pci/link.js';
+import { DEFAULT_LINK } from '../../topology/speeds.js';
 import { highWord, joinWords, lowWord } from '../../wire/registers.js';
 import { PCI_IDS } from '../handlers/information.js';
 import type { Words } from './words.js';
@@ -13,8 +16,6 @@ export const DEVICE_CONTROL = EXPRESS + 0x08;
 const BRIDGE_CLASS = 0x060400;
 /** A bridge passes addresses above 4 GiB only through its prefetchable window. */
 const BAR_64_BIT_PREFETCHABLE = 0xc;
-/** 32 GT/s on 16 lanes. */
-const LINK = 5 | (16 << 4);
 const LINK_ACTIVE = 1 << 13;
 const FLEX_BUS_LENGTH = 0x14;
 /** Every capability that is emulated fits below this. */
@@ -66,10 +67,19 @@ export class ConfigRegisters implements Words {
       this.set(MSI + offset, 0, writable);
     if (type === 'root-port' || type === 'event-collector') this.set(EXPRESS + 0x1c, 0, 0xf);
     if (type === 'integrated-endpoint' || type === 'event-collector') return;
-    this.set(EXPRESS + 0x0c, LINK | (portNumber << 24));
-    this.set(EXPRESS + 0x10, (LINK | LINK_ACTIVE) << 16, 0x00cb);
+    this.set(EXPRESS + LinkRegister.capabilities, portNumber << 24);
+    this.setLink(DEFAULT_LINK);
+  }
+
+  /** The link has trained to the most that it can do. */
+  setLink({ speed, width, flitSize }: PciLink): void {
+    const code = speedCode(speed);
+    const [link, at] = [code | (width << 4), EXPRESS + LinkRegister.capabilities];
+    this.set(at, (this.read(at) & 0xff000000) | link);
+    this.set(EXPRESS + LinkRegister.controlAndStatus, (link | LINK_ACTIVE) << 16, 0x00cb);
     // Every speed up to that of the link.
-    this.set(EXPRESS + 0x2c, 0x3e);
+    this.set(EXPRESS + 0x2c, (2 << code) - 2);
+    this.set(EXPRESS + LinkRegister.controlAndStatus2, flitSize === 256 ? LinkRegister.flitMode : 0);
   }
 
   set(offset: number, value: number, writable = 0, clearable = 0): void {

@@ -7,6 +7,7 @@ export class DoeMailbox implements Words {
   #request: number[] = [];
   #response: number[] = [];
   #failed = false;
+  #table: readonly Uint8Array[] | undefined;
 
   constructor(readonly entries: () => readonly Uint8Array[]) {}
 
@@ -30,8 +31,10 @@ export class DoeMailbox implements Words {
   #answer(protocol: number, argument: number): number[] | undefined {
     if (protocol === DoeProtocol.discovery)
       return [[DoeProtocol.discovery | (1 << 24)], [DoeProtocol.tableAccess]][argument & 0xff];
-    const entries = this.entries();
     const handle = argument >>> 16;
+    // The table is made anew for each reading of it.
+    if (handle === 0 || !this.#table) this.#table = this.entries();
+    const entries = this.#table;
     const entry = protocol === DoeProtocol.tableAccess ? entries[handle] : undefined;
     if (!entry) return undefined;
     const next = handle + 1 < entries.length ? handle + 1 : LAST_HANDLE;

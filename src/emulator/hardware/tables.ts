@@ -2,10 +2,12 @@
 
 import { byteSum, concat } from '../../base/bytes.js';
 import { encodeGranularity, encodeWays } from '../../hdm/encoding.js';
-import { CDAT_SHAPE, cdatHeader, dslbis, dsmas } from '../../tables/cdat.js';
+import { ANY_PORT, CDAT_SHAPE, cdatHeader, dslbis, dsmas, sslbis, UPSTREAM_PORT } from '../../tables/cdat.js';
 import { type CedtHostBridge, cfmws, chbs, cxims } from '../../tables/cedt.js';
+import type { DataType } from '../../tables/coordinates.js';
 import { SUBTABLE_HEADER } from '../../tables/subtables.js';
 import type { WindowBlueprint } from '../../topology/blueprint.js';
+import type { Figures } from '../../topology/speeds.js';
 import { FIRST_DYNAMIC_HANDLE } from '../fabric/host-capacity.js';
 import type { DeviceState } from '../state.js';
 import { acpiTable } from './acpi-table.js';
@@ -46,10 +48,36 @@ export function buildCedt(bridges: readonly CedtHostBridge[], windows: readonly 
   ]);
 }
 
-/**
- * The header and the subtables: a range for each partition, with a made-up latency of 150 ns and bandwidth of 16 GB/s.
- */
-export function buildCdat({ ramSize, config, dynamic }: DeviceState, corrupt: boolean): Uint8Array[] {
+/** Each figure as a count of a unit, for the CDAT and the HMAT. */
+export function entriesOf(
+  { latency, bandwidth }: Figures,
+  bandwidthUnit = bandwidth % 1000 ? 100 : 1000,
+): { dataType: DataType; baseUnit: bigint; value: number }[] {
+  return [
+    { dataType: 'access-latency', baseUnit: 1000n, value: latency },
+    { dataType: 'access-bandwidth', baseUnit: BigInt(bandwidthUnit), value: bandwidth / bandwidthUnit },
+  ];
+}
+
+/** The header, and then the subtables. */
+function cdatOf(entries: readonly Uint8Array[], corrupt = false): Uint8Array[] {
+  const body = concat(entries);
+  const header = (checksum: number): Uint8Array =>
+    cdatHeader.encode({ length: CDAT_SHAPE.headerSize + body.length, revision: 1, checksum, sequence: 0 });
+  return [header((Number(corrupt) - byteSum(header(0)) - byteSum(body)) & 0xff), ...entries];
+}
+
+/** Every downstream port is as fast as any other. */
+export function buildSwitchCdat(figures: Figures): Uint8Array[] {
+  return cdatOf(
+    entriesOf(figures).map(({ value, ...table }) =>
+      subtable(5, sslbis.encode({ ...table, entries: [{ portX: UPSTREAM_PORT, portY: ANY_PORT, value }] })),
+    ),
+  );
+}
+
+/** A range for each partition, and for each dynamic capacity region. */
+export function buildCdat({ ramSize, config, dynamic }: DeviceState, figures: Figures, corrupt: boolean): Uint8Array[] {
   const ranges = [
     { flags: [], dpa: 0n, length: ramSize },
     { flags: ['non-volatile'] as const, dpa: ramSize, length: config.capacity - ramSize },
@@ -65,14 +93,9 @@ export function buildCdat({ ramSize, config, dynamic }: DeviceState, corrupt: bo
   }));
   const entries = [...ranges, ...regions].flatMap(({ handle, ...range }) => [
     subtable(0, dsmas.encode({ handle, ...range })),
-    subtable(1, dslbis.encode({ handle, flags: 0, dataType: 'access-latency', baseUnit: 1000n, entries: [150, 0, 0] })),
-    subtable(
-      1,
-      dslbis.encode({ handle, flags: 0, dataType: 'access-bandwidth', baseUnit: 1000n, entries: [16, 0, 0] }),
+    ...entriesOf(figures).map(({ value, ...table }) =>
+      subtable(1, dslbis.encode({ handle, flags: 0, ...table, entries: [value, 0, 0] })),
     ),
   ]);
-  const body = concat(entries);
-  const header = (checksum: number): Uint8Array =>
-    cdatHeader.encode({ length: CDAT_SHAPE.headerSize + body.length, revision: 1, checksum, sequence: 0 });
-  return [header((Number(corrupt) - byteSum(header(0)) - byteSum(body)) & 0xff), ...entries];
+  return cdatOf(entries, corrupt);
 }
