@@ -74,3 +74,6 @@ export function parseSize(size: Size, what: string): bigint {
   }
   return bytes;
 }
+
+/** Neither holds the other, so they cannot be nested as resources. */
+export const overlapsPartly = (a: Range, b: Range): boolean => overlaps(a, b) && !contains(a, b) && !contains(b, a);

@@ -1,6 +1,6 @@
 import { CxlError, refusalOf } from '../base/error.js';
 import { hex, listOf } from '../base/format.js';
-import { contains, overlaps } from '../base/size.js';
+import { overlapsPartly } from '../base/size.js';
 import { CxlDevState, type ProbeOptions } from '../core/dev-state.js';
 import type { Port } from '../core/ports.js';
 import { HdmDecoder, HdmRegisters } from '../hdm/registers.js';
@@ -83,9 +83,7 @@ export class Enumerator {
     const { base, size, ways, targets, restrictions, qosClass, xorMaps } = window;
     const range = { start: base, size };
     const unknown = root.kernel.lateDports ? [] : targets.filter((uid) => !uids.has(uid));
-    const clash = this.model.rootDecoders.find(
-      (other) => overlaps(other.range, range) && !contains(other.range, range) && !contains(range, other.range),
-    );
+    const clash = this.model.rootDecoders.find((other) => overlapsPartly(other.range, range));
     const problem =
       window.problem ??
       (clash && `it partly overlaps ${clash.name}`) ??

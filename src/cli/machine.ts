@@ -91,7 +91,10 @@ async function withPaste(
   const { from = [], emulate, qemu, snapshot, kernel } = options;
   if ([...from, emulate, qemu, snapshot].filter((each) => each === '-').length > 1)
     throw new UsageError('standard input can be read only once');
-  const { readPaste, MAX_PASTE_BYTES } = await import('../intake/paste.js');
+  const [{ readPaste }, { MAX_PASTE_BYTES }] = await Promise.all([
+    import('../intake/paste.js'),
+    import('../intake/observe.js'),
+  ]);
   const inputs: Uint8Array[] = [];
   for (const file of from) {
     inputs.push(await readInput(file, MAX_PASTE_BYTES));

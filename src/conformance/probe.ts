@@ -29,6 +29,9 @@ const NOT_NOW: readonly number[] = [
 
 export const meansNotNow = (returnCode: number): boolean => NOT_NOW.includes(returnCode);
 
+export const isUnsupported = (returnCode: number): boolean =>
+  returnCode === ReturnCode.Unsupported || returnCode === ReturnCode.UnsupportedMailbox;
+
 /** The limits of one check. */
 export interface Limits {
   readonly allow: Access;

@@ -26,7 +26,7 @@ export interface CheckTarget {
   readonly transport: MailboxTransport;
   /** Its two register blocks. Nothing else may be driving them. */
   readonly registers?: DeviceBlocks | undefined;
-  /** The fabric manager's way to the same device, and this host's number there, which defaults to 0. */
+  /** The fabric manager's way to the same device, and this host's number there, which a device of several hosts needs. */
   readonly manager?: { readonly transport: MailboxTransport; readonly host?: number | undefined } | undefined;
   /** @internal */
   readonly dataPath?: DataPath | undefined;

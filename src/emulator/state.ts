@@ -115,7 +115,7 @@ export class DeviceState extends ComponentState {
     this.background();
     this.media.clear(0n, this.ramSize);
     this.poison.clear(0n, this.ramSize);
-    this.dynamic?.coldReset();
+    this.dynamic?.reset();
     this.repartition();
     this.firmware.active = this.firmware.staged || this.firmware.active;
     this.firmware.staged = 0;

@@ -1,6 +1,5 @@
 // Reads the dynamic capacity event log, as the groups that its More flag makes.
 
-import { throwIfAborted } from '../base/abort.js';
 import { CxlError } from '../base/error.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Extent } from '../mbox/commands/dynamic-capacity.js';
@@ -23,55 +22,76 @@ export interface EventGroup {
 const log = 'dynamic-capacity';
 const identityOf = ({ handle, timestamp }: EventRecord): string => `${handle} ${timestamp}`;
 
-/** A group can be longer than a reply, and the log shows no later record until the earlier ones are cleared. */
+/** The smallest mailbox holds this many handles. */
+const HANDLES_A_COMMAND = 120;
+
+export const eventIn = (record: EventRecord): CapacityEvent | undefined =>
+  record.kind === 'generic' && record.uuid === CAPACITY_EVENT_UUID ? capacityEvent.decode(record.data) : undefined;
+
 export class CapacityLog {
+  /** The start of a group that is longer than a reply. The log shows no later record until that is cleared. */
   #open: CapacityEvent[] = [];
-  /** The record that was taken last, in case clearing it failed. */
-  #taken: string | undefined;
+  /** The records that are dealt with, in case clearing them fails. */
+  #done = new Set<string>();
 
   constructor(readonly mailbox: Mailbox) {}
 
-  /** Clears a group's last record only once `handle` is through with it, so that a failure loses no event. */
-  async drain(handle: (group: EventGroup) => Promise<void>, signal: AbortSignal | undefined): Promise<void> {
-    const { mailbox } = this;
+  /** Clears a group once `handle` is through with it, so that a failure loses no event, and then yields. */
+  async *drain(handle: (group: EventGroup) => Promise<void>, signal: AbortSignal | undefined): AsyncGenerator<void> {
     let cleared: string | undefined;
     for (let count = 0; ; ) {
-      const { records } = await mailbox.run(commands.getEventRecords, { log }, { signal });
+      const { records, flags } = await this.mailbox.run(commands.getEventRecords, { log }, { signal });
       const [first] = records;
-      if (!first) return;
-      count += records.length;
+      if (!first) {
+        // The rest of an open group was there, so a reset has taken it.
+        this.#open = [];
+        return;
+      }
       if (count > MAX_LIST_LENGTH || identityOf(first) === cleared)
         throw new CxlError(
           'EPROTO',
           'events.endless',
           `the ${log} event log does not empty, though its records are cleared`,
         );
-      cleared = identityOf(first);
-      for (const record of records) {
-        throwIfAborted(signal, 'handling the events');
-        if (identityOf(record) !== this.#taken) await this.#take(record, handle);
-        this.#taken = identityOf(record);
-        await mailbox.run(commands.clearEventRecords, { log, flags: [], handles: [record.handle] });
-        this.#taken = undefined;
+      const left = records.filter((record) => this.#done.has(identityOf(record)));
+      const taken =
+        left.length > 0 ? left : records.slice(0, await this.#take(records, flags.includes('more'), handle));
+      if (taken.length === 0) return;
+      this.#done = new Set(taken.map(identityOf));
+      for (let start = 0; start < taken.length; start += HANDLES_A_COMMAND) {
+        const handles = taken.slice(start, start + HANDLES_A_COMMAND).map((record) => record.handle);
+        await this.mailbox.run(commands.clearEventRecords, { log, flags: [], handles });
       }
+      this.#done.clear();
+      [cleared, count] = [identityOf(first), count + taken.length];
+      yield;
     }
   }
 
-  async #take(record: EventRecord, handle: (group: EventGroup) => Promise<void>): Promise<void> {
-    if (record.kind !== 'generic' || record.uuid !== CAPACITY_EVENT_UUID) return;
-    const event = capacityEvent.decode(record.data);
-    const finish = async (
-      type: EventGroup['type'],
-      events: readonly CapacityEvent[],
-      isCutShort: boolean,
-    ): Promise<void> => {
-      await handle({ type, extents: events.map((each) => each.extent), isCutShort });
+  /** Deals with the first group, and says how many records to clear. That is none while its end is still to come. */
+  async #take(
+    records: readonly EventRecord[],
+    hasMore: boolean,
+    handle: (group: EventGroup) => Promise<void>,
+  ): Promise<number> {
+    const events = [...this.#open];
+    const finish = async (isCutShort: boolean): Promise<void> => {
+      const [first] = events;
+      if (first) await handle({ type: first.type, extents: events.map((each) => each.extent), isCutShort });
       this.#open = [];
     };
-    const [first] = this.#open;
-    if (first && (first.type !== event.type || this.#open.length >= MAX_LIST_LENGTH))
-      await finish(first.type, this.#open, true);
-    if (event.flags.includes('more')) this.#open.push(event);
-    else await finish(event.type, [...this.#open, event], false);
+    for (const [index, record] of records.entries()) {
+      const event = eventIn(record);
+      if (events.length > 0 && (event?.type !== events[0]?.type || events.length >= MAX_LIST_LENGTH)) {
+        await finish(true);
+        return index || this.#take(records, hasMore, handle);
+      }
+      if (event) events.push(event);
+      if (event?.flags.includes('more')) continue;
+      await finish(false);
+      return index + 1;
+    }
+    if (hasMore) this.#open = events;
+    return hasMore ? records.length : 0;
   }
 }

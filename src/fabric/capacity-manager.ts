@@ -93,7 +93,12 @@ export class CapacityManager {
           : ['size', 'region', 'tag', 'contiguous'];
     checkKeys<Record<string, unknown>>(offer, 'the offer', known);
     const request = { ...UNSELECTED, host, region: ('region' in offer && offer.region) || 0 };
-    if ('share' in offer) return this.mailbox.run(command, { ...request, policy: 'shared', tag: offer.share });
+    if ('share' in offer) {
+      const region =
+        offer.region ?? (await this.regions(host)).findIndex(({ attributes }) => attributes.includes('sharable'));
+      if (region < 0) throw new CxlError('EOPNOTSUPP', 'capacity.policy', 'the device has no sharable region');
+      return this.mailbox.run(command, { ...request, region, policy: 'shared', tag: offer.share });
+    }
     if ('extents' in offer) {
       checkPlaces(await this.regions(host), offer.extents);
       return this.mailbox.run(command, { ...request, policy: 'prescriptive', extents: offer.extents.map(whole) });

@@ -21,13 +21,13 @@ import { describeSpan, partsOutside, partsWithin } from './spans.js';
 /** All of the extents, none, or these parts of them. */
 export type ExtentChoice = boolean | readonly Span[];
 
-/** How a host answers the device. Each function may be async. If one throws, its event stays in the log. */
+/** How a host answers the device. Each function may be async. If one throws, it is called again next time. */
 export interface CapacityPolicy {
   /** What to take of an offer that has passed `checkExtents`. Default: all. */
   readonly accept?: ((extents: readonly Extent[]) => ExtentChoice | Promise<ExtentChoice>) | undefined;
   /** What to give back when asked. Stop using it before you return. Default: nothing, since it may be in use. */
   readonly release?: ((extents: readonly Extent[]) => ExtentChoice | Promise<ExtentChoice>) | undefined;
-  /** Hears of each change, before its event is cleared. */
+  /** Hears of each change, before the next event is answered. */
   readonly onChange?: ((change: CapacityChange) => unknown) | undefined;
   readonly signal?: AbortSignal | undefined;
 }
@@ -36,7 +36,7 @@ export interface CapacityPolicy {
 export interface CapacityChange {
   readonly type: 'added' | 'declined' | 'released' | 'kept' | 'lost' | 'reconfigured';
   readonly extents: readonly Extent[];
-  /** Why an offer had to be declined. */
+  /** Why an offer had to be declined, or the device refused a release. */
   readonly error?: CxlError;
 }
 
@@ -49,6 +49,12 @@ const FINAL: readonly (number | undefined)[] = [
   ReturnCode.InvalidExtentList,
   ReturnCode.ResourcesExhausted,
 ];
+
+async function finalRefusalOf(answering: Promise<void>): Promise<CxlError | undefined> {
+  const refusal = await refusalOf(() => answering);
+  if (refusal && !FINAL.includes(refusal.returnCode)) throw refusal;
+  return refusal;
+}
 
 export function readRegions(mailbox: Mailbox): Promise<DynamicRegion[]> {
   const command = commands.getDynamicCapacityConfig;
@@ -77,6 +83,7 @@ export class HostCapacity {
   #extents: readonly Extent[] = [];
   /** A failure between an answer and the clearing of its event leaves an event that must not be answered again. */
   #mayRepeat = true;
+  readonly #untold: CapacityChange[] = [];
 
   /** Reads the configuration and the extent list of a probed device, or of a memdev's. */
   static async open(source: CxlDevState | Memdev): Promise<HostCapacity> {
@@ -112,26 +119,29 @@ export class HostCapacity {
     return this.#lock.run(async () => {
       checkKeys(policy, 'the policy', ['accept', 'release', 'onChange', 'signal']);
       const changes: CapacityChange[] = [];
-      const settle = async (work: (report: Report) => Promise<void>): Promise<void> => {
-        const fresh: CapacityChange[] = [];
-        await work((type, extents, error) => {
-          if (extents.length > 0 || type === 'reconfigured') fresh.push({ type, extents, ...(error && { error }) });
-        });
-        for (const change of fresh) await policy.onChange?.(change);
-        changes.push(...fresh);
+      const report: Report = (type, extents, error) => {
+        if (extents.length > 0 || type === 'reconfigured')
+          this.#untold.push({ type, extents, ...(error && { error }) });
       };
+      const tell = async (): Promise<void> => {
+        for (const change of [...this.#untold]) {
+          await policy.onChange?.(change);
+          changes.push(...this.#untold.splice(0, 1));
+        }
+      };
+      await tell();
       try {
-        await this.#log.drain((group) => settle((report) => this.#handle(group, policy, report)), policy.signal);
+        for await (const _ of this.#log.drain((group) => this.#handle(group, policy, report), policy.signal))
+          await tell();
       } catch (error) {
         this.#mayRepeat = true;
         throw error;
       }
       // A full log drops the event of a forced release, so the list has the last word.
-      await settle(async (report) => {
-        const before = this.#extents;
-        await this.#refresh();
-        report('lost', partsOutside(before, this.#extents));
-      });
+      const before = this.#extents;
+      await this.#refresh();
+      report('lost', partsOutside(before, this.#extents));
+      await tell();
       return changes;
     });
   }
@@ -161,9 +171,10 @@ export class HostCapacity {
     else if (group.type === 'add') await this.#answerOffer(group, policy, report);
     else if (group.type === 'release' && held.length > 0) {
       const chosen = this.#chosen(held, (await policy.release?.(held)) ?? false);
-      await this.#release(chosen);
-      report('released', chosen);
-      report('kept', partsOutside(held, chosen));
+      // It may have been taken by force meanwhile, which a later event tells.
+      const refusal = await finalRefusalOf(this.#release(chosen));
+      report('released', refusal ? [] : chosen);
+      report('kept', refusal ? held : partsOutside(held, chosen), refusal);
     } else if (group.type === 'forced-release') {
       this.#extents = partsOutside(this.#extents, group.extents);
       report('lost', group.extents);
@@ -176,13 +187,7 @@ export class HostCapacity {
   /** Every offer gets one answer, even an empty one, because the device matches them by their order. */
   async #answerOffer({ extents, isCutShort }: EventGroup, { accept }: CapacityPolicy, report: Report): Promise<void> {
     const respond = (spans: readonly Span[]): Promise<CxlError | undefined> =>
-      this.#send(commands.addDynamicCapacityResponse, spans).then(
-        () => undefined,
-        (error: unknown) => {
-          if (error instanceof CxlError && FINAL.includes(error.returnCode)) return error;
-          throw error;
-        },
-      );
+      finalRefusalOf(this.#send(commands.addDynamicCapacityResponse, spans));
     const fault = isCutShort
       ? new CxlError('EPROTO', 'extent.more', 'the offer says that more extents follow, and another kind of event does')
       : await refusalOf(() => checkExtents(this.#regions, extents, this.#extents));

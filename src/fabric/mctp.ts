@@ -5,6 +5,7 @@ import { NO_BYTES } from '../base/bytes.js';
 import type { Clock } from '../base/clock.js';
 import { systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
+import { toHex } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
 import { ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxTransport } from '../mbox/transport.js';
@@ -27,6 +28,9 @@ export interface MctpLinkOptions extends MctpOptions {
   readonly clock?: Clock | undefined;
 }
 
+/** A notification is sent again each millisecond, up to 10 times. A later one may have the same tag. */
+const REPEATS_MS = 20;
+
 const isCci = ({ type }: MctpMessage): boolean => type === MessageType.fabric || type === MessageType.device;
 
 function tryDecode(body: Uint8Array): CciMessage | CxlError {
@@ -44,7 +48,7 @@ class Requester {
   #waiting:
     | { readonly tag: number; readonly request: CciMessage; settle(reply: CciMessage | CxlError): void }
     | undefined;
-  #lastNotification: number | undefined;
+  #lastNotification: { readonly content: string; readonly at: number } | undefined;
 
   constructor(
     link: PacketLink,
@@ -103,8 +107,11 @@ class Requester {
     const returnCode = isNotification ? ReturnCode.Success : ReturnCode.Unsupported;
     const body = encodeMessage({ ...request, isResponse: true, returnCode, payload: NO_BYTES });
     this.endpoint.send({ ...message, isRequest: false, body }).catch(() => {});
-    if (!isNotification || request.tag === this.#lastNotification) return;
-    this.#lastNotification = request.tag;
+    if (!isNotification) return;
+    const [last, content] = [this.#lastNotification, `${request.tag} ${toHex(request.payload)}`];
+    const at = (this.options.clock ?? systemClock).now();
+    if (content === last?.content && at - last.at <= REPEATS_MS) return;
+    this.#lastNotification = { content, at };
     this.options.onNotification?.(input.decode(request.payload).events);
   }
 }

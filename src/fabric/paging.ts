@@ -4,6 +4,7 @@ import { CxlError } from '../base/error.js';
 import type { Command } from '../mbox/command.js';
 import type { Extent } from '../mbox/commands/dynamic-capacity.js';
 import type { Mailbox } from '../mbox/mailbox.js';
+import { ReturnCode } from '../mbox/return-codes.js';
 
 export interface Page<T> {
   /** How long the whole list is. */
@@ -16,6 +17,12 @@ export interface Page<T> {
 export const MAX_LIST_LENGTH = 0x10000;
 const MAX_RESTARTS = 8;
 
+/** A start index is refused once the list has shrunk below it. */
+function orShrunk(error: unknown): Page<never> {
+  if (error instanceof CxlError && error.returnCode === ReturnCode.InvalidInput) return { total: -1, items: [] };
+  throw error;
+}
+
 /** Starts over if the list changes on the way, since pages of two lists do not add up to either. */
 export async function readPaged<T>({ name }: Command, readPage: (start: number) => Promise<Page<T>>): Promise<T[]> {
   const broken = (problem: string): CxlError => new CxlError('EPROTO', 'list.paging', `${name} ${problem}`);
@@ -27,7 +34,7 @@ export async function readPaged<T>({ name }: Command, readPage: (start: number) 
     for (
       let page = first;
       page.total === total && page.generation === first.generation;
-      page = await readPage(all.length)
+      page = await readPage(all.length).catch(orShrunk)
     ) {
       for (const item of page.items) all.push(item);
       if (all.length > total) throw broken(`returned ${all.length} entries of a list of ${total}`);

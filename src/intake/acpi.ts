@@ -2,14 +2,13 @@
 
 import { toLatin1 } from '../base/bytes.js';
 import { remembered } from '../base/collections.js';
-import { CAPACITY_UNIT } from '../base/size.js';
 import { decodeGranularity, decodeWays } from '../hdm/encoding.js';
-import { CEDT_SHAPE, MISALIGNED, parseCedtEntries, WINDOW_RESTRICTIONS } from '../tables/cedt.js';
+import { CEDT_SHAPE, parseCedtEntries, WINDOW_RESTRICTIONS, windowProblem } from '../tables/cedt.js';
 import type { PartialCedt, PartialWindow } from '../tables/cedt-faults.js';
 import { MEMORY_FLAGS, parseSrat, type Srat } from '../tables/srat.js';
 import type { Observations, Page } from './observations.js';
 
-const FIELD = /^\s*(?:\[[^\]]{1,24}\]\s*)?([A-Za-z][\w ()]{1,40}?) : ("?)(\w{1,16})\b(.*)$/;
+const FIELD = /^\s*(?:\[[^\]]{1,24}\]\s*)?([A-Za-z][\w ()^]{1,40}?) : ("?)(\w{1,16})\b(.*)$/;
 const SUBTABLES = [
   ['bridge', /CXL Host Bridge/i, 'associated host bridge'],
   ['window', /Fixed Memory Window/i, 'window base address'],
@@ -34,7 +33,7 @@ class Subtable {
   constructor(readonly title = '') {}
 
   add(name: string, value: bigint): void {
-    remembered(this.#fields, name.replace(/^(first|next) target$/, 'target'), () => []).push(value);
+    remembered(this.#fields, name.replace(/^\w+ target$/, 'target'), () => []).push(value);
   }
 
   all(name: string): readonly bigint[] {
@@ -56,7 +55,6 @@ function windowOf(entry: Subtable): PartialWindow {
     entry.number(name),
   );
   const [ways, arithmetic] = [code === undefined ? undefined : decodeWays(code), entry.number('interleave arithmetic')];
-  const isAligned = [base, size].every((each = 0n) => each % CAPACITY_UNIT === 0n);
   return {
     base,
     size,
@@ -69,7 +67,14 @@ function windowOf(entry: Subtable): PartialWindow {
     // iasl shows as many targets as the length has room for.
     targets: ways && targets.length >= ways ? targets.slice(0, ways).map(Number) : undefined,
     xorMaps: arithmetic === 0 ? [] : undefined,
-    problem: isAligned ? undefined : MISALIGNED,
+    problem: windowProblem({
+      base,
+      size,
+      arithmetic,
+      waysCode: code,
+      granularityCode: granularity,
+      length: entry.number('length'),
+    }),
   };
 }
 

@@ -1,7 +1,8 @@
 // Adds to the bus what firmware's tables and /proc/iomem say of its windows.
 
 import { hex } from '../base/format.js';
-import { EMPTY_RANGE, overlaps } from '../base/size.js';
+import type { Range } from '../base/size.js';
+import { EMPTY_RANGE, overlaps, overlapsPartly } from '../base/size.js';
 import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import { isUsable } from '../tables/cedt.js';
 import type { PartialWindow } from '../tables/cedt-faults.js';
@@ -25,6 +26,11 @@ function stateWindow(evidence: Evidence, name: string, window: PartialWindow, so
     evidence.state(name, `cap_${each}`, Number(restrictions?.includes(each)), source);
 }
 
+/** No firmware has as many windows, and a table could have 26,000. */
+const MAX_COMPARED = 256;
+const rangeOf = ({ base, size }: PartialWindow): Range =>
+  base === undefined || !size ? EMPTY_RANGE : { start: base, size };
+
 /** Linux numbers the windows that it accepts in the table's order. */
 export function addWindows({ evidence, cedts, iomem, findings }: Observations): void {
   const byStart = (): Map<bigint | undefined, string> =>
@@ -37,9 +43,12 @@ export function addWindows({ evidence, cedts, iomem, findings }: Observations): 
   for (const { windows, hostBridges, isWhole } of cedts) {
     const [listed, source] = [byStart(), { kind: 'cedt', input: -1, epoch: 0 } as const];
     const uids = new Set(hostBridges.filter(isUsable).map(({ uid }) => uid));
-    const taken = windows.filter(
-      ({ problem, targets }) => !problem && (!isWhole || targets?.every((uid) => uids.has(uid)) !== false),
-    );
+    const taken: PartialWindow[] = [];
+    for (const window of windows) {
+      const hasBridges = !isWhole || window.targets?.every((uid) => uids.has(uid)) !== false;
+      const clashes = taken.slice(-MAX_COMPARED).some((other) => overlapsPartly(rangeOf(other), rangeOf(window)));
+      if (!window.problem && hasBridges && !clashes) taken.push(window);
+    }
     for (const [index, window] of taken.entries()) {
       const name =
         (window.base !== undefined && listed.get(window.base)) ||

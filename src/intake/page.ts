@@ -14,11 +14,13 @@ const ANY_PROMPT = /^\s*(?:\[[^\]]{0,80}\]|[\w.@:~/-]{0,80})[$#](?: |$)/;
 const VERB = /^(list|(create|destroy|enable|disable|reconfigure|online|offline|free|reserve)-.+)$/;
 const CHANGES = /^(?!list$)/;
 
-/** The words of a shell command, which is never run. */
-export function wordsOf(line: string, variable: (name: string) => string = (name) => `$${name}`): string[] {
+/** The words of a shell line, which is never run: those of its first command, or with `whole` of all. */
+export function wordsOf(line: string, whole = false): string[] {
   try {
-    const parsed = parse(line, variable);
-    const end = parsed.findIndex((each) => typeof each !== 'string' && !('pattern' in each));
+    const parsed = parse(line, (name) => `$${name}`);
+    const end = whole
+      ? parsed.findIndex((each) => typeof each !== 'string' && 'comment' in each)
+      : parsed.findIndex((each) => typeof each !== 'string' && !('pattern' in each));
     return parsed
       .slice(0, end < 0 ? undefined : end)
       .map((each) => (typeof each === 'string' ? each : 'pattern' in each ? each.pattern : ''));

@@ -1,15 +1,15 @@
 // One machine, from any number of pastes.
 
-import { checkArgument, checkKeys } from '../base/arguments.js';
+import { checkKeys } from '../base/arguments.js';
 import { isBytes } from '../base/bytes.js';
 import { groupBy } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { contains, formatRange } from '../base/size.js';
-import { checkLength, type FileContents, isRecord, readJson, readText } from '../base/text.js';
+import type { FileContents } from '../base/text.js';
 import { assumingModulo } from '../bus/assumptions.js';
 import { CxlBus, checkBus } from '../bus/bus.js';
 import { FULL_LISTING, lacks } from '../bus/snapshot/facts.js';
-import { parseIomem, SYSTEM_RAM } from '../bus/snapshot/memory-use.js';
+import { SYSTEM_RAM } from '../bus/snapshot/memory-use.js';
 import { lastSegment, parentPathOf } from '../bus/snapshot/recorded-device.js';
 import { checkSnapshot } from '../bus/snapshot/snapshot.js';
 import { diagnose } from '../diagnosis/diagnose.js';
@@ -18,28 +18,17 @@ import { EmulatedMachine } from '../emulator/machine.js';
 import { kernelLike } from '../kernel/kernel.js';
 import { nextSteps } from '../plan/next-steps.js';
 import { asTopology } from '../topology/blueprint.js';
-import { readAcpiFields } from './acpi.js';
 import { byCause } from './causes.js';
-import { readListing } from './cxl-list.js';
 import { describeEvent, describePci, located } from './describe.js';
-import { readBytes, readDumps } from './dumps.js';
-import { readLoggedCper, readTrace } from './events.js';
 import type { PasteKind } from './evidence.js';
 import { addWindows } from './from-tables.js';
-import { jsonBlocks } from './json-blocks.js';
 import { judge } from './judge.js';
-import { readKernelLog } from './kernel-log.js';
-import { readLspci } from './lspci.js';
-import { Observations, type Page, type PastedEvent } from './observations.js';
-import { pageOf } from './page.js';
+import type { Observations, PastedEvent } from './observations.js';
+import { observe } from './observe.js';
 import { QemuBus } from './qemu-bus.js';
-import { readQemuCommand } from './qemu-command.js';
 import { replayCommands } from './replay.js';
-import { readSysfsLines } from './sysfs-lines.js';
 import { toSnapshot } from './to-snapshot.js';
 
-export const MAX_PASTE_BYTES = 32 << 20;
-export const MAX_PASTES = 64;
 const MAX_EVENT_FINDINGS = 1000;
 const REPAIRED =
   'The JSON is cut off, elided or has slips of punctuation. It was repaired, and is read as far as it goes.';
@@ -50,84 +39,6 @@ export interface PasteOptions {
   readonly kernel?: string | undefined;
   /** The machine that the input is from, if it is at hand. */
   readonly bus?: CxlBus | undefined;
-}
-
-function readJsonIn(page: Page, seen: Observations): void {
-  const damaged = (line: number): void => {
-    if (/"(memdev|region|decoder)"/.test(page.lines.slice(line, line + 8).join()))
-      seen.unreadable(`line ${line + 1}`, `the JSON from line ${line + 1} on is too damaged to be read`);
-  };
-  for (const { value, line, isRepaired } of jsonBlocks(page.text, damaged))
-    readListing(value, seen, (kind) => {
-      seen.hasRepairedJson ||= isRepaired;
-      return page.source(kind, line);
-    });
-}
-
-/** This project's own files are whole and exact, and so are not read as pastes. */
-function readMachine(text: string, seen: Observations): boolean {
-  if (!/^[^{]{0,200}\{/.test(text) || !/"(tree|hostBridges)"\s*:/i.test(text)) return false;
-  const value = readJson(text, 'the input', MAX_PASTE_BYTES);
-  if (!isRecord(value)) return false;
-  if (seen.machine)
-    throw new CxlError('EINVAL', 'paste.two-machines', 'the input has two snapshots or topologies; give one');
-  seen.machine = value;
-  seen.kinds.add('tree' in value ? 'snapshot' : 'topology');
-  return true;
-}
-
-/** A log may hold any bytes, and what matters in it is ASCII. */
-function textOf(contents: FileContents): string {
-  try {
-    return readText(contents, 'the input', MAX_PASTE_BYTES);
-  } catch (error) {
-    if (!(error instanceof CxlError) || error.code !== 'EILSEQ' || typeof contents === 'string') throw error;
-    return readText(new TextDecoder('latin1').decode(contents), 'the input', MAX_PASTE_BYTES);
-  }
-}
-
-function observe(inputs: readonly FileContents[]): Observations {
-  const seen = new Observations();
-  checkArgument(inputs.length <= MAX_PASTES, 'the number of inputs', `at most ${MAX_PASTES}`, inputs.length);
-  checkLength(
-    inputs.reduce((total, each) => total + (each?.length ?? 0), 0),
-    MAX_PASTE_BYTES,
-    'the input',
-  );
-  for (const [index, contents] of inputs.entries()) {
-    // The header of a binary has a zero byte, which a text that starts with a table's name has not.
-    if (isBytes(contents) && contents.subarray(4, 32).includes(0) && readBytes(contents, seen)) continue;
-    const text = textOf(contents);
-    if (readMachine(text, seen)) continue;
-    const page = pageOf(text, index, seen);
-    for (const read of [
-      readJsonIn,
-      readSysfsLines,
-      readLspci,
-      readKernelLog,
-      readLoggedCper,
-      readTrace,
-      readDumps,
-      readAcpiFields,
-      readQemuCommand,
-      readIomem,
-    ])
-      read(page, seen);
-  }
-  return seen;
-}
-
-function readIomem({ lines, source }: Page, seen: Observations): void {
-  const text = lines.filter((line) => line.includes(' : ')).join('\n');
-  const resources = parseIomem(text);
-  if (resources || /^\s*0+-0+ : /m.test(text)) source('iomem', 0);
-  for (const each of resources ?? []) if (each.size > 0n) seen.iomem.push(each);
-  if (!resources && /^\s*0+-0+ : /m.test(text))
-    seen.unreadable(
-      '/proc/iomem',
-      '/proc/iomem shows its addresses only to root',
-      'Add the output of: sudo cat /proc/iomem',
-    );
 }
 
 /** Memory that is online across an edge of the assumed blocks shows that they are smaller. */

@@ -2,13 +2,14 @@
 
 import { groupBy } from '../base/collections.js';
 import { hex, quote } from '../base/format.js';
-import { CAPACITY_UNIT, trySize } from '../base/size.js';
+import { CAPACITY_UNIT, smaller, trySize } from '../base/size.js';
 import { error } from '../diagnosis/finding.js';
 import { type Evidence, numberOf, type Source } from './evidence.js';
 import type { Observations, QemuCommand } from './observations.js';
 
 const GIB = 1n << 30n;
 const DECODERS = 4;
+const [DEFAULT_RAM, MAX_SLOTS] = [128n << 20n, 256n];
 
 const roundUp = (value: bigint, unit: bigint): bigint => ((value + unit - 1n) / unit) * unit;
 const twoDigits = (value: number): string => value.toString(16).padStart(2, '0');
@@ -16,12 +17,27 @@ const wholeNumber = (text: string | undefined, otherwise: number): number =>
   Number((trySize(text) ?? BigInt(otherwise)) & 0xffn);
 
 /** On q35 the windows follow RAM, the room for hot-added RAM, and 1 MiB of registers. QEMU: `pc_get_cxl_range_start`. */
-function firstWindow({ memory: { size = '128', maxmem, slots } }: QemuCommand): bigint {
-  const ram = trySize(/^\d+$/.test(size) ? `${size}M` : size) ?? 0n;
+function firstWindow({ memory: { size, maxmem, slots }, machine, backends }: QemuCommand): bigint {
+  const ram = trySize(size?.replace(/^\d+$/, '$&M')) ?? backends.get(machine['memory-backend'] ?? '') ?? DEFAULT_RAM;
   const top = 4n * GIB + (ram >= 0xb0000000n ? ram - 2n * GIB : 0n);
   const most = trySize(maxmem) ?? ram;
-  const end = most > ram ? roundUp(top, GIB) + most - ram + BigInt(wholeNumber(slots, 0)) * GIB : top;
+  const end = most > ram ? roundUp(top, GIB) + most - ram + smaller(trySize(slots) ?? 0n, MAX_SLOTS) * GIB : top;
   return roundUp(end + (1n << 20n), CAPACITY_UNIT);
+}
+
+type Device = QemuCommand['devices'][number];
+
+/** Each port with its device and function, in their order. One with no `addr` takes the first free device. */
+function placed(links: readonly Device[]): [place: string, link: Device][] {
+  const taken = new Set<number>();
+  const places = links.map((link): [string, Device] => {
+    const [, slot, fn = '0'] = /^(?:0x)?([0-9a-f]{1,2})(?:\.(?:0x)?([0-7]))?$/i.exec(link.addr ?? '') ?? [];
+    let device = Number.parseInt(slot ?? '0', 16);
+    while (slot === undefined && device < 31 && taken.has(device)) device++;
+    taken.add(device);
+    return [`${twoDigits(device)}.${fn}`, link];
+  });
+  return places.sort(([a], [b]) => a.localeCompare(b));
 }
 
 /** Fills in what nothing else has said. A device that a listing names keeps its name. */
@@ -64,10 +80,17 @@ export class QemuBus {
         'root0',
         name,
         name,
-        this.#below(bridge.id).length > 1 || bridge.hdm_for_passthrough ? DECODERS : 1,
+        this.#below(bridge.id).length > 1 || /^(on|yes|true|y)$/.test(bridge.hdm_for_passthrough ?? '') ? DECODERS : 1,
       );
       this.#downstream(port, bridge.id);
     }
+    const stray = this.command.devices.find(({ driver, bus }) => driver === 'cxl-rp' && !(bus && uids.has(bus)));
+    if (stray)
+      this.seen.unreadable(
+        stray.id ?? 'cxl-rp',
+        'a cxl-rp is on no pxb-cxl, so what is below it is left out',
+        'Give it the bus= of a pxb-cxl, or paste all of the command.',
+      );
   }
 
   #say(device: string, files: Readonly<Record<string, string | number | undefined>>): void {
@@ -93,8 +116,8 @@ export class QemuBus {
   /** Firmware numbers the buses depth first. */
   #downstream(port: string, id: string | undefined): void {
     const bus = twoDigits(this.#next.bus);
-    for (const [index, link] of this.#below(id).entries()) {
-      const dport = `0000:${bus}:${twoDigits(index)}.0`;
+    for (const [place, link] of placed(this.#below(id))) {
+      const dport = `0000:${bus}:${place}`;
       const number = wholeNumber(link.port, 0);
       if (this.#evidence.get(port, `@dport${number}`) !== undefined) {
         const cause = `two ports on ${quote(id)} have port=${number}, so Linux cannot tell them apart`;

@@ -7,6 +7,8 @@ import { wordsOf } from './page.js';
 
 const MAX_COMMAND = 1 << 20;
 const HARDWARE = /\b(pxb-cxl|cxl-type3)\b/;
+/** The shell would take it for the start of a comment. */
+const ROOT_PROMPT = /^[^#'"]{0,120}?#(?= ?(?:sudo )?\S{0,200}qemu)|^\s*#/;
 const VARIABLE = /\$\{(\w+)(?:\[[@*]\])?(?::?-([^}]{0,200}))?\}|\$(\w+)/g;
 const ASSIGNMENT =
   /^[ \t]*(?:export |local )?(\w{1,64})(\+?)=("[^"]{0,65536}"|'[^']{0,65536}'|\([^()]{0,65536}\)|\S{0,4096})/gm;
@@ -39,14 +41,13 @@ function expanded(script: string): string {
   return HARDWARE.test(text) ? text : ([...values.values()].find((value) => HARDWARE.test(value)) ?? '');
 }
 
-/** `first` is the key of a leading value that has none. libvirt writes JSON. */
+/** `first` is the key of a leading value that has none; any other bare word is a switch. libvirt writes JSON. */
 function propertiesOf(text: string, first: string): Properties {
   const pairs = text.startsWith('{')
-    ? [...text.matchAll(/"([\w.-]+)":"?([^",}]*)/g)].map(([, key, value]) => [key, value])
-    : text
-        .split(',')
-        .map((part) => (part.includes('=') ? part.split('=', 2) : [first, part]))
-        .reverse();
+    ? [...text.matchAll(/([\w.-]{1,64})"?:"?([^",}]*)/g)].map(([, key, value]) => [key, value])
+    : (text.match(/(?:[^,]|,,){1,4096}/g) ?? []).map((part, index) =>
+        part.includes('=') ? part.split('=', 2) : index === 0 ? [first, part] : [part, 'on'],
+      );
   return Object.fromEntries(pairs);
 }
 
@@ -55,8 +56,9 @@ export function readQemuCommand({ text, source }: Page, seen: Observations): voi
   const script = expanded(text.replace(/[ \t]{0,200}\\[ \t]{0,200}\n/g, ' '));
   // A quoted variable may hold many words, and a mail may wrap a line after a comma.
   const words = script
+    .replace(/(?<=-(?:device|object) ['"]?)\{[^{}]{0,4096}\}/g, (json) => json.replace(/\s/g, ''))
     .split('\n')
-    .flatMap((line) => wordsOf(line.replace(/^\s*#/, '')))
+    .flatMap((line) => wordsOf(line.replace(ROOT_PROMPT, ''), true))
     .join(' ')
     .replace(/, (?=[\w.-]+=)/g, ',')
     .split(' ');

@@ -16,6 +16,8 @@ import type { Path } from '../topology/schema.js';
 import type { Abilities } from './abilities.js';
 
 const FIRST_BUS = 12;
+/** Their registers have 1 MiB between them, and QEMU does not notice one more. */
+const MAX_BRIDGES = 16;
 const PAGE = 4096;
 const BLOCK_SIZE = 2n << 20n;
 
@@ -133,7 +135,8 @@ class Devices {
 /** QEMU makes a host bridge's UID its bus number. */
 export function bridgeAddresses(bridges: readonly BridgeBlueprint[], qemu: Abilities): HostBridgeAddress[] {
   let next = FIRST_BUS;
-  return bridges.map((bridge) => {
+  return bridges.map((bridge, index) => {
+    if (index >= MAX_BRIDGES) throw unsupported(qemu, bridge.path, `more than ${MAX_BRIDGES} host bridges`);
     const bus = next;
     next += busCount(bridge);
     if (next > 256) throw unsupported(qemu, bridge.path, 'a second PCI segment');
@@ -171,13 +174,16 @@ export function hardwareArguments({ bridges, windows, regions }: Blueprint, fold
 }
 
 /** What a machine that can be built will not do as its topology says. */
-export function notesOn({ bridges, devices }: Blueprint, { version, volatile }: Abilities): string[] {
+export function notesOn({ bridges, devices, windows }: Blueprint, { version, volatile }: Abilities): string[] {
   const switchesBelow = (fork: SwitchBlueprint): SwitchBlueprint[] =>
     fork.ports.flatMap((port) => (port && 'ports' in port ? port : []));
   const isNested = bridges.flatMap(switchesBelow).flatMap(switchesBelow).length > 0;
   return [
     ...(!volatile && devices.some(({ config }) => config.ram > 0n)
       ? [`QEMU ${version} has no volatile capacity, so the topology's ram is pmem`]
+      : []),
+    ...(windows.some(({ types = ['ram', 'pmem'], qosClass }) => types.length < 2 || qosClass)
+      ? ["QEMU's windows all take ram and pmem, and have QoS class 0"]
       : []),
     ...(isNested ? ['QEMU, as of 11.1, passes no memory access through a switch below a switch'] : []),
   ];

@@ -25,6 +25,8 @@ export interface QemuOptions {
 
 /** No guest, no network and no display. Debian's build has no qtest accelerator, so the CPU is just kept stopped. */
 const BARE = ['-accel', 'tcg', '-S', '-m', '128M', '-nodefaults', '-display', 'none', '-nic', 'none'];
+/** By default, QEMU's processor reaches only 1 TiB. */
+const PROCESSOR = ['-cpu', 'qemu64,phys-bits=52'];
 
 /** QEMU's CXL hardware, with no guest. Neither the process nor its files outlive `close()` or this program. */
 export class QemuMachine implements Platform, HostMemory {
@@ -66,7 +68,7 @@ export class QemuMachine implements Platform, HostMemory {
       writeFileSync(mediaFile(this.#folder, device), '');
       truncateSync(mediaFile(this.#folder, device), Number(device.config.capacity + dynamicSize(device.config)));
     }
-    this.#qtest = new Qtest(binary, [...hardwareArguments(blueprint, this.#folder, abilities), ...BARE]);
+    this.#qtest = new Qtest(binary, [...hardwareArguments(blueprint, this.#folder, abilities), ...BARE, ...PROCESSOR]);
   }
 
   /** QEMU's process id. */

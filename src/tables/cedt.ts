@@ -15,7 +15,6 @@ export const RCRB_SIZE = 0x2000;
 /** The bytes of a window's entry before its targets. */
 export const WINDOW_HEADER = 36;
 export const WINDOW_RESTRICTIONS = ['type2', 'type3', 'ram', 'pmem', 'fixed'] as const;
-export const MISALIGNED = 'its base or size is not a multiple of 256 MiB';
 
 export const chbs = struct({
   uid: u32,
@@ -95,25 +94,51 @@ export interface Cedt {
 
 export const xorMapCount = (ways: number): number => Math.log2(binaryWays(ways));
 
-/** Linux: `cxl_acpi_cfmws_verify` and `cxl_parse_cxims`. */
-function toWindow(
-  entry: ReturnType<typeof cfmws.decode>,
-  mapsByGranularity: ReadonlyMap<number, readonly bigint[]>,
-): CedtWindow {
+interface WindowFields
+  extends Partial<Record<'waysCode' | 'granularityCode' | 'arithmetic' | 'length', number | undefined>> {
+  readonly base: bigint | undefined;
+  readonly size: bigint | undefined;
+}
+
+/** Judges the fields that are known. Linux: `cxl_acpi_cfmws_verify`. */
+export function windowProblem({
+  base = 0n,
+  size,
+  arithmetic = 0,
+  waysCode = 0,
+  granularityCode = 0,
+  length = Infinity,
+}: WindowFields): string | undefined {
+  const [ways, targets] = [decodeWays(waysCode) ?? 0, Math.max(0, Math.floor((length - WINDOW_HEADER) / 4))];
+  return [
+    arithmetic > 1 && `its arithmetic, ${arithmetic}, is unknown`,
+    (base % CAPACITY_UNIT !== 0n || (size ?? 0n) % CAPACITY_UNIT !== 0n) &&
+      'its base or size is not a multiple of 256 MiB',
+    size === 0n && 'it is empty',
+    !ways && `its ways encoding, ${waysCode}, is reserved`,
+    targets < ways && `it names ${targets} targets for ${ways} ways`,
+    !decodeGranularity(granularityCode) && `its granularity encoding, ${granularityCode}, is reserved`,
+  ].find((problem) => problem !== false);
+}
+
+/** The last entry of a granularity gives the maps, but Linux gives up at any that is reserved or too short. */
+interface XorMaps {
+  readonly maps: readonly bigint[];
+  readonly fewest: number;
+}
+
+/** Linux: `cxl_parse_cxims`. */
+function toWindow(entry: ReturnType<typeof cfmws.decode>, mapsByGranularity: ReadonlyMap<number, XorMaps>): CedtWindow {
   const { waysCode, granularityCode, targets, ...rest } = entry;
   const ways = decodeWays(waysCode) ?? 0;
   const granularity = decodeGranularity(granularityCode) ?? 0;
   const mapCount = entry.arithmetic === 'xor' && ways ? xorMapCount(ways) : 0;
-  const xorMaps = mapsByGranularity.get(granularity)?.slice(0, mapCount) ?? [];
+  const { maps = [], fewest = 0 } = mapsByGranularity.get(granularity) ?? {};
+  const xorMaps = maps.slice(0, mapCount);
   const problem = [
-    typeof entry.arithmetic === 'number' && `its arithmetic, ${entry.arithmetic}, is unknown`,
-    (entry.base % CAPACITY_UNIT !== 0n || entry.size % CAPACITY_UNIT !== 0n) && MISALIGNED,
-    entry.size === 0n && 'it is empty',
-    !ways && `its ways encoding, ${waysCode}, is reserved`,
-    targets.length < ways && `it names ${targets.length} targets for ${ways} ways`,
-    !granularity && `its granularity encoding, ${granularityCode}, is reserved`,
-    xorMaps.length < mapCount &&
-      `it needs ${mapCount} XOR maps for granularity ${granularity}, and the table has ${xorMaps.length}`,
+    windowProblem({ ...entry, arithmetic: Number(entry.arithmetic) || 0, length: WINDOW_HEADER + 4 * targets.length }),
+    fewest < mapCount && `it needs ${mapCount} XOR maps for granularity ${granularity}, and the table has ${fewest}`,
+    mapCount > 0 && mapsByGranularity.has(0) && 'it needs XOR maps, and one entry of those has a reserved granularity',
   ].find(Boolean);
   return {
     ...rest,
@@ -153,7 +178,12 @@ export function parseCedtEntries(
       errorCollectors.push((isOld ? oldRdpas : rdpas).decode(body));
     },
   });
-  const mapsByGranularity = new Map(xorMaps.map(({ granularity, maps }) => [granularity, maps]));
+  const mapsByGranularity = new Map<number, XorMaps>();
+  for (const { granularity, maps } of xorMaps)
+    mapsByGranularity.set(granularity, {
+      maps,
+      fewest: Math.min(maps.length, mapsByGranularity.get(granularity)?.fewest ?? Infinity),
+    });
   const windows = entries.map((entry) => ({
     ...toWindow(entry, mapsByGranularity),
     length: WINDOW_HEADER + 4 * entry.targets.length,

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { checkRule, checkSwitch, switchRules } from '../../src/conformance/index.js';
 import { fabricCommands as c } from '../../src/fabric/index.js';
-import { commands } from '../../src/index.js';
+import { commands, ReturnCode } from '../../src/index.js';
 import { managed } from '../fabric/support.js';
 import { edit, fault } from './support.js';
 
@@ -40,4 +40,11 @@ it.each(switchRules.map(({ id }) => id))('fails %s on one fault', async (id) => 
     status: 'fail',
     expected: expect.not.stringMatching(/well-formed/),
   });
+});
+
+it('finds no fault with a switch that is not ready', async () => {
+  const hardware = subject();
+  for (const command of [c.getPhysicalPortState, c.getVirtualSwitchInfo])
+    hardware.fault(command, { returnCode: ReturnCode.RetryRequired });
+  expect((await checkSwitch(hardware)).summary).toEqual({ pass: 2, fail: 0, skip: 4, linuxAccepts: null });
 });

@@ -139,7 +139,11 @@ describe('an extent', () => {
               () => capacity.handleEvents({ release: () => true }),
               () => capacity.handleEvents({ accept: () => false }),
             ][kind];
-            await step().catch((error) => expect(kind < 4 && error.returnCode).toBe(ReturnCode.InvalidExtentList));
+            await step().catch((error) =>
+              expect([ReturnCode.InvalidExtentList, ReturnCode.InvalidPhysicalAddress]).toContain(
+                kind < 4 && error.returnCode,
+              ),
+            );
           }
           for (const [host, { capacity }] of [a, b].entries()) {
             await capacity.handleEvents();
@@ -181,6 +185,52 @@ describe("the host's side", () => {
     await refused(a.capacity.handleEvents(), 'ETIMEDOUT', 'emulator.timeout');
     await a.capacity.handleEvents();
     expect([a.capacity.extents.length, await a.capacity.handleEvents()]).toEqual([1, []]);
+  });
+
+  it('gets past a request for what was then taken by force', async () => {
+    const { a, manager } = await pooled();
+    await give(manager, 0, { size: M2 }, a);
+    for (const force of [false, true]) await manager.release(0, { extents: a.capacity.extents, force });
+    expect(types(await a.capacity.handleEvents({ release: () => true }))).toEqual(['kept', 'lost']);
+  });
+
+  it('answers each offer once, and tells of it again, if its listener throws', async () => {
+    const { a, manager } = await pooled();
+    for (const size of [M2, 2n * M2]) await manager.offer(0, { size });
+    await expect(
+      a.capacity.handleEvents({ accept: () => false, onChange: () => Promise.reject(new Error('later')) }),
+    ).rejects.toThrow('later');
+    expect([types(await a.capacity.handleEvents()), a.capacity.extents[0].length]).toEqual([
+      ['declined', 'added'],
+      2n * M2,
+    ]);
+  });
+
+  it('leaves a whole group in the log until it is answered', async () => {
+    const { a, base, manager } = await pooled();
+    await manager.offer(0, { extents: scattered(base, 3) });
+    await expect(a.capacity.handleEvents({ accept: () => Promise.reject(new Error('later')) })).rejects.toThrow(
+      'later',
+    );
+    const [{ extents }] = await (await HostCapacity.open(await CxlDevState.probe(a.hardware))).handleEvents();
+    expect(extents).toHaveLength(3);
+  });
+
+  it('takes new offers after a sanitize has emptied the log', async () => {
+    const { a, manager } = await pooled();
+    await manager.offer(0, { size: M2 });
+    await (await CxlDevState.probe(a.hardware)).security.sanitize();
+    expect(types(await give(manager, 0, { size: 2n * M2 }, a))).toEqual(['added']);
+  });
+
+  it('reads a list anew that shrinks between two pages', async () => {
+    const { a, base, manager } = await pooled({}, { payloadSize: 256 });
+    for (const span of scattered(base, 8)) await give(manager, 0, { extents: [span] }, a);
+    a.hardware.fault(commands.getDynamicCapacityExtents, {
+      nth: 2,
+      handler: (_, run) => manager.release(0, { extents: scattered(base, 4), force: true }).then(() => run()),
+    });
+    expect((await HostCapacity.open(await CxlDevState.probe(a.hardware))).extents).toHaveLength(4);
   });
 
   it('learns of a forced release that a full log dropped', async () => {

@@ -213,11 +213,16 @@ describe('MCTP', () => {
 
   it('acknowledges a notification each time, and reports it once', async () => {
     const [heard, answers, link] = [[], [], linkPair()];
-    await overMctp(new EmulatedDevice(), { onNotification: (events) => heard.push(events) }, link);
+    await overMctp(
+      new EmulatedDevice(),
+      { clock: new VirtualClock(), onNotification: (events) => heard.push(events) },
+      link,
+    );
     link.far.listen((packet) => answers.push(hex(packet)));
     for (let i = 0; i < 2; i++) link.far.send(bytes('010809cb 08 00 21 00 0601 020000 0000 0000 1000'));
     await expect.poll(() => answers).toEqual(Array(2).fill('010908c308012100060100000000000000'));
-    expect(heard).toEqual([['dynamic-capacity']]);
+    link.far.send(bytes('010809cb 08 00 21 00 0601 020000 0000 0000 0800'));
+    expect(heard).toEqual([['dynamic-capacity'], ['fatal']]);
   });
 
   it.each([

@@ -9,6 +9,7 @@ it.each([
     { hostBridges: [{ ports: [{ ports: [{ ports: [{}] }] }] }] },
     /ports\[0\]\.ports\[0\] asks for a switch below a switch/,
   ],
+  [{ hostBridges: Array(17).fill({ ports: [{}] }) }, /more than 16 host bridges/],
   [{ hostBridges: [{ passthrough: true, ports: [{}] }] }, /passthrough/],
   [{ hostBridges: [{ ports: [{ faults: ['fatal'] }] }] }, /faults/],
   [{ ...presets.single, regions: [{ devices: [0], size: '256M' }] }, /regions/],

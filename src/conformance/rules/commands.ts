@@ -1,5 +1,6 @@
 // conformance/rules: the rules, by subject. This file has those for any command.
 // Start at ../rule.ts for what a rule holds.
+
 import { listOf } from '../../base/format.js';
 import { isPowerOfTwo } from '../../base/size.js';
 import { commands as c, findCommand } from '../../mbox/catalogue.js';
@@ -7,7 +8,7 @@ import type { Command } from '../../mbox/command.js';
 import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
 import { MAX_PAYLOAD_SIZE, MIN_PAYLOAD_SIZE } from '../../pci/doorbell.js';
 import { FOR_ALL, FOR_PERSISTENT, isAmong } from '../mandatory.js';
-import { meansNotNow } from '../probe.js';
+import { isUnsupported, meansNotNow } from '../probe.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { expect, Failure } from '../verdict.js';
 import { forEachQuery, QUERIES } from './queries.js';
@@ -22,9 +23,6 @@ const EFFECTS_LOG = 'CXL 3.1 §8.2.9.5.2.1';
 const RANGED: readonly Command[] = [c.getPoisonList, c.getScanMediaCapabilities];
 /** These may need the media, which can be busy, disabled or locked. */
 const ON_MEDIA: readonly Command[] = [c.getEventRecords, c.getLog, c.getLsa, c.getShutdownState, ...RANGED];
-
-const isUnsupported = (returnCode: number): boolean =>
-  returnCode === ReturnCode.Unsupported || returnCode === ReturnCode.UnsupportedMailbox;
 
 function works(command: Command, returnCode: number): boolean {
   if (RANGED.includes(command) && returnCode === ReturnCode.InvalidPhysicalAddress) return true;

@@ -1,8 +1,9 @@
+import { poll } from '../../base/clock.js';
 import { refusalOf } from '../../base/error.js';
-import { hex, listOf } from '../../base/format.js';
+import { hex } from '../../base/format.js';
 import { CAPACITY_UNIT, formatSize, isPowerOfTwo } from '../../base/size.js';
 import type { CapacityEvent } from '../../fabric/capacity-log.js';
-import { CapacityLog } from '../../fabric/capacity-log.js';
+import { eventIn } from '../../fabric/capacity-log.js';
 import { CapacityManager } from '../../fabric/capacity-manager.js';
 import { fabricCommands } from '../../fabric/catalogue.js';
 import type { DynamicRegion } from '../../fabric/extent-rules.js';
@@ -14,11 +15,12 @@ import { commands as c } from '../../mbox/catalogue.js';
 import type { Extent } from '../../mbox/commands/dynamic-capacity.js';
 import { Mailbox } from '../../mbox/mailbox.js';
 import type { Probe } from '../probe.js';
-import { advised, type Rule, rule, shall } from '../rule.js';
+import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 
 const SECTION = 'CXL 3.1 §8.2.9.9.9';
 const SMALLEST_BLOCK = 0x40n;
+const EVENT_WAIT_MS = 2000;
 const log = 'dynamic-capacity';
 
 async function regionsOf(probe: Probe): Promise<DynamicRegion[]> {
@@ -45,28 +47,37 @@ async function idleBlock(probe: Probe): Promise<Span> {
   return block;
 }
 
-const describeAll = (spans: readonly Span[]): string => listOf(spans.map(describeSpan)) || 'no extent';
-
-/** Takes the one event that is due. */
-async function expectEvent(probe: Probe, type: CapacityEvent['type'], block: Span): Promise<void> {
-  const seen: string[] = [];
+/** Clears the event that is due. Any other is somebody else's, and stays for its host to answer. */
+async function takeEvent(probe: Probe, type: CapacityEvent['type'], block: Span): Promise<void> {
   const wanted = `${type} of ${describeSpan(block)}`;
-  await new CapacityLog(new Mailbox(probe)).drain(async (group) => {
-    seen.push(`${group.type} of ${describeAll(group.extents)}`);
-  }, undefined);
+  const record = await poll(
+    probe.clock,
+    EVENT_WAIT_MS,
+    async () => (await probe.get(c.getEventRecords, { log })).records[0],
+  );
+  expect(record, `the event ${wanted}`, `none in ${EVENT_WAIT_MS} ms`, 'warning');
+  const event = eventIn(record);
+  skipUnless(event?.type === type && event.extent.dpa === block.dpa, 'an event came that is not of this check');
+  await probe.bytes(c.clearEventRecords, { log, flags: [], handles: [record.handle] });
   expect(
-    seen.join() === wanted,
+    event.extent.length === block.length && !event.flags.includes('more'),
     `the event ${wanted}`,
-    listOf(seen) || 'no event, or one whose More flag is still set',
+    `more than ${describeSpan(block)}`,
   );
 }
 
 async function takeAndGiveBack(probe: Probe): Promise<void> {
   const block = await idleBlock(probe);
   const own = (await probe.enabled()).lists(fabricCommands.initiateCapacityAdd) ? probe.target.transport : undefined;
-  const { transport = own, host = 0 } = probe.target.manager ?? {};
+  const { transport = own, host: given } = probe.target.manager ?? {};
   skipUnless(transport, "it needs the fabric manager's way to the device");
   const manager = new CapacityManager(probe.beside(transport));
+  const { hostCount } = await probe.given('Get DCD Info', () => manager.info());
+  skipUnless(
+    given !== undefined || hostCount <= 1,
+    `the device has ${hostCount} hosts, and it is not said which this is`,
+  );
+  const host = given ?? 0;
   const answer = { flags: [], extents: [block] };
   const generation = async (): Promise<number> =>
     (await probe.get(c.getDynamicCapacityExtents, { maxExtents: 0, startIndex: 0 })).generation;
@@ -76,22 +87,25 @@ async function takeAndGiveBack(probe: Probe): Promise<void> {
   const refusal = await refusalOf(() => manager.offer(host, { extents: [block] }));
   if (refusal && refusal.returnCode === undefined) throw refusal;
   skipUnless(!refusal, `the device does not offer ${describeSpan(block)}: ${refusal?.message}`);
-  let isOpen = true;
+  let mustAnswer = false;
   const giveBack = async (): Promise<void> => {
-    // An answer with no offer open ends QEMU 11.1.
-    if (isOpen) await probe.ask(c.addDynamicCapacityResponse, { flags: [], extents: [] });
+    // Only once: an answer with no offer open ends QEMU 11.1.
+    const declines = mustAnswer;
+    mustAnswer = false;
+    if (declines) await probe.ask(c.addDynamicCapacityResponse, { flags: [], extents: [] });
     if (await isHeld()) await probe.bytes(c.releaseDynamicCapacity, answer);
   };
   await probe.restoring(async () => {
-    await expectEvent(probe, 'add', block);
+    await takeEvent(probe, 'add', block);
+    mustAnswer = true;
     expect(!(await isHeld()), 'the extent to be listed only once it is accepted', 'it is listed while on offer');
     const { total, extents } = await probe.get(c.getDynamicCapacityExtents, { maxExtents: 1, startIndex: 0 });
     await probe.bytes(c.addDynamicCapacityResponse, answer);
-    isOpen = false;
+    mustAnswer = false;
     expect(await isHeld(), 'the accepted extent to be listed', 'it is not');
     const after = await generation();
     await manager.release(host, { extents: [block] });
-    await expectEvent(probe, 'release', block);
+    await takeEvent(probe, 'release', block);
     await probe.bytes(c.releaseDynamicCapacity, answer);
     expect(!(await isHeld()), 'the released extent to be gone from the list', 'it is still there');
     expect(
@@ -113,12 +127,10 @@ export const dynamicCapacityRules: readonly Rule[] = [
       expect(regions.length >= 1 && regions.length <= 8, '1 to 8 regions', regions.length);
       let end = (await probe.identity()).totalCapacity;
       for (const [index, { base, decodeLength, length, blockSize }] of regions.entries()) {
+        // One that is unavailable reports zeros.
+        if (decodeLength === 0n) continue;
         const name = `region ${index}`;
-        expect(
-          base % CAPACITY_UNIT === 0n && base >= end,
-          `${name} at a multiple of 256 MiB from ${hex(end)} up`,
-          hex(base),
-        );
+        expect(base % CAPACITY_UNIT === 0n, `${name} at a multiple of 256 MiB`, hex(base));
         expect(
           blockSize >= SMALLEST_BLOCK && isPowerOfTwo(Number(blockSize)),
           `the blocks of ${name} to be a power of two from 64 bytes`,
@@ -129,6 +141,7 @@ export const dynamicCapacityRules: readonly Rule[] = [
           `${name} to have whole blocks, up to ${formatSize(decodeLength)}`,
           formatSize(length),
         );
+        expect(base >= end, `${name} from ${hex(end)} up`, hex(base), 'warning');
         end = base + decodeLength;
       }
     },
@@ -136,7 +149,7 @@ export const dynamicCapacityRules: readonly Rule[] = [
   rule(
     'dynamic.extents',
     'Extents are whole blocks of one region, and do not overlap',
-    shall(`${SECTION}.2`),
+    shall(`${SECTION}.1, Table 8-165, and Table 8-51`),
     async (probe) => {
       const regions = await probe.given('the regions', () => regionsOf(probe));
       const extents = await extentsOf(probe);
@@ -154,7 +167,7 @@ export const dynamicCapacityRules: readonly Rule[] = [
   rule(
     'dynamic.event-log',
     'A device with dynamic capacity has an event log for it',
-    advised('CXL 3.1 §8.2.9.9.1.1'),
+    shall('CXL 3.1 §8.2.9.9.1.1, Table 8-127'),
     async (probe) => {
       await probe.needs(c.getDynamicCapacityConfig, c.getEventRecords);
       const { dynamicCapacityLogSize: size } = await probe.identity();
@@ -170,7 +183,7 @@ export const dynamicCapacityRules: readonly Rule[] = [
       const answer = { flags: [], extents: [await idleBlock(probe)] };
       await probe.refuses(probe.ask(c.releaseDynamicCapacity, answer), 'InvalidPhysicalAddress');
       await probe.restoring(
-        () => probe.refuses(probe.ask(c.addDynamicCapacityResponse, answer), 'InvalidPhysicalAddress'),
+        () => probe.refuses(probe.ask(c.addDynamicCapacityResponse, answer), 'InvalidPhysicalAddress', 'InvalidInput'),
         [() => probe.ask(c.releaseDynamicCapacity, answer)],
       );
     },

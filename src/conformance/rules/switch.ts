@@ -1,4 +1,5 @@
 import { NO_BYTES } from '../../base/bytes.js';
+import { CxlError } from '../../base/error.js';
 import { listOf, toHex } from '../../base/format.js';
 import { fabricCommands as c } from '../../fabric/catalogue.js';
 import type { PortState, SwitchIdentity } from '../../fabric/commands/switch.js';
@@ -7,8 +8,9 @@ import { bindingsOf, FabricSwitch } from '../../fabric/switch.js';
 import { commands } from '../../mbox/catalogue.js';
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import type { Probe } from '../probe.js';
+import { isUnsupported, meansNotNow } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
-import { expect, skipUnless } from '../verdict.js';
+import { expect, Skip, skipUnless } from '../verdict.js';
 
 const SECTION = 'CXL 3.2 §7.6.7';
 const PORT_IDS = 256;
@@ -17,6 +19,12 @@ const identityOf = (probe: Probe): Promise<SwitchIdentity> =>
   probe.given('Identify Switch Device', () => probe.get(c.identifySwitch));
 const portsOf = (probe: Probe): Promise<PortState[]> => probe.given('the ports', () => new FabricSwitch(probe).ports());
 
+/** A switch that is not ready says nothing about the rule. */
+const whenReady = <T>(asking: Promise<T>): Promise<T> =>
+  asking.catch((error: unknown) => {
+    throw error instanceof CxlError && meansNotNow(error.returnCode ?? 0) ? new Skip(error.message) : error;
+  });
+
 /** Every rule for a switch, in the order in which they run. They only read. */
 export const switchRules: readonly Rule[] = [
   rule(
@@ -24,24 +32,23 @@ export const switchRules: readonly Rule[] = [
     'Identify Component says that it is a switch',
     advised('CXL 3.1 §8.2.9.1.1'),
     async (probe) => {
-      const { componentType } = await probe.get(commands.identifyComponent);
+      const reply = await probe.ask(commands.identifyComponent);
+      skipUnless(
+        probe.target.transport.outOfBand || !isUnsupported(reply.returnCode),
+        'a register mailbox need not have that command',
+      );
+      const { componentType } = commands.identifyComponent.output.decode(
+        await probe.payloadOf(commands.identifyComponent, reply),
+      );
       expect(componentType === 'switch', 'the type switch', componentType);
     },
   ),
   rule(
     'switch.identity',
     'The counts in Identify Switch Device agree with each other',
-    shall(`${SECTION}.1.1`),
+    advised(`${SECTION}.1.1`),
     async (probe) => {
-      const reply = await probe.ask(c.identifySwitch);
-      expect(
-        reply.returnCode === ReturnCode.Success,
-        'Identify Switch Device to succeed',
-        describeReturnCode(reply.returnCode),
-      );
-      const { portCount, activePorts, vcsCount, activeVcs, vppbCount, boundVppbs } = c.identifySwitch.output.decode(
-        reply.payload,
-      );
+      const { portCount, activePorts, vcsCount, activeVcs, vppbCount, boundVppbs } = await probe.get(c.identifySwitch);
       expect(activePorts.length <= portCount, `at most its ${portCount} ports to be active`, activePorts.length);
       expect(activeVcs.length <= vcsCount, `at most its ${vcsCount} virtual switches to be active`, activeVcs.length);
       expect(boundVppbs <= vppbCount, `at most its ${vppbCount} vPPBs to be bound`, boundVppbs);
@@ -53,13 +60,13 @@ export const switchRules: readonly Rule[] = [
     shall(`${SECTION}.1.2`),
     async (probe) => {
       const { activePorts } = await identityOf(probe);
-      const ports = await new FabricSwitch(probe).ports();
+      const ports = await whenReady(new FabricSwitch(probe).ports());
       const ids = ports.map(({ port }) => port).sort((a, b) => a - b);
       expect(ids.join() === activePorts.join(), `ports ${listOf(activePorts)}`, listOf(ids));
       for (const { port, config, width, maxWidth, speed, maxSpeed } of ports) {
         expect(config.state !== 'disabled' && config.state !== 'invalid', `port ${port} to be active`, config.state);
-        expect(width <= maxWidth, `port ${port} to use at most its ${maxWidth} lanes`, width);
-        expect(speed <= maxSpeed, `port ${port} to run at generation ${maxSpeed} or below`, speed);
+        expect(width <= maxWidth, `port ${port} to use at most its ${maxWidth} lanes`, width, 'warning');
+        expect(speed <= maxSpeed, `port ${port} to run at generation ${maxSpeed} or below`, speed, 'warning');
       }
     },
   ),
@@ -84,10 +91,10 @@ export const switchRules: readonly Rule[] = [
   rule(
     'switch.bindings',
     'Bindings agree with the ports, and nothing is bound twice',
-    shall(`${SECTION}.2.1`),
+    advised(`${SECTION}.2.1`),
     async (probe) => {
       const [{ boundVppbs }, ports] = [await identityOf(probe), await portsOf(probe)];
-      const switches = await new FabricSwitch(probe).virtualSwitches();
+      const switches = await whenReady(new FabricSwitch(probe).virtualSwitches());
       skipUnless(switches, 'the switch has one virtual switch, and does not describe it');
       skipUnless(
         !switches.some(({ vppbs }) => vppbs.some(({ status }) => status === 'in-progress')),
@@ -98,7 +105,7 @@ export const switchRules: readonly Rule[] = [
       const bindings = bindingsOf(switches);
       for (const { vcs, upstreamPort } of switches)
         expect(
-          stateOf(upstreamPort) === 'upstream',
+          ['upstream', 'fabric'].includes(String(stateOf(upstreamPort))),
           `port ${upstreamPort} to be the upstream port of VCS ${vcs}`,
           stateOf(upstreamPort),
         );
@@ -113,11 +120,8 @@ export const switchRules: readonly Rule[] = [
           `${length} times`,
         );
       }
-      expect(
-        bindings.length === boundVppbs,
-        `the ${boundVppbs} bindings that Identify Switch Device counts`,
-        bindings.length,
-      );
+      const { length: bound } = switches.flatMap(({ vppbs }) => vppbs).filter(({ status }) => status !== 'unbound');
+      expect(bound === boundVppbs, `the ${boundVppbs} bindings that Identify Switch Device counts`, bound);
     },
   ),
   rule(
@@ -149,6 +153,7 @@ export const switchRules: readonly Rule[] = [
           `a response with the tag and opcode of the request, from port ${port}`,
           toHex(message.subarray(0, MESSAGE_HEADER_SIZE)),
         );
+        skipUnless(!meansNotNow(reply.returnCode), `port ${port} answers ${describeReturnCode(reply.returnCode)}`);
         expect(
           reply.returnCode === ReturnCode.Success,
           `Identify Component to succeed at port ${port}`,

@@ -109,7 +109,7 @@ export function capacityManagementHandlers(pool: CapacityPool): Handler<unknown>
     handle(c.setRegionConfig, CHANGES_CAPACITY, (_, { region: index, blockSize, flags }) => {
       const region = pool.regions[index];
       need(region && isBlockSize(blockSize), 'InvalidInput');
-      need(blockSize === region.blockSize || totalLength(pool.freeIn(region)) === region.size, 'Unsupported');
+      need(totalLength(pool.freeIn(region)) === region.size, 'Unsupported');
       Object.assign(region, { blockSize, sanitizeOnRelease: flags.includes('sanitize-on-release') });
       for (const host of pool.hosts) host.tell('region-updated', [extent.decode(new Uint8Array(extent.size))], index);
     }),
@@ -121,6 +121,10 @@ export function capacityManagementHandlers(pool: CapacityPool): Handler<unknown>
     handle(c.initiateCapacityAdd, CHANGES_CAPACITY, (_, request) => {
       const host = hostOf(request.host);
       const extents = request.policy === 'shared' ? sharedWith(request.tag) : numbered(pool, allocate(pool, request));
+      need(
+        request.policy !== 'shared' || extents.every((each) => pool.regionOf(each) === pool.regions[request.region]),
+        'InvalidInput',
+      );
       need(partsWithin(extents, host.claimed).length === 0, 'InvalidInput');
       const tags = new Set([...pool.tags, ...extents.map(({ tag }) => tag).filter((tag) => tag !== NIL_UUID)]);
       need(extents.length <= host.limits.extentsAvailable && tags.size <= TAG_LIMIT, 'ResourcesExhausted');
@@ -131,6 +135,7 @@ export function capacityManagementHandlers(pool: CapacityPool): Handler<unknown>
       const host = hostOf(id);
       const held = how.forced ? host.claimed : host.accepted;
       const tagged = held.filter((each) => each.tag === tag);
+      need(how.forced || partsWithin(listed, host.pending).length === 0, 'InvalidPhysicalAddress');
       if (how.policy === 'prescriptive')
         need(
           listed.length > 0 && pool.isWellFormed(listed) && partsOutside(listed, held).length === 0,

@@ -75,6 +75,8 @@ export function hostCapacityHandlers(host: HostShare): Handler<unknown>[] {
     })),
     handle(commands.addDynamicCapacityResponse, CHANGES_CAPACITY, (_, { extents, flags }) => {
       const offered = host.offers[0]?.extents ?? [];
+      const later = host.offers.slice(1).flatMap((offer) => offer.extents);
+      need(partsWithin(partsOutside(extents, offered), later).length === 0, 'InvalidInput');
       const spans = gather('add', extents, flags.includes('more'), offered);
       if (!spans) return;
       need(pool.isWholeTags(spans, offered), 'InvalidExtentList');
@@ -82,6 +84,7 @@ export function hostCapacityHandlers(host: HostShare): Handler<unknown>[] {
       host.accept(spans);
     }),
     handle(commands.releaseDynamicCapacity, CHANGES_CAPACITY, (_, { extents, flags }) => {
+      need(extents.length > 0, 'InvalidExtentList');
       const spans = gather('release', extents, flags.includes('more'), host.accepted);
       if (!spans) return;
       need(pool.isWholeTags(spans, host.accepted), 'InvalidExtentList');

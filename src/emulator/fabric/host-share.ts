@@ -129,8 +129,9 @@ export class HostShare {
 
   force(extents: readonly Extent[]): void {
     for (const offer of this.offers) offer.isDead ||= partsWithin(offer.extents, extents).length > 0;
+    const held = partsWithin(this.accepted, extents);
     this.release(extents);
-    this.tell('forced-release', extents);
+    this.tell('forced-release', held);
   }
 
   /** Zeroes what only this host holds. */
@@ -140,7 +141,7 @@ export class HostShare {
   }
 
   /** The extents stay the host's. The offers go with the log that told of them. */
-  coldReset(): void {
+  reset(): void {
     this.wipe();
     Object.assign(this.partial, { add: [], release: [] });
     while (this.offers.length > 0) this.accept([]);

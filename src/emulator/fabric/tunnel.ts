@@ -4,6 +4,7 @@ import { NO_BYTES } from '../../base/bytes.js';
 import { fabricCommands } from '../../fabric/catalogue.js';
 import type { CciMessage } from '../../fabric/message.js';
 import { decodeMessage, encodeMessage, respondTo } from '../../fabric/message.js';
+import { commands } from '../../mbox/catalogue.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
 import { TUNNEL_HEADER_SIZE } from '../../mbox/tunnelled.js';
 import type { ValueOf } from '../../wire/layout.js';
@@ -41,7 +42,10 @@ export const tunnelHandler = (find: (hop: Hop) => EmulatedComponent | undefined)
 /** What a switch and the fabric manager's part of a device have, like any component. */
 export const COMPONENT_HANDLERS: readonly Handler<ComponentState>[] = [
   ...messageHandlers,
-  ...eventHandlers,
+  // The interrupts of the event logs are for a device's register mailbox.
+  ...eventHandlers.filter(
+    ({ command }) => command === commands.getEventRecords || command === commands.clearEventRecords,
+  ),
   ...timestampHandlers,
   ...basicLogHandlers,
 ];

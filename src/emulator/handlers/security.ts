@@ -39,6 +39,7 @@ function finishSanitize(state: DeviceState): void {
   labels.clear(0n, BigInt(config.labelSize));
   state.debugLog = NO_BYTES;
   for (const log of Object.values(volatile.logs)) Object.assign(log, { records: [], overflow: undefined });
+  state.dynamic?.reset();
   volatile.scanResults &&= [];
   state.mediaDisabled = false;
 }

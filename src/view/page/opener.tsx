@@ -3,7 +3,8 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { checkLength } from '../../base/text.js';
-import { MAX_PASTE_BYTES } from '../../intake/paste.js';
+import { MAX_PASTE_BYTES } from '../../intake/observe.js';
+
 import { presets } from '../../topology/topology.js';
 import type { Source } from '../session.js';
 

@@ -90,6 +90,11 @@ describe.each([
     ]);
   });
 
+  it('builds a window of 1 TiB', async () => {
+    const { bus } = await enumerated({ ...presets.single, windows: [{ targets: [0], size: '1T' }] });
+    expect(bus.rootDecoders[0].range.size).toBe(1n << 40n);
+  });
+
   it('writes and reads labels across several mailbox payloads', async () => {
     const { labels } = (await enumerated('single')).bus.memdev('mem0').device;
     await labels.write(1001, pattern(9000));
