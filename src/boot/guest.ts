@@ -33,6 +33,7 @@ const OPTIONS = [
   'binary',
   'timeoutMs',
   'signal',
+  'onProgress',
   'bare',
 ] as const;
 
@@ -89,7 +90,7 @@ export class LinuxGuest {
       );
       void qemu.ended.then(release);
       const guest = new LinuxGuest(qemu, hardware, preparation, kvm, options.timeoutMs);
-      await guest.#within('the boot', options, () => guest.#boot(preparation, removeFolder));
+      await guest.#within('the boot', options, () => guest.#boot(preparation, removeFolder, options));
       return guest;
     } catch (error) {
       await (qemu ? qemu.close() : release());
@@ -160,19 +161,24 @@ export class LinuxGuest {
     return this.#qemu.close();
   }
 
-  async #boot({ modules }: Preparation, onLoaded: () => void): Promise<void> {
+  async #boot({ modules }: Preparation, onLoaded: () => void, { onProgress }: GuestOptions): Promise<void> {
     const load = async (when: Module['stage']): Promise<void> => {
       for (const { name, stage, parameters } of modules)
         if (stage === when) await this.#agent.call('load', name, parameters);
     };
     await this.#hardware.connect(this.#qemu);
     this.#qemu.resume();
-    await this.#agent.call('enter', this.#directory);
-    onLoaded();
-    await load('drivers');
-    await this.#followPlugs();
-    await load('late');
-    await this.#agent.call('settle');
+    const steps = [
+      () => this.#agent.call('enter', this.#directory).then(onLoaded),
+      () => load('drivers'),
+      () => this.#followPlugs(),
+      () => load('late'),
+      () => this.#agent.call('settle'),
+    ];
+    for (const [index, step] of steps.entries()) {
+      await step();
+      onProgress?.((index + 1) / steps.length);
+    }
   }
 
   /** The emulated ports have no hot-plug controller, so the guest is told what an administrator would tell it. */

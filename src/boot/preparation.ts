@@ -45,6 +45,8 @@ export interface GuestOptions {
   readonly timeoutMs?: number | undefined;
   /** Ends the boot with `ECANCELED`. */
   readonly signal?: AbortSignal | undefined;
+  /** Hears how far the boot is, from 0 to 1. */
+  readonly onProgress?: ((fraction: number) => void) | undefined;
   /** @internal Leaves the machine out, for the benchmark's baseline. */
   readonly bare?: boolean;
 }

@@ -67,6 +67,7 @@ export class Enumerator {
           new CxlError('ENOENT', 'probe.no-chbs', `the CEDT has no usable entry for host bridge ${address.uid}`),
         );
       entries.delete(address.uid);
+      if (platform.acpiNameOf) model.aliases.set(hostBridgePath(address), platform.acpiNameOf(address.uid));
     }
     const root = model.addPort(
       { uport: ROOT_PATH },

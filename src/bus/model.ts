@@ -47,6 +47,8 @@ export class BusModel {
   readonly problems = new Map<string, CxlError>();
   /** The ports that went with an unbound device, by `uport`. Their hardware is still there. */
   readonly departed = new Map<string, DepartedPort>();
+  /** Firmware's names for downstream ports, by path. */
+  readonly aliases = new Map<string, string>();
   /** The facts of the snapshot that this came from. */
   facts: Facts | undefined;
   emit: Announce = () => {};

@@ -52,13 +52,16 @@ export const named = (prefix: string, text: string): string =>
 
 export const kebab = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
 
+export function opcodeIn(text: string): number | undefined {
+  const digits = /^(?:0x)?([0-9a-f]{1,4})h?$/i.exec(text)?.[1];
+  return digits === undefined ? undefined : Number.parseInt(digits, 16);
+}
+
 /** A catalogue command by its key, its name in the specification, or its opcode. */
 export function commandNamed(text: string, helpCommand: string): Command {
   const plain = (name: string): string => name.toLowerCase().replace(/[^a-z0-9]/g, '');
-  const opcode = /^(?:0x)?([0-9a-f]{1,4})h?$/i.exec(text)?.[1];
   const found = Object.entries(ALL_COMMANDS).find(
-    ([key, each]) =>
-      [key, each.name].map(plain).includes(plain(text)) || each.opcode === Number.parseInt(opcode ?? '', 16),
+    ([key, each]) => [key, each.name].map(plain).includes(plain(text)) || each.opcode === opcodeIn(text),
   );
   if (!found) throw new UsageError(`${quote(text)} is not known; see cxl-core ${helpCommand} --help`);
   return found[1];

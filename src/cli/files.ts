@@ -25,7 +25,7 @@ export async function readInput(path: string, limit: number, ifMissing?: string)
 }
 
 /** Replaces a file in one step, so that a failure leaves the old one whole. */
-export async function writeAtomically(path: string, text: string): Promise<void> {
+export async function writeAtomically(path: string, text: string | Uint8Array): Promise<void> {
   const target = await realpath(path).catch(() => path);
   const existing = await stat(target).catch(() => undefined);
   const temporary = `${target}.${process.pid}.tmp`;

@@ -1,20 +1,23 @@
 #!/usr/bin/env node
-// cli: arguments and printing. No rule lives here.
-// Start here, and then read any file in commands/.
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { releases } from './arguments.js';
 import { addBoot } from './commands/boot.js';
 import { addCheck } from './commands/check.js';
+// cli: arguments and printing. No rule lives here.
+// Start here, and then read any file in commands/.
+import { addCompletion } from './commands/completion.js';
 import { addDecode } from './commands/decode.js';
 import { addDoctor } from './commands/doctor.js';
 import { addList } from './commands/list.js';
+import { addLog } from './commands/log.js';
 import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
 import { addSend } from './commands/send.js';
 import { addSnapshot } from './commands/snapshot.js';
 import { addSwitch } from './commands/switch.js';
 import { addTranslate } from './commands/translate.js';
+import { addUpdateFirmware } from './commands/update-firmware.js';
 import { addView } from './commands/view.js';
 import { print, UsageError, writeLines } from './terminal.js';
 
@@ -49,11 +52,14 @@ for (const add of [
   addDestroyRegion,
   addTranslate,
   addSend,
+  addLog,
+  addUpdateFirmware,
   addSwitch,
   addCheck,
   addDecode,
   addBoot,
   addView,
+  addCompletion,
 ])
   add(program);
 

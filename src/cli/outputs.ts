@@ -13,7 +13,7 @@ const INPUTS = {
   from: 'paste',
   input: "command's input",
 } as const;
-const OUTPUTS = { output: 'snapshot', junit: 'report', record: 'capture', drawing: 'drawing' } as const;
+const OUTPUTS = { output: 'snapshot', junit: 'report', record: 'capture', drawing: 'drawing', save: 'log' } as const;
 
 export type FileOptions = { readonly [K in Exclude<keyof typeof INPUTS, 'from'> | keyof typeof OUTPUTS]?: string } & {
   readonly from?: readonly string[];
@@ -28,7 +28,7 @@ async function identify(path: string): Promise<string | undefined> {
 
 /** Only a snapshot may replace a snapshot. */
 export async function checkOutputs(options: FileOptions): Promise<void> {
-  for (const flag of ['output', 'record'] as const)
+  for (const flag of ['output', 'record', 'save'] as const)
     if (options[flag] === '-')
       throw new UsageError(`--${flag} needs a file, because the result goes to standard output`);
   const given = (kinds: Readonly<Record<string, string>>): { path: string; kind: string }[] =>

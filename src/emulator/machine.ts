@@ -59,6 +59,7 @@ export class EmulatedMachine implements Platform, HostMemory {
   readonly processorBus: ProcessorBus;
   readonly #blueprint: Blueprint;
   readonly #board: Board;
+  readonly #bridgeIndexes: ReadonlyMap<number, number>;
   #lastSerial: number;
 
   constructor(
@@ -69,6 +70,7 @@ export class EmulatedMachine implements Platform, HostMemory {
     this.#blueprint = blueprintOf(topology);
     if (sharedSwitch !== undefined) checkShared(sharedSwitch, this.#blueprint);
     this.#board = new Board(this.#blueprint, clock, sharedSwitch);
+    this.#bridgeIndexes = new Map(this.#blueprint.bridges.map(({ uid }, index) => [uid, index]));
     this.processorBus = new ProcessorBus(this.#board, this.#blueprint.windows);
     this.#lastSerial = this.#blueprint.devices.length;
     commitRegions(this.#board, this.#blueprint);
@@ -128,9 +130,14 @@ export class EmulatedMachine implements Platform, HostMemory {
   }
 
   async hostBridgeAccess(uid: number): Promise<AccessPair | undefined> {
-    const figures = this.#board.bridges.find(({ address }) => address.uid === uid)?.figures;
+    const figures = this.#board.bridges[this.#bridgeIndexes.get(uid) ?? -1]?.figures;
     const coordinates = figures && bothWays(figures.latency, figures.bandwidth);
     return coordinates && [coordinates, coordinates];
+  }
+
+  /** @internal */
+  acpiNameOf(uid: number): string {
+    return `ACPI0016:${hex(this.#bridgeIndexes.get(uid) ?? 0, 2).slice(2)}`;
   }
 
   async qosClassOf({ readBandwidth }: Coordinates): Promise<number | undefined> {

@@ -5,6 +5,7 @@ import { hex } from '../base/format.js';
 import { parseSize, type Range } from '../base/size.js';
 import type { Facts } from '../bus/snapshot/facts.js';
 import { findUse, parseIomem, useFacts } from '../bus/snapshot/memory-use.js';
+import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 import type { MemoryUse } from '../region/params.js';
 import { parseCedt } from '../tables/cedt-faults.js';
@@ -31,6 +32,20 @@ export async function readCommittedCount(sysfs: Sysfs, memdev: string): Promise<
     return text !== undefined && /^\d+\s*$/.test(text) ? Number(text) : undefined;
   }
   return undefined;
+}
+
+/** A downstream port that is itself an ACPI device has the name of its physical one. */
+async function readAliases(sysfs: Sysfs, ports: readonly string[]): Promise<Record<string, string>> {
+  const aliases: Record<string, string> = {};
+  for (const port of ports) {
+    for (const { name } of (await sysfs.list(`devices/${port}`)).filter((entry) => entry.name.startsWith('dport'))) {
+      const follow = (link: string): Promise<string | undefined> =>
+        orNothing(sysfs.readlink(`devices/${port}/${name}${link}`));
+      const [path, node] = [await follow(''), (await follow('/firmware_node')) ?? (await follow('/physical_node'))];
+      if (path && node) aliases[path] = lastSegment(node);
+    }
+  }
+  return aliases;
 }
 
 /** Reads what sysfs does not show, as far as this user may. `read` takes a path from the top. */
@@ -64,7 +79,14 @@ export async function readFacts(sysfs: Sysfs, read: (path: string) => Promise<st
       names.filter((name) => name.startsWith('endpoint')),
     ),
   );
+  const aliases = await orNothing(
+    readAliases(
+      sysfs,
+      names.filter((name) => /^(root|port)\d+$/.test(name)),
+    ),
+  );
   return {
+    ...(aliases && Object.keys(aliases).length > 0 && { aliases }),
     ...(wiring && Object.keys(wiring).length > 0 && { wiring }),
     ...(kernel && { kernel }),
     windowXorMaps,

@@ -33,6 +33,8 @@ export interface Platform {
   hostBridgeAccess?(uid: number): Promise<AccessPair | undefined>;
   /** What the QoS `_DSM` answers for memory of this speed. Without it, Linux keeps no performance data. */
   qosClassOf?(coordinates: Coordinates): Promise<number | undefined>;
+  /** @internal The name of a host bridge's ACPI device. */
+  acpiNameOf?(uid: number): string;
   /** @internal By PCI address, for the devices that are not to take the lowest free one. */
   memdevNumbers?(): ReadonlyMap<string, number>;
   /** Default: the system's. */

@@ -1,5 +1,6 @@
-import { CxlError } from '../base/error.js';
+import { CxlError, refusalOf } from '../base/error.js';
 import { listOf } from '../base/format.js';
+import { compare, U64_MAX } from '../base/size.js';
 import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
 import type { Tree } from '../bus/sysfs/sysfs.js';
 import { type EndpointDecoder, endpointDecodersOf, lineage } from '../core/ports.js';
@@ -100,4 +101,36 @@ export async function planTeardown(
   });
   await applyPlan(plan, CxlBus.fromChecked({ version: 1, ...snapshot }).sysfs);
   return storable(plan);
+}
+
+/** The teardown of several regions, and why any must stay. */
+export interface Teardowns {
+  /** To be applied in this order. */
+  readonly plans: readonly Plan[];
+  readonly kept: readonly { readonly region: string; readonly error: CxlError }[];
+}
+
+/**
+ * Decoders commit in the order of their addresses, so regions go from the highest down. One that is committed below a
+ * region which stays is kept too, since its going would block their port.
+ */
+export async function planTeardowns(
+  bus: CxlBus,
+  regions: readonly Region[],
+  options: TeardownOptions,
+): Promise<Teardowns> {
+  const copy = CxlBus.fromChecked({ version: 1, ...(await bus.model.change(() => bus.view.captureNow())) });
+  const [plans, kept] = [[] as Plan[], [] as Teardowns['kept'][number][]];
+  const startOf = ({ range, state }: Region): bigint => (range?.start ?? 0n) + (state === 'commit' ? 0n : U64_MAX);
+  for (const { name } of [...new Set(regions)].sort((a, b) => compare(startOf(b), startOf(a)))) {
+    const error = await refusalOf(async () => {
+      const [blocked] = blockedPorts(copy.region(name));
+      const plan = await planTeardown(copy, name, options);
+      if (blocked) throw new CxlError('EBUSY', 'plan.below-kept', `${name} is kept, or else ${blocked}`);
+      await applyPlan(plan, copy.sysfs);
+      plans.push(plan);
+    });
+    if (error) kept.push({ region: name, error });
+  }
+  return { plans, kept };
 }

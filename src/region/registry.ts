@@ -75,11 +75,14 @@ export class RegionRegistry implements RegionHome {
   }
 
   /** The free stretches of a window, from the lowest up. */
-  gaps(window: RootDecoder): Range[] {
+  gaps(window: RootDecoder, counts: (region: Region) => boolean = () => true): Range[] {
     const gaps: Range[] = [];
     const end = endOf(window.range);
     let start = window.range.start;
-    for (const { range } of [...sortedByAddress(this.within(window)), { range: { start: end, size: 0n } }]) {
+    for (const { range } of [
+      ...sortedByAddress(this.within(window).filter(counts)),
+      { range: { start: end, size: 0n } },
+    ]) {
       const stop = smaller(range.start, end);
       if (stop > start) gaps.push({ start, size: stop - start });
       if (endOf(range) > start) start = endOf(range);

@@ -19,6 +19,7 @@ const ROWS = [
   ['bus'],
   ['diagnosis'],
   ['plan'],
+  ['listing'],
   ['topology'],
   ['fabric'],
   ['emulator', 'qemu', 'linux', 'conformance'],

@@ -37,6 +37,8 @@ export interface Facts extends Omit<PortFacts, 'passthrough'> {
   readonly inUse?: Readonly<Record<string, string>> | undefined;
   /** The dax devices and namespaces behind `inUse`, by region name. Default: that one, or for kmem the region's first. */
   readonly usedThrough?: Readonly<Record<string, readonly string[]>> | undefined;
+  /** By the path of a downstream port, the name of its ACPI device. */
+  readonly aliases?: Readonly<Record<string, string>> | undefined;
   /** By memdev name, the figures that the speed of a region is worked out from. */
   readonly wiring?: Readonly<Record<string, Wiring>> | undefined;
   /** The driver's private state, where the tree would suggest otherwise. Only `takeSnapshot` writes this. */
@@ -101,6 +103,7 @@ export function checkFacts(facts: unknown): asserts facts is CheckedFacts {
         pmem: z.optional(coordinates),
       }),
     ),
+    aliases: byName(z.string()),
     hidden: z.optional(hiddenSchema()),
     missing: names,
     assumed: byName(z.union([z.string(), z.object({ link: z.string().check(z.maxLength(4096)) })])),

@@ -129,6 +129,7 @@ export function restore(
     );
 
   model.facts = facts;
+  for (const [path, alias] of Object.entries(facts.aliases ?? {})) model.aliases.set(path, alias);
   for (const recorded of named(/^mem/)) restoreMemdev(model, recorded, devices[recorded.name]);
   const depthOf = ({ path }: RecordedDevice): number => path.split('/').length;
   for (const recorded of named(/^(root|port|endpoint)/).sort((a, b) => depthOf(a) - depthOf(b)))

@@ -29,6 +29,7 @@ export function factsOf(model: BusModel): CheckedFacts {
     ...(unusual.length > 0 && { ports: Object.fromEntries(unusual) }),
     ...(maps.length > 0 && { windowXorMaps: Object.fromEntries(maps) }),
     ...(wired.length > 0 && { wiring: Object.fromEntries(wired) }),
+    ...(model.aliases.size > 0 && { aliases: Object.fromEntries(model.aliases) }),
     ...useFacts(model.regions.all.flatMap(({ name, use }) => (use ? [[name, use] as const] : []))),
     ...saveHiddenState(model),
   };

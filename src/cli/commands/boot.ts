@@ -4,7 +4,7 @@ import type { LinuxGuest, RunOptions } from '../../boot/index.js';
 import { EmulatedMachine } from '../../emulator/machine.js';
 import { size, subcommand } from '../arguments.js';
 import { topologyOf } from '../machine.js';
-import { type CommonOptions, print, UsageError, withProgress } from '../terminal.js';
+import { type CommonOptions, interruptible, print, UsageError, withProgress } from '../terminal.js';
 
 interface Options extends CommonOptions {
   readonly linux?: string;
@@ -15,24 +15,9 @@ interface Options extends CommonOptions {
   readonly kvm: boolean;
 }
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
-
 function milliseconds(text: string): number {
   if (!(Number(text) > 0)) throw new InvalidArgumentError('Write a number of seconds, such as 60.');
   return 1000 * Number(text);
-}
-
-/** Ends `work` at Ctrl-C, and only then this process, so that QEMU is gone first. */
-async function interruptible(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
-  const controller = new AbortController();
-  const abort = (name: NodeJS.Signals): void => controller.abort(name);
-  for (const name of SIGNALS) process.on(name, abort);
-  try {
-    await work(controller.signal);
-  } finally {
-    for (const name of SIGNALS) process.off(name, abort);
-    if (controller.signal.aborted) process.kill(process.pid, controller.signal.reason);
-  }
 }
 
 async function runIn(
@@ -84,8 +69,8 @@ export function addBoot(program: Command): void {
       const machine = new EmulatedMachine(await topologyOf(emulate));
       const boot = await import('../../boot/index.js');
       await interruptible(async (signal) => {
-        const guest = await withProgress('booting', () =>
-          boot.LinuxGuest.start(machine, { linux, modules, append, memory, kvm, timeoutMs, signal }),
+        const guest = await withProgress('booting', (onProgress) =>
+          boot.LinuxGuest.start(machine, { linux, modules, append, memory, kvm, timeoutMs, signal, onProgress }),
         );
         try {
           process.exitCode = await runIn(guest, words, options, signal);

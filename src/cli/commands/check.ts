@@ -9,7 +9,8 @@ import { openTunnel } from '../../fabric/tunnel.js';
 import { RELEASES } from '../../kernel/behaviours.js';
 import { kernelFor } from '../../kernel/kernel.js';
 import type { Access } from '../../mbox/command.js';
-import { named, subcommand } from '../arguments.js';
+import { subcommand } from '../arguments.js';
+import { DEVICE_NAMES, deviceName } from '../device-names.js';
 import { isSwitch, isSwitchName, tunnelTarget } from '../fabric.js';
 import { writeAtomically } from '../files.js';
 import { type Machine, withMachine } from '../machine.js';
@@ -61,7 +62,9 @@ async function allDevices(machine: Machine): Promise<{ names: string[]; refused:
 async function check(machine: Machine, given: readonly string[], options: Options): Promise<void> {
   const allow: Access = options.destructive ? 'destructive' : options.write ? 'write' : 'read';
   const { names, refused: results } =
-    given.length > 0 ? { names: given.map((name) => named('mem', name)), refused: [] } : await allDevices(machine);
+    given.length > 0
+      ? { names: await Promise.all(given.map((name) => deviceName(machine, name))), refused: [] }
+      : await allDevices(machine);
   if (options.tunnel && given.length !== 1) throw new UsageError('--tunnel takes one switch or device');
   if (options.record && names.length !== 1) throw new UsageError('--record takes one device');
   if (machine.isReal && allow !== 'read') {
@@ -102,10 +105,7 @@ export function addCheck(program: Command): void {
     'check --qemu single',
     'check mem0 --write --junit report.xml',
   )
-    .argument(
-      '[memdev...]',
-      'devices or switches, PCI addresses of ones that have no driver, or mctp:EID (default: all devices)',
-    )
+    .argument('[memdev...]', `each ${DEVICE_NAMES}; or switch0, or mctp:EID (default: all devices)`)
     .option('--write', 'also run the rules that write, and restore what they changed')
     .option('--destructive', 'with --write, also run those that destroy data')
     .option('--rule <id>', 'run only this rule; can be repeated', collectRule)

@@ -1,107 +1,25 @@
-// cli/commands: one file for each subcommand. This one shows the bus as a tree.
+// cli/commands: one file for each subcommand. This one lists the bus.
 // Start at ../machine.ts, which opens what they act on.
 
 import type { Command } from 'commander';
-import { hex, listOf } from '../../base/format.js';
-import { formatSize } from '../../base/size.js';
 import type { CxlBus } from '../../bus/bus.js';
-import { endpointDecodersOf, type Memdev, type Port } from '../../core/ports.js';
+import type { Reach } from '../../listing/listing.js';
+import { cxlListing, flattened } from '../../listing/listing.js';
+import type { ListOptions } from '../../listing/selection.js';
+import { completed, narrows, select } from '../../listing/selection.js';
 import { layoutOf } from '../../plan/steps.js';
-import type { Region } from '../../region/region.js';
-import type { RootDecoder } from '../../region/root-decoder.js';
-import { subcommand } from '../arguments.js';
+import { oneOf, subcommand } from '../arguments.js';
+import type { Machine } from '../machine.js';
 import { noteAssumptions, withMachine } from '../machine.js';
-import { type CommonOptions, print } from '../terminal.js';
-
-interface Branch {
-  readonly label: string;
-  readonly children?: readonly Branch[];
-}
-
-function draw(branches: readonly Branch[], indent = ''): string[] {
-  return branches.flatMap(({ label, children = [] }, index) => {
-    const last = index === branches.length - 1;
-    return [`${indent}${last ? '└─' : '├─'} ${label}`, ...draw(children, indent + (last ? '   ' : '│  '))];
-  });
-}
-
-function memdevLabel(bus: CxlBus, memdev: Memdev): string {
-  const sizes = (['ram', 'pmem'] as const)
-    .filter((type) => memdev[type].size > 0n)
-    .map((type) => `${formatSize(memdev[type].size)} ${type}`);
-  const regions = endpointDecodersOf(memdev.endpoint).flatMap(({ region }) => region?.name ?? []);
-  return `${memdev.name}  ${sizes.join(' + ') || (bus.knows(memdev, 'ram/size') ? 'no capacity' : 'size unknown')}${bus.knows(memdev, 'serial') ? `, serial ${hex(memdev.serial)}` : ''}${regions.length > 0 ? `, in ${listOf(regions)}` : ''}`;
-}
-
-function portBranch(bus: CxlBus, port: Port): Branch {
-  if (port.memdev) return { label: memdevLabel(bus, port.memdev) };
-  const what = port.kind === 'switch' ? 'switch' : `host bridge ${port.parentDport?.id}`;
-  const label = `${port.name}  ${port.hasKnownPlace ? what : 'place unknown'}${port.bound ? '' : ', no driver'}`;
-  return { label, children: port.children.map((child) => portBranch(bus, child)) };
-}
-
-function regionLabel(bus: CxlBus, region: Region): string {
-  const { name, range, ways, granularity, state, targets } = region;
-  const type = bus.knows(region, 'mode') ? ` ${region.type}` : '';
-  const parts = [
-    range
-      ? `${formatSize(range.size)}${type} at ${hex(range.start)}`
-      : `${type.trim()}${type && ', '}${bus.knows(region, 'resource') ? 'no size' : 'place unknown'}`,
-    bus.knows(region, 'interleave_ways') &&
-      `x${ways}${bus.knows(region, 'interleave_granularity') ? ` at ${granularity}` : ''}`,
-    bus.knows(region, 'commit') &&
-      (range || bus.knows(region, 'resource')) &&
-      (state === 'commit' ? 'committed' : state),
-  ];
-  const members =
-    bus.knows(region, 'target0') || targets.some(Boolean)
-      ? targets.map((target) => target?.memdev.name ?? '-').join(' ')
-      : '';
-  return `${name}  ${parts.filter(Boolean).join(', ')}${members && `: ${members}`}`;
-}
-
-function windowBranch(bus: CxlBus, window: RootDecoder): Branch {
-  const { name, range, ways, granularity, targets, xorMaps, startKnown } = window;
-  const types =
-    listOf(
-      (['ram', 'pmem'] as const).filter((type) => window.accepts(type)),
-      'or',
-    ) || 'no Type 3 memory';
-  const interleave = ways > 1 ? `, x${ways} at ${granularity}${xorMaps?.length ? ' by XOR' : ''}` : '';
-  return {
-    label: bus.knows(window)
-      ? `${name}  window${bus.knows(window, 'size') ? ` of ${formatSize(range.size)}` : ''}${startKnown ? ` at ${hex(range.start)}` : ''}${bus.knows(window, 'cap_ram') ? ` for ${types}` : ''}${targets.length > 0 ? `, host bridge ${targets.join(', ')}` : ''}${interleave}`
-      : 'a window that is not shown',
-    children: bus.model.regions.within(window).map((region) => ({ label: regionLabel(bus, region) })),
-  };
-}
-
-function asLines(bus: CxlBus): string[] {
-  const roots = bus.ports.filter(({ parent }) => !parent);
-  const lines = [
-    ...roots.flatMap((root) => [
-      root.name,
-      ...draw([
-        ...bus.rootDecoders.filter(({ port }) => port === root).map((window) => windowBranch(bus, window)),
-        ...root.children.map((port) => portBranch(bus, port)),
-      ]),
-    ]),
-    ...[...bus.model.memdevs.values()]
-      .filter(({ endpoint }) => !endpoint)
-      .map((memdev) => `${memdevLabel(bus, memdev)}${memdev.isUnplaced ? '' : ', no driver'}`),
-    ...bus.problems.map(({ subject, error }) => `error ${subject}: ${error.message}`),
-  ];
-  return lines.length > 0
-    ? lines
-    : [bus.model.facts?.assumed ? 'The input shows nothing of the bus.' : 'The CXL bus is empty.'];
-}
+import { type CommonOptions, print, UsageError, writeLines } from '../terminal.js';
+import { asLines, selectionLines } from '../tree.js';
 
 /** What a paste does not say is null. */
-function asData(bus: CxlBus): object {
+function asData(bus: CxlBus, selected: ReadonlySet<object> | undefined): object {
   const of = <T>(device: { readonly name: string }, file: string, value: T): T | null =>
     bus.knows(device, file) ? value : null;
   const shown = <T extends { readonly name: string }>(devices: readonly T[]): T[] =>
-    devices.filter((device) => bus.knows(device));
+    devices.filter((device) => bus.knows(device) && selected?.has(device) !== false);
   return {
     rootDecoders: shown(bus.rootDecoders).map((window) => ({
       name: window.name,
@@ -121,43 +39,105 @@ function asData(bus: CxlBus): object {
       parentDport: port.hasKnownPlace ? port.parentDport?.id : null,
       decodersCommitted: port.parent ? of(port, 'decoders_committed', port.decodersCommitted) : port.decodersCommitted,
     })),
-    memdevs: bus.memdevs.map((memdev) => ({
-      name: memdev.name,
-      serial: of(memdev, 'serial', memdev.serial),
-      ram: of(memdev, 'ram/size', memdev.ram.size),
-      pmem: of(memdev, 'pmem/size', memdev.pmem.size),
-      endpoint: memdev.endpoint?.name ?? null,
-    })),
-    regions: bus.regions.map((region) => {
-      const layout = layoutOf(region);
-      return {
-        name: region.name,
-        state: of(region, 'commit', region.state),
-        bound: region.bound,
-        ...layout,
-        rootDecoder: of(region.rootDecoder, 'devtype', layout.rootDecoder),
-        type: of(region, 'mode', layout.type),
-        start: of(region, 'resource', layout.start),
-        ways: of(region, 'interleave_ways', layout.ways),
-        granularity: of(region, 'interleave_granularity', layout.granularity),
-      };
-    }),
+    memdevs: bus.memdevs
+      .filter((memdev) => selected?.has(memdev) !== false)
+      .map((memdev) => ({
+        name: memdev.name,
+        serial: of(memdev, 'serial', memdev.serial),
+        ram: of(memdev, 'ram/size', memdev.ram.size),
+        pmem: of(memdev, 'pmem/size', memdev.pmem.size),
+        endpoint: memdev.endpoint?.name ?? null,
+      })),
+    regions: bus.regions
+      .filter((region) => selected?.has(region) !== false)
+      .map((region) => {
+        const layout = layoutOf(region);
+        return {
+          name: region.name,
+          state: of(region, 'commit', region.state),
+          bound: region.bound,
+          ...layout,
+          rootDecoder: of(region.rootDecoder, 'devtype', layout.rootDecoder),
+          type: of(region, 'mode', layout.type),
+          start: of(region, 'resource', layout.start),
+          ways: of(region, 'interleave_ways', layout.ways),
+          granularity: of(region, 'interleave_granularity', layout.granularity),
+        };
+      }),
     problems: bus.problems.map(({ subject, error: { code, rule, message } }) => ({ subject, code, rule, message })),
   };
 }
 
+type Options = CommonOptions & ListOptions & { readonly format?: 'text' | 'cxl' };
+
+const FLAGS = {
+  '-M, --memdevs': 'list memory devices',
+  '-R, --regions': 'list regions',
+  '-D, --decoders': 'list decoders',
+  '-P, --ports': 'list host bridges and switches',
+  '-E, --endpoints': 'list endpoints',
+  '-B, --buses': 'list the root',
+  '-T, --targets': 'show downstream ports, and the targets of decoders and regions',
+  '-i, --idle': 'also list what is disabled or unused',
+  '-S, --single': 'with --port, leave out the ports below',
+  '-u, --human': 'with --format cxl, give sizes in units and addresses in hex',
+  '-H, --health': "with --format cxl, add each device's health",
+  '-A, --alert-config': 'with --format cxl, add its alert thresholds',
+  '-I, --partition': 'with --format cxl, add its partitions',
+  '-F, --firmware': 'with --format cxl, add its firmware slots',
+  '-L, --media-errors': 'with --format cxl, add its poison',
+  '-m, --memdev <names>': 'only these devices, by name, number or PCI address',
+  '-s, --serial <serials>': 'only the devices with these serials',
+  '-r, --region <names>': 'only these regions',
+  '-d, --decoder <names>': 'only these decoders, or root, switch or endpoint',
+  '-p, --port <names>': 'only these ports, or root, switch or endpoint',
+  '-e, --endpoint <names>': 'only these endpoints',
+  '-b, --bus <names>': 'only these roots',
+};
+
+async function list(machine: Machine, options: Options): Promise<void> {
+  const bus = await machine.bus();
+  noteAssumptions(bus, 'names');
+  if (options.format === 'cxl') {
+    const reach: Reach = ({ name }) =>
+      machine.open(name, { allow: 'read' }).then(
+        ({ transport }) => transport,
+        () => undefined,
+      );
+    const text = await cxlListing(bus, options, reach);
+    if (text === '[]\n') writeLines(process.stderr, ['warning: nothing matches']);
+    return void process.stdout.write(text);
+  }
+  if (!narrows(options) && !options.verbose && !options.targets)
+    return print(options, asData(bus, undefined), () => [...asLines(bus), ...(machine.paste?.details ?? [])]);
+  const all = completed(options);
+  const groups = select(bus, all).map(([, entries]) => entries);
+  const selected = narrows(options) ? new Set(flattened(groups.flat()).map(({ object }) => object)) : undefined;
+  print(options, asData(bus, selected), () => selectionLines(bus, groups, all));
+}
+
+export function addListOptions(command: Command): Command {
+  for (const [flags, description] of Object.entries(FLAGS)) command.option(flags, description);
+  return command.option(
+    '-v, --verbose',
+    'list every kind, with targets; twice also -i; three times also -H -A -I -F -L',
+    (_, count: number = 0) => count + 1,
+  );
+}
+
 export function addList(program: Command): void {
-  subcommand(
+  const command = subcommand(
     program,
     'list',
-    'show the windows, regions, ports and devices as a tree',
+    "show the windows, regions, ports and devices as a tree, or what the options of ndctl's cxl list select",
     'list --emulate interleaved',
-  ).action((_, command: Command) => {
-    const options = command.optsWithGlobals<CommonOptions>();
-    return withMachine(options, async (machine) => {
-      const bus = await machine.bus();
-      noteAssumptions(bus, 'names');
-      print(options, asData(bus), () => [...asLines(bus), ...(machine.paste?.details ?? [])]);
-    });
+    'list --format cxl -M -d decoder0.1 --emulate interleaved',
+  ).option('--format <text|cxl>', "cxl prints ndctl's JSON", oneOf(['text', 'cxl']));
+  addListOptions(command).action(() => {
+    const options = command.optsWithGlobals<Options>();
+    if (options.json && options.format === 'cxl')
+      throw new UsageError('--json and --format cxl are two kinds of JSON; give one');
+    if (options.single && options.port === undefined) throw new UsageError('--single needs --port');
+    return withMachine(options, (machine) => list(machine, options));
   });
 }

@@ -1,20 +1,23 @@
 import type { Command } from 'commander';
-import { hex } from '../../base/format.js';
+import { hex, listOf } from '../../base/format.js';
 import { formatSize } from '../../base/size.js';
 import { ALL_WAYS, GRANULARITIES } from '../../hdm/encoding.js';
 import { planRegion, type RegionRequest } from '../../plan/creation.js';
 import { applyPlan, type Plan } from '../../plan/plan.js';
-import { planTeardown } from '../../plan/teardown.js';
+import type { TeardownOptions } from '../../plan/teardown.js';
+import { planTeardown, planTeardowns } from '../../plan/teardown.js';
 import { named, oneOf, size, subcommand } from '../arguments.js';
+import { DEVICE_NAMES, memdevName } from '../device-names.js';
 import { type Machine, noteAssumptions, saveSnapshot, withMachine } from '../machine.js';
-import { type CommonOptions, confirm, print, table } from '../terminal.js';
+import { type CommonOptions, confirm, print, table, writeLines } from '../terminal.js';
+import { performanceLines } from '../tree.js';
 
 interface PlanOptions extends CommonOptions {
   readonly dryRun?: boolean;
   readonly output?: string;
 }
 
-function describe(plan: Plan, { dryRun, output }: PlanOptions, isReal: boolean): string[] {
+function describe(plan: Plan, { dryRun }: PlanOptions): string[] {
   const { action, region, type, start, ways, granularity, rootDecoder, targets, writes, warnings } = plan;
   const verb = dryRun ? `Would ${action}` : { create: 'Created', destroy: 'Destroyed' }[action];
   return [
@@ -27,22 +30,58 @@ function describe(plan: Plan, { dryRun, output }: PlanOptions, isReal: boolean):
         `${formatSize(each.size)} at DPA ${hex(each.dpa)}`,
       ]),
     ),
+    ...performanceLines(plan.performance).map((line) => `  ${line}`),
     ...(dryRun ? ['Writes, under /sys/bus/cxl:', ...table(writes.map(({ path, text }) => [path, text.trim()]))] : []),
     ...warnings.map((warning) => `warning: ${warning}`),
-    ...(dryRun || isReal
-      ? []
-      : [output ? `Saved the result as ${output}.` : 'Nothing is kept; --output saves the result as a snapshot.']),
   ];
 }
 
-async function carryOut(machine: Machine, plan: Plan, options: PlanOptions): Promise<void> {
-  if (!options.dryRun) {
-    if (machine.isReal && plan.action === 'destroy')
-      await confirm(options, `This destroys ${plan.region} on this host, and access to its data`);
-    await applyPlan(plan, machine.sysfs);
-    if (options.output) await saveSnapshot(machine, options.output);
+function outcome({ isReal }: Machine, { dryRun, output }: PlanOptions): string[] {
+  if (dryRun || isReal) return [];
+  return [output ? `Saved the result as ${output}.` : 'Nothing is kept; --output saves the result as a snapshot.'];
+}
+
+async function apply(machine: Machine, plans: readonly Plan[], options: PlanOptions): Promise<void> {
+  if (options.dryRun) return;
+  const doomed = plans.filter(({ action }) => action === 'destroy').map(({ region }) => region);
+  if (machine.isReal && doomed.length > 0)
+    await confirm(
+      options,
+      `This destroys ${listOf(doomed)} on this host, and access to ${doomed.length > 1 ? 'their' : 'its'} data`,
+    );
+  for (const [index, plan] of plans.entries()) {
+    await applyPlan(plan, machine.sysfs).catch((error: unknown) => {
+      if (index > 0) writeLines(process.stderr, [`note: this had already destroyed ${listOf(doomed.slice(0, index))}`]);
+      throw error;
+    });
   }
-  print(options, { ...plan, applied: !options.dryRun }, () => describe(plan, options, machine.isReal));
+  if (options.output) await saveSnapshot(machine, options.output);
+}
+
+async function carryOut(machine: Machine, plan: Plan, options: PlanOptions): Promise<void> {
+  await apply(machine, [plan], options);
+  print(options, { ...plan, applied: !options.dryRun }, () => [
+    ...describe(plan, options),
+    ...outcome(machine, options),
+  ]);
+}
+
+async function destroySeveral(
+  machine: Machine,
+  names: readonly string[],
+  options: PlanOptions & TeardownOptions,
+): Promise<void> {
+  const bus = await machine.bus();
+  const regions = names.includes('all') ? bus.regions : names.map((name) => bus.region(name));
+  const { plans, kept } = await planTeardowns(bus, regions, { force: options.force });
+  await apply(machine, plans, options);
+  const reasons = kept.map(({ region, error: { code, rule, message } }) => ({ region, code, rule, message }));
+  print(options, { plans: plans.map((plan) => ({ ...plan })), kept: reasons, applied: !options.dryRun }, () => [
+    ...plans.flatMap((plan) => describe(plan, options)),
+    ...reasons.map(({ code, rule, message }) => `error ${code} (${rule}): ${message}`),
+    ...(regions.length > 0 ? outcome(machine, options) : ['There is no region.']),
+  ]);
+  if (kept.length > 0) process.exitCode = 1;
 }
 
 function withPlanOptions(command: Command): Command {
@@ -59,7 +98,7 @@ export function addCreateRegion(program: Command): void {
     'create-region mem3 mem0 mem2 mem1 --emulate switched --dry-run',
     'create-region --type ram --size 1G',
   )
-    .argument('[memdev...]', 'the devices, in any order')
+    .argument('[memdev...]', `the devices, in any order: ${DEVICE_NAMES}`)
     .option('-t, --type <type>', 'ram or pmem (default: pmem if possible)', oneOf(['ram', 'pmem']))
     .option('-s, --size <size>', 'such as 1G (default: the most that fits)', size)
     .option('-w, --ways <ways>', 'how many devices (default: the most that fit)', oneOf(ALL_WAYS))
@@ -70,16 +109,15 @@ export function addCreateRegion(program: Command): void {
     .option('--no-bind', 'commit the region, but do not bind its driver');
   withPlanOptions(create).action((memdevs: string[], _, command: Command) => {
     const options = command.optsWithGlobals<PlanOptions>();
-    const names = memdevs.flatMap((each) => each.split(',')).map((name) => named('mem', name));
+    const names = memdevs.flatMap((each) => each.split(','));
     const { decoder, dryRun, output, ...wishes } = command.opts<PlanOptions & RegionRequest & { decoder?: string }>();
-    const request = {
-      ...wishes,
-      memdevs: names.length > 0 ? names : undefined,
-      rootDecoder: decoder && named('decoder', decoder),
-    };
     return withMachine(options, async (machine) => {
       const bus = await machine.bus();
-      const plan = await planRegion(bus, request);
+      const plan = await planRegion(bus, {
+        ...wishes,
+        memdevs: names.length > 0 ? names.map((name) => memdevName(bus, name)) : undefined,
+        rootDecoder: decoder && named('decoder', decoder),
+      });
       noteAssumptions(bus, 'plans');
       return carryOut(machine, plan, options);
     });
@@ -90,15 +128,20 @@ export function addDestroyRegion(program: Command): void {
   const destroy = subcommand(
     program,
     'destroy-region',
-    'tear a region down and free its capacity',
+    'tear regions down and free their capacity',
     'destroy-region region0 --snapshot machine.json --output after.json',
+    'destroy-region all --dry-run',
   )
-    .argument('<region>')
+    .argument('<region...>', 'one, several, or all')
     .option('-f, --force', 'go on even if it is not known whether its memory is in use');
-  withPlanOptions(destroy).action((region: string, _, command: Command) => {
+  withPlanOptions(destroy).action((regions: string[], _, command: Command) => {
     const options = command.optsWithGlobals<PlanOptions & { force?: boolean }>();
+    const names = regions.flatMap((each) => each.split(',')).map((name) => named('region', name));
+    const [only = 'all'] = names.length > 1 ? [] : names;
     return withMachine(options, async (machine) =>
-      carryOut(machine, await planTeardown(await machine.bus(), named('region', region), options), options),
+      only === 'all'
+        ? destroySeveral(machine, names, options)
+        : carryOut(machine, await planTeardown(await machine.bus(), only, options), options),
     );
   });
 }

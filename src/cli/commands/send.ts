@@ -1,6 +1,6 @@
 import type { Command as Program } from 'commander';
 import { CxlError } from '../../base/error.js';
-import { toJson } from '../../base/format.js';
+import { hex, toJson } from '../../base/format.js';
 import { isRecord, readJson } from '../../base/text.js';
 import { checkNotMapped, wipeNotFollowed } from '../../core/wipe-rules.js';
 import { ALL_COMMANDS } from '../../fabric/catalogue.js';
@@ -8,14 +8,18 @@ import { accessOf } from '../../fabric/guard.js';
 import type { TunnelTarget } from '../../fabric/tunnel.js';
 import { openTunnel } from '../../fabric/tunnel.js';
 import { recordTransport } from '../../mbox/capture.js';
-import { commands } from '../../mbox/catalogue.js';
+import { commands, findCommand } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
+import { defineCommand } from '../../mbox/command.js';
 import { Mailbox } from '../../mbox/mailbox.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
 import type { MailboxTransport } from '../../mbox/transport.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
+import { rest } from '../../wire/scalars.js';
 import { coerce } from '../../wire/schema.js';
-import { commandList, commandNamed, kebab, named, noteIfDecimal, subcommand } from '../arguments.js';
+import { struct } from '../../wire/struct.js';
+import { commandList, commandNamed, kebab, noteIfDecimal, opcodeIn, subcommand } from '../arguments.js';
+import { DEVICE_NAMES, deviceName } from '../device-names.js';
 import { tunnelTarget } from '../fabric.js';
 import { fieldLines } from '../fields.js';
 import { readInput, writeAtomically } from '../files.js';
@@ -23,6 +27,19 @@ import { withMachine } from '../machine.js';
 import { type CommonOptions, canAsk, confirm, print, table, UsageError, withProgress } from '../terminal.js';
 
 const MAX_INPUT_FILE = 4 * MAX_PAYLOAD_SIZE;
+
+/** A vendor's opcode, or any other that the catalogue lacks, takes and gives plain bytes. */
+function unlistedCommand(text: string): Command | undefined {
+  const opcode = opcodeIn(text);
+  if (opcode === undefined || Object.values(ALL_COMMANDS).some((command) => command.opcode === opcode))
+    return undefined;
+  const bytes = struct({ data: rest });
+  return defineCommand({ opcode, name: `Command ${hex(opcode, 4)}`, input: bytes, output: bytes });
+}
+
+/** Its bytes need no field name, and may come as several words. */
+const asData = (words: readonly string[]): string[] =>
+  words.length === 0 ? [] : [`data=${words.map((word) => word.replace(/^(data=)?(0x)?/i, '')).join('')}`];
 
 /** Errors never repeat a field's value, which may be a passphrase. */
 async function inputOf(command: Command, assignments: readonly string[], file: string | undefined): Promise<unknown> {
@@ -34,7 +51,7 @@ async function inputOf(command: Command, assignments: readonly string[], file: s
     return [key, value];
   });
   if (!isRecord(fromFile)) throw new UsageError(`${file} must hold a JSON object`);
-  const given = { ...fromFile, ...Object.fromEntries(fields) };
+  const given = { ...(findCommand(command.opcode) ? {} : { data: '' }), ...fromFile, ...Object.fromEntries(fields) };
   const count = Object.keys(given).length;
   if (command.input.maxSize === 0) {
     if (count > 0) throw new UsageError(`${command.name} takes no input`);
@@ -99,10 +116,11 @@ export function addSend(program: Program): void {
     'send a mailbox command, and decode its reply',
     'send mem0 identify --emulate single',
     'send mem0 get-lsa offset=0 length=64',
+    'send mem0 0xc000 01ff --raw',
     'send switch0 identify --tunnel 0,1 --emulate examples/pool.json',
   )
-    .argument('<memdev>', 'a device, a switch, the PCI address of one that has no driver, or mctp:EID')
-    .argument('<command>', 'its name or opcode')
+    .argument('<memdev>', `${DEVICE_NAMES}; or switch0, or mctp:EID`)
+    .argument('<command>', "its name or opcode; a vendor's opcode takes bytes in hex")
     .argument('[field=value...]', 'its input: numbers, names, flags with commas, or bytes in hex')
     .option('-i, --input <file>', 'its input as JSON; keeps a passphrase off the command line')
     .option(
@@ -119,11 +137,12 @@ export function addSend(program: Program): void {
       const options = self.optsWithGlobals<
         CommonOptions & { input?: string; raw?: boolean; force?: boolean; record?: string; tunnel?: TunnelTarget }
       >();
-      const command = commandNamed(name, 'send');
-      const input = await inputOf(command, fields, options.input);
+      const unlisted = unlistedCommand(name);
+      const command = unlisted ?? commandNamed(name, 'send');
+      const input = await inputOf(command, unlisted ? asData(fields) : fields, options.input);
       await withMachine(options, async (machine) => {
         const access = accessOf({ opcode: command.opcode, payload: command.input.encode(input) });
-        const opened = await machine.open(named('mem', device), { raw: options.raw, allow: access });
+        const opened = await machine.open(await deviceName(machine, device), { raw: options.raw, allow: access });
         const transport = options.tunnel ? await openTunnel(opened.transport, options.tunnel) : opened.transport;
         if (ERASURES.includes(command) && access !== 'read')
           await checkNotMapped(command.name, transport, options.force);

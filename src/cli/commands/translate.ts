@@ -6,7 +6,8 @@ import { assumingModulo } from '../../bus/assumptions.js';
 import { FULL_LISTING, lacks } from '../../bus/snapshot/facts.js';
 import { describeEvent } from '../../intake/describe.js';
 import type { RouteStep } from '../../region/trace.js';
-import { named, noteIfDecimal, size, subcommand } from '../arguments.js';
+import { noteIfDecimal, size, subcommand } from '../arguments.js';
+import { memdevName } from '../device-names.js';
 import { noteAssumptions, withMachine } from '../machine.js';
 import { type CommonOptions, print, table, UsageError } from '../terminal.js';
 
@@ -54,12 +55,13 @@ export function addTranslate(program: Command): void {
       return withMachine(options, async (machine) => {
         const { bus, assumed } = assumingModulo(await machine.bus());
         const isThin = lacks(bus.model.facts, 'ports', 'decoders', 'regions');
-        const found = dpa === undefined ? bus.hpaToDpa(address) : bus.dpaToHpa(named('mem', first), dpa);
+        const device = dpa === undefined ? '' : memdevName(bus, first);
+        const found = dpa === undefined ? bus.hpaToDpa(address) : bus.dpaToHpa(device, dpa);
         if (!found)
           throw new CxlError(
             'ENXIO',
             'cli.no-region',
-            `${dpa === undefined ? 'HPA' : `${named('mem', first)}'s DPA`} ${hex(address)} is in no region${isThin ? ` whose devices the input shows. Give the output of: ${FULL_LISTING}` : '; cxl-core list shows those there are'}`,
+            `${dpa === undefined ? 'HPA' : `${device}'s DPA`} ${hex(address)} is in no region${isThin ? ` whose devices the input shows. Give the output of: ${FULL_LISTING}` : '; cxl-core list shows those there are'}`,
           );
         const { region, hpa, memdev, position } = found;
         const route = isThin ? [] : found.route;

@@ -11,7 +11,7 @@ export const cache = execFileSync(process.execPath, [fromRoot('scripts/fetch-gue
   encoding: 'utf8',
 }).trim();
 const ASKED = process.env.LINUX_KERNELS?.split(',') ?? RELEASES;
-const isQuick = Boolean(process.env.LINUX_QUICK);
+export const isQuick = Boolean(process.env.LINUX_QUICK);
 export const KERNELS = isQuick ? ASKED.slice(-1) : ASKED;
 
 /** Each kernel with each name. A quick run lets the kernels take turns. */

@@ -1,0 +1,124 @@
+import type { Command, Option } from 'commander';
+import { keysOf } from '../../base/collections.js';
+import { rules } from '../../conformance/check.js';
+import { switchRules } from '../../conformance/rules/switch.js';
+import { ALL_COMMANDS } from '../../fabric/catalogue.js';
+import { ALL_WAYS, GRANULARITIES } from '../../hdm/encoding.js';
+import { RELEASES } from '../../kernel/behaviours.js';
+import { presets } from '../../topology/topology.js';
+import { kebab, oneOf, subcommand } from '../arguments.js';
+
+const RELEASE_WORDS = RELEASES.join(' ');
+const PRESET_WORDS = Object.keys(presets).join(' ');
+const MAILBOX_WORDS = Object.keys(ALL_COMMANDS).map(kebab).join(' ');
+
+/** By long option. One that takes a value and is not here takes a file, or text. */
+const VALUES: Readonly<Record<string, string>> = {
+  '--kernel': RELEASE_WORDS,
+  '--format': 'text cxl',
+  '--type': 'ram pmem',
+  '--ways': ALL_WAYS.join(' '),
+  '--granularity': GRANULARITIES.join(' '),
+  '--rule': [...rules, ...switchRules].map(({ id }) => id).join(' '),
+  '--memdev': '$(_cxl_core_names mem)',
+  '--region': '$(_cxl_core_names region)',
+};
+
+/** By subcommand and by how many arguments it has so far. */
+const ARGUMENTS: Readonly<Record<string, string>> = {
+  'send:0|log:0|translate:0|update-firmware:0|check:*|create-region:*': '$(_cxl_core_names mem)',
+  'send:1': MAILBOX_WORDS,
+  'log:1': 'command-effects vendor-debug',
+  'destroy-region:*': 'all $(_cxl_core_names region)',
+  'decode:0': `cedt srat cdat config event cper ras ${MAILBOX_WORDS}`,
+  'completion:0': 'bash zsh',
+};
+
+/** Shell code that both bash and zsh run. It takes the words before the cursor and the one under it, and sets two variables. */
+function chooser(program: Command): string {
+  const optionsOf = (command: Command): Option[] => [...command.options, ...program.options];
+  const flagsOf = (options: readonly Option[]): string[] =>
+    options.flatMap(({ short, long }) => [short ?? [], long ?? []].flat());
+  const valued = [program, ...program.commands].flatMap((command) =>
+    optionsOf(command)
+      .filter(({ required }) => required)
+      .map((option) => ({
+        option,
+        pattern: flagsOf([option])
+          .map((flag) => `${command === program ? '' : command.name()}:${flag}`)
+          .join('|'),
+      })),
+  );
+  const valuesOf = ({ long = '' }: Option): string =>
+    ['--emulate', '--qemu'].includes(long)
+      ? `choices="${PRESET_WORDS}"`
+      : VALUES[long]
+        ? `choices="${VALUES[long]}" files=`
+        : ':';
+  return `_cxl_core_names() { command ls /sys/bus/cxl/devices 2>/dev/null | command grep -x "$1[0-9]*"; }
+_cxl_core_choose() {
+  local current=$1 subcommand= option= count=0 word
+  shift
+  choices= files=yes
+  for word in "$@"; do
+    if [ -n "$option" ]; then option=; continue; fi
+    case $subcommand:$word in
+      ${valued.map(({ pattern }) => pattern).join('|')}) option=$word ;;
+      *:-*) ;;
+      :*) subcommand=$word ;;
+      *) count=$((count + 1)) ;;
+    esac
+  done
+  if [ -n "$option" ]; then
+    case $subcommand:$option in
+${valued.map(({ option, pattern }) => `      ${pattern}) ${valuesOf(option)} ;;`).join('\n')}
+    esac
+    return
+  fi
+  case $subcommand:$current in
+${program.commands.map((command) => `    ${command.name()}:-*) choices="${flagsOf(optionsOf(command)).join(' ')} --help" files=; return ;;`).join('\n')}
+    :-*) choices="${flagsOf(program.options).join(' ')} --help" files=; return ;;
+    :*) choices="${program.commands.map((command) => command.name()).join(' ')}" files=; return ;;
+  esac
+  case $subcommand:$count in
+${Object.entries(ARGUMENTS)
+  .map(([pattern, words]) => `    ${pattern}) choices="${words}" files= ;;`)
+  .join('\n')}
+  esac
+}`;
+}
+
+const SCRIPTS = {
+  bash: (shared: string): string => `${shared}
+_cxl_core() {
+  local choices files current=\${COMP_WORDS[COMP_CWORD]} word
+  _cxl_core_choose "$current" "\${COMP_WORDS[@]:1:COMP_CWORD-1}"
+  COMPREPLY=()
+  for word in $choices; do [[ $word != "$current"* ]] || COMPREPLY+=("$word"); done
+  [ -z "$files" ] || compopt -o default 2>/dev/null
+  return 0
+}
+complete -F _cxl_core cxl-core
+`,
+  zsh: (shared: string): string => `#compdef cxl-core
+${shared}
+_cxl_core() {
+  local choices files
+  _cxl_core_choose "$words[CURRENT]" "\${(@)words[2,CURRENT-1]}"
+  compadd -- \${=choices}
+  [ -z "$files" ] || _files
+}
+compdef _cxl_core cxl-core
+`,
+};
+
+export function addCompletion(program: Command): void {
+  subcommand(
+    program,
+    'completion',
+    'print the script that completes this command in a shell',
+    'completion bash >> ~/.bashrc',
+  )
+    .argument('<shell>', 'bash or zsh', oneOf(keysOf(SCRIPTS)))
+    .action((shell: keyof typeof SCRIPTS) => void process.stdout.write(SCRIPTS[shell](chooser(program))));
+}

@@ -1,0 +1,160 @@
+// The bus as a tree of text.
+
+import { byName, hex, listOf } from '../base/format.js';
+import { formatSize } from '../base/size.js';
+import type { CxlBus } from '../bus/bus.js';
+import { lastSegment } from '../bus/snapshot/recorded-device.js';
+import type { Memdev } from '../core/ports.js';
+import { endpointDecodersOf, listedTargets, type Port } from '../core/ports.js';
+import type { AnyDecoder, Entry, ListOptions } from '../listing/selection.js';
+import type { RegionPerformance } from '../region/performance.js';
+import type { Region } from '../region/region.js';
+import type { RootDecoder } from '../region/root-decoder.js';
+import type { Coordinates } from '../tables/coordinates.js';
+
+interface Branch {
+  readonly label: string;
+  readonly children?: readonly Branch[];
+}
+
+function draw(branches: readonly Branch[], indent = ''): string[] {
+  return branches.flatMap(({ label, children = [] }, index) => {
+    const last = index === branches.length - 1;
+    return [`${indent}${last ? '└─' : '├─'} ${label}`, ...draw(children, indent + (last ? '   ' : '│  '))];
+  });
+}
+
+function memdevLabel(bus: CxlBus, memdev: Memdev): string {
+  const sizes = (['ram', 'pmem'] as const)
+    .filter((type) => memdev[type].size > 0n)
+    .map((type) => `${formatSize(memdev[type].size)} ${type}`);
+  const regions = endpointDecodersOf(memdev.endpoint).flatMap(({ region }) => region?.name ?? []);
+  return `${memdev.name}  ${sizes.join(' + ') || (bus.knows(memdev, 'ram/size') ? 'no capacity' : 'size unknown')}${bus.knows(memdev, 'serial') ? `, serial ${hex(memdev.serial)}` : ''}${regions.length > 0 ? `, in ${listOf(regions)}` : ''}`;
+}
+
+function portBranch(bus: CxlBus, port: Port): Branch {
+  if (port.memdev) return { label: memdevLabel(bus, port.memdev) };
+  const what = port.kind === 'switch' ? 'switch' : `host bridge ${port.parentDport?.id}`;
+  const label = `${port.name}  ${port.hasKnownPlace ? what : 'place unknown'}${port.bound ? '' : ', no driver'}`;
+  return { label, children: port.children.map((child) => portBranch(bus, child)) };
+}
+
+function regionLabel(bus: CxlBus, region: Region): string {
+  const { name, range, ways, granularity, state, targets } = region;
+  const type = bus.knows(region, 'mode') ? ` ${region.type}` : '';
+  const parts = [
+    range
+      ? `${formatSize(range.size)}${type} at ${hex(range.start)}`
+      : `${type.trim()}${type && ', '}${bus.knows(region, 'resource') ? 'no size' : 'place unknown'}`,
+    bus.knows(region, 'interleave_ways') &&
+      `x${ways}${bus.knows(region, 'interleave_granularity') ? ` at ${granularity}` : ''}`,
+    bus.knows(region, 'commit') &&
+      (range || bus.knows(region, 'resource')) &&
+      (state === 'commit' ? 'committed' : state),
+  ];
+  const members =
+    bus.knows(region, 'target0') || targets.some(Boolean)
+      ? targets.map((target) => target?.memdev.name ?? '-').join(' ')
+      : '';
+  return `${name}  ${parts.filter(Boolean).join(', ')}${members && `: ${members}`}`;
+}
+
+function windowBranch(bus: CxlBus, window: RootDecoder): Branch {
+  const { name, range, ways, granularity, targets, xorMaps, startKnown } = window;
+  const types =
+    listOf(
+      (['ram', 'pmem'] as const).filter((type) => window.accepts(type)),
+      'or',
+    ) || 'no Type 3 memory';
+  const interleave = ways > 1 ? `, x${ways} at ${granularity}${xorMaps?.length ? ' by XOR' : ''}` : '';
+  return {
+    label: bus.knows(window)
+      ? `${name}  window${bus.knows(window, 'size') ? ` of ${formatSize(range.size)}` : ''}${startKnown ? ` at ${hex(range.start)}` : ''}${bus.knows(window, 'cap_ram') ? ` for ${types}` : ''}${targets.length > 0 ? `, host bridge ${targets.join(', ')}` : ''}${interleave}`
+      : 'a window that is not shown',
+    children: bus.model.regions.within(window).map((region) => ({ label: regionLabel(bus, region) })),
+  };
+}
+
+export function asLines(bus: CxlBus): string[] {
+  const roots = bus.ports.filter(({ parent }) => !parent);
+  const lines = [
+    ...roots.flatMap((root) => [
+      root.name,
+      ...draw([
+        ...bus.rootDecoders.filter(({ port }) => port === root).map((window) => windowBranch(bus, window)),
+        ...root.children.map((port) => portBranch(bus, port)),
+      ]),
+    ]),
+    ...[...bus.model.memdevs.values()]
+      .filter(({ endpoint }) => !endpoint)
+      .map((memdev) => `${memdevLabel(bus, memdev)}${memdev.isUnplaced ? '' : ', no driver'}`),
+    ...bus.problems.map(({ subject, error }) => `error ${subject}: ${error.message}`),
+  ];
+  return lines.length > 0
+    ? lines
+    : [bus.model.facts?.assumed ? 'The input shows nothing of the bus.' : 'The CXL bus is empty.'];
+}
+
+export function performanceLines(performance: RegionPerformance | undefined): string[] {
+  if (!performance) return [];
+  const { access0, access1, qosClass, limit } = performance;
+  const pair = (read: number, write: number, unit: string): string =>
+    read === write ? `${read} ${unit}` : `${read} ${unit} to read and ${write} to write`;
+  const figures = (each: Coordinates): string =>
+    `${pair(each.readLatency, each.writeLatency, 'ns')}, ${pair(each.readBandwidth, each.writeBandwidth, 'MB/s')}`;
+  const access =
+    figures(access0) === figures(access1)
+      ? [`access0 and access1: ${figures(access0)}`]
+      : [`access0: ${figures(access0)}`, `access1: ${figures(access1)}`];
+  return [[...access, ...(qosClass === undefined ? [] : [`QoS class ${qosClass}`])].join('; '), `limited by ${limit}`];
+}
+
+function decoderLabel(bus: CxlBus, decoder: AnyDecoder): string {
+  if (decoder.kind === 'root') return windowBranch(bus, decoder).label;
+  const { name, range, ways, granularity, region } = decoder;
+  const onward =
+    decoder.kind === 'switch'
+      ? `to port ${listedTargets(decoder).join(', ')}`
+      : decoder.dpa && `from DPA ${hex(decoder.dpa.start)}`;
+  const parts = [
+    `${formatSize(range.size)} at ${hex(range.start)}`,
+    `x${ways} at ${granularity}`,
+    onward,
+    region && `in ${region.name}`,
+  ];
+  return `${name}  ${range.size > 0n ? parts.filter(Boolean).join(', ') : 'idle'}`;
+}
+
+function entryBranch(bus: CxlBus, { kind, object, children }: Entry, { targets }: ListOptions): Branch {
+  const inner = children.map((child) => entryBranch(bus, child, { targets }));
+  const notes = (lines: readonly string[]): Branch[] => lines.map((label) => ({ label }));
+  if (kind === 'memdevs') return { label: memdevLabel(bus, object) };
+  if (kind === 'decoders') return { label: decoderLabel(bus, object), children: inner };
+  if (kind === 'regions') {
+    const mappings = targets
+      ? object.targets.map(
+          (each, position) => `position ${position}: ${each ? `${each.memdev.name}, ${each.name}` : 'empty'}`,
+        )
+      : [];
+    return { label: regionLabel(bus, object), children: notes([...performanceLines(object.performance), ...mappings]) };
+  }
+  const dports = targets ? object.dports.map(({ id, path }) => `dport${id}  ${lastSegment(path)}`) : [];
+  const label =
+    kind === 'ports'
+      ? portBranch(bus, object).label
+      : `${object.name}${object.memdev ? `  for ${object.memdev.name}` : ''}`;
+  return { label, children: [...notes(dports), ...inner] };
+}
+
+const inOrder = (entries: readonly Entry[]): Entry[] =>
+  entries
+    .map((entry) => ({ ...entry, children: inOrder(entry.children) }))
+    .sort((a, b) => byName(a.object.name, b.object.name));
+
+/** Only what ndctl's options select, nested as there. */
+export function selectionLines(bus: CxlBus, groups: readonly (readonly Entry[])[], options: ListOptions): string[] {
+  const branches = groups.flatMap(inOrder).map((entry) => entryBranch(bus, entry, options));
+  return branches.length > 0
+    ? branches.flatMap(({ label, children = [] }) => [label, ...draw(children)])
+    : ['Nothing matches.'];
+}
