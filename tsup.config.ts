@@ -1,3 +1,5 @@
+import { readFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
 import { defineConfig, type Options } from 'tsup';
 
 const library = {
@@ -21,6 +23,27 @@ const page: Options = {
   noExternal: [/./],
 };
 
+type Plugin = NonNullable<Options['esbuildPlugins']>[number];
+
+/**
+ * Files go into chunks by the entry points that reach them, and each chunk costs Node a millisecond or two to load.
+ * If every entry point reaches all of the root's files, they make one chunk.
+ */
+const oneCore: Plugin = {
+  name: 'one-core',
+  setup(build) {
+    const root = resolve(library.index);
+    build.onResolve({ filter: /^whole-core$/ }, () => ({ path: root, sideEffects: true }));
+    build.onLoad(
+      { filter: /src.(\w+.index|cli.main|view.document|intake.(paste|observe|acpi|events))\.ts$/ },
+      async ({ path }) => ({
+        contents: (await readFile(path, 'utf8')).replace(/^(?=import|export)/m, "import 'whole-core';"),
+        loader: 'ts',
+      }),
+    );
+  },
+};
+
 const entries = (['esm', 'cjs'] as const).map((format) => ({
   entry: format === 'esm' ? { ...library, cli: 'src/cli/main.ts', view: 'src/view/document.ts' } : library,
   format,
@@ -28,9 +51,11 @@ const entries = (['esm', 'cjs'] as const).map((format) => ({
   dts: { entry: library },
   // Shared chunks keep one CxlError class across the entry points, so `instanceof` holds.
   splitting: true,
+  esbuildPlugins: [oneCore],
   removeNodeProtocol: false,
-  // Loaded from its own files, zod alone takes longer than Node takes to start.
-  noExternal: ['zod', 'jsonrepair', 'lossless-json', 'shell-quote', /^preact/, 'd3-hierarchy'],
+  // Loaded from its own files, zod alone takes longer than Node takes to start. eventemitter3 stays outside, because
+  // the classes extend it.
+  noExternal: ['zod', 'typed-binary', 'jsonrepair', 'lossless-json', 'shell-quote', /^preact/, 'd3-hierarchy'],
   external: ['koffi'],
 }));
 

@@ -1,4 +1,4 @@
-// Hand-written DataView decoders that give the same values as the layouts. They are the baseline.
+// Hand-written DataView decoders and address loops that give the same values as the library. They are the baseline.
 
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 const UNIT = 1n << 28n;
@@ -95,4 +95,21 @@ export function eventRecords(bytes) {
     lastOverflow: view.getBigUint64(12, true),
     records,
   };
+}
+
+/** Eight ways at 256 bytes, from DPA 0. */
+export function toDpas(hpas, base, devices) {
+  const [dpas, memdevs] = [new BigUint64Array(hpas.length), new Array(hpas.length)];
+  for (let i = 0; i < hpas.length; i++) {
+    const offset = hpas[i] - base;
+    memdevs[i] = devices[Number((offset >> 8n) & 7n)];
+    dpas[i] = ((offset >> 11n) << 8n) | (offset & 255n);
+  }
+  return { dpas, memdevs };
+}
+
+export function toHpas(dpas, base, position) {
+  const hpas = new BigUint64Array(dpas.length);
+  for (let i = 0; i < dpas.length; i++) hpas[i] = base + ((dpas[i] >> 8n) << 11n) + (position << 8n) + (dpas[i] & 255n);
+  return hpas;
 }

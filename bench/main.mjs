@@ -2,11 +2,13 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { CxlBus, commands, diagnose, LogId, Mailbox, planRegion, takeSnapshot } from '@x/cxl-core';
+import { isDeepStrictEqual } from 'node:util';
+import { applyPlan, CxlBus, commands, diagnose, LogId, Mailbox, planRegion, takeSnapshot } from '@x/cxl-core';
 import { LinuxGuest } from '@x/cxl-core/boot';
 import { EmulatedDevice, EmulatedMachine, presets } from '@x/cxl-core/emulator';
+import { readPaste } from '@x/cxl-core/intake';
 import * as byHand from './by-hand.mjs';
-import { bytesInUse, pair, repeat, repeatAsync } from './measure.mjs';
+import { bytesInUse, held, pair, repeat, repeatAsync, sink } from './measure.mjs';
 
 function report(work, [ours, baseline], target, unit = 'ms') {
   const ratio = ours / baseline;
@@ -42,7 +44,7 @@ async function decoding() {
         repeat(count, () => output.decode(payload)),
         repeat(count, () => baseline(payload)),
       ),
-      2.5,
+      1.3,
     );
   }
 }
@@ -93,21 +95,19 @@ async function startUp() {
   report(
     'New process, to a committed region / node -e 0',
     await pair(node(fileURLToPath(new URL('first-region.mjs', import.meta.url))), node('-e', '0'), 25),
-    3,
+    1.8,
   );
 }
 
 /** Host bridges with two switches of five devices. A hundred of them take seven PCI segments. */
-function machineOf(devices) {
+function topologyOf(devices) {
   const fanOut = { ports: Array.from({ length: 5 }, () => ({ ram: '512M' })) };
-  return new EmulatedMachine({
-    hostBridges: Array.from({ length: devices / 10 }, () => ({ ports: [fanOut, fanOut] })),
-  });
+  return { hostBridges: Array.from({ length: devices / 10 }, () => ({ ports: [fanOut, fanOut] })) };
 }
 
 async function scale() {
   const everything = async (devices) => {
-    const bus = await CxlBus.enumerate(machineOf(devices));
+    const bus = await CxlBus.enumerate(new EmulatedMachine(topologyOf(devices)));
     const snapshot = await takeSnapshot(bus.sysfs);
     const copy = CxlBus.fromSnapshot(snapshot);
     assert.equal(copy.memdevs.length, devices);
@@ -122,15 +122,7 @@ async function scale() {
     ),
     12,
   );
-  const held = async (devices) => {
-    const kept = [await everything(devices)];
-    const withIt = bytesInUse();
-    kept.pop();
-    // The last value that was awaited stays reachable until the event loop turns.
-    await new Promise(setImmediate);
-    return (withIt - bytesInUse()) / 2 ** 20;
-  };
-  const memory = [await held(1000), await held(100)];
+  const memory = [await held(() => everything(1000)), await held(() => everything(100))];
   report('  memory held, 1,000 / 100 devices', memory, 12, 'MiB');
   report('  memory a device / 200 KiB', [(memory[0] * 1024) / 1000, 200], 1, 'KiB');
 }
@@ -147,7 +139,78 @@ async function lookUp() {
       return bus.dpaToHpa(memdev, dpa);
     });
   };
-  report('Address lookup, 1,000 / 10 regions', await pair(await lookUpsOn(1000), await lookUpsOn(10)), 2);
+  report('Address lookup, 1,000 / 10 regions', await pair(await lookUpsOn(1000), await lookUpsOn(10)), 1.5);
+}
+
+async function eightWays() {
+  const machine = new EmulatedMachine('interleaved');
+  const bus = await CxlBus.enumerate(machine);
+  const plan = await planRegion(bus, { type: 'ram' });
+  await applyPlan(plan, bus.sysfs);
+  assert.deepEqual([plan.ways, plan.granularity], [8, 256]);
+  return { machine, bus, plan };
+}
+
+async function bulk() {
+  const { bus, plan } = await eightWays();
+  const scattered = (base, size) =>
+    BigUint64Array.from({ length: 1e6 }, (_, i) => base + ((BigInt(i) * 0x9e3779b1n) % size));
+  const [hpas, dpas] = [scattered(plan.start, plan.size), scattered(0n, plan.size / 8n)];
+  const memdevs = plan.targets.map(({ memdev }) => bus.memdev(memdev));
+  const cases = [
+    [
+      'A million HPAs to DPAs / a bigint loop',
+      () => bus.hpasToDpas(hpas),
+      () => byHand.toDpas(hpas, plan.start, memdevs),
+    ],
+    [
+      'A million DPAs to HPAs / a bigint loop',
+      () => bus.dpasToHpas(memdevs[5], dpas),
+      () => byHand.toHpas(dpas, plan.start, 5n),
+    ],
+  ];
+  for (const [name, ours, baseline] of cases) {
+    assert.ok(isDeepStrictEqual(ours(), baseline()));
+    report(name, await pair(repeat(1, ours), repeat(1, baseline)), 2);
+  }
+}
+
+async function throughRegion() {
+  const { machine, plan } = await eightWays();
+  const [size, call] = [64 << 20, 1 << 20];
+  const [data, store, back] = [
+    Uint8Array.from({ length: size }, (_, i) => i % 251),
+    new Uint8Array(size),
+    new Uint8Array(size),
+  ];
+  const ours = async () => {
+    for (let at = 0; at < size; at += call) await machine.write(plan.start + BigInt(at), data.subarray(at, at + call));
+    for (let at = 0; at < size; at += call) sink[0] = await machine.read(plan.start + BigInt(at), call);
+  };
+  const copyIn = (chunk) => () => {
+    for (let at = 0; at < size; at += chunk) store.set(data.subarray(at, at + chunk), at);
+    for (let at = 0; at < size; at += chunk) back.set(store.subarray(at, at + chunk), at);
+  };
+  report('64 MiB through 8 ways and back / copied by granules', await pair(ours, copyIn(plan.granularity), 7), 5);
+  assert.equal(Buffer.compare(await machine.read(plan.start, size), data), 0);
+}
+
+async function pasting() {
+  const listingOf = (devices) => {
+    const cli = fileURLToPath(new URL('../dist/cli.js', import.meta.url));
+    const options = { input: JSON.stringify(topologyOf(devices)), maxBuffer: 1 << 28 };
+    return execFileSync(process.execPath, [cli, 'list', '--format', 'cxl', '-vvv', '--emulate', '-'], options);
+  };
+  const reads = [1000, 100].map((devices) => {
+    const text = listingOf(devices);
+    return async () => {
+      const paste = await readPaste(text);
+      assert.equal(paste.bus.memdevs.length, devices);
+      return paste;
+    };
+  });
+  report('Read cxl list -vvv, 1,000 / 100 devices', await pair(...reads, 7), 12);
+  report('  memory held, 1,000 / 100 devices', [await held(reads[0]), await held(reads[1])], 12, 'MiB');
 }
 
 async function drawing() {
@@ -184,6 +247,6 @@ async function boot() {
   );
 }
 
-const benchmarks = { decoding, sending, longLog, startUp, scale, lookUp, drawing, boot };
+const benchmarks = { decoding, sending, longLog, startUp, scale, lookUp, bulk, throughRegion, pasting, drawing, boot };
 const chosen = process.argv.slice(2);
 for (const [name, run] of Object.entries(benchmarks)) if (chosen.length === 0 || chosen.includes(name)) await run();

@@ -31,3 +31,13 @@ export function bytesInUse() {
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
 }
+
+/** The MiB that the result of `work` keeps alive. */
+export async function held(work) {
+  const kept = [await work()];
+  const withIt = bytesInUse();
+  kept.pop();
+  // The last value that was awaited stays reachable until the event loop turns.
+  await new Promise(setImmediate);
+  return (withIt - bytesInUse()) / 2 ** 20;
+}

@@ -14,6 +14,7 @@ export type { BusEvents } from './bus/model.js';
 export type { Assumption, Facts, PortFacts } from './bus/snapshot/facts.js';
 export { parseSnapshot, type Snapshot, takeSnapshot } from './bus/snapshot/snapshot.js';
 export type { Sysfs, SysfsEntry, Tree, TreeValue } from './bus/sysfs/sysfs.js';
+export type { DeviceAddresses } from './bus/translation.js';
 export { CxlDevState, type ProbeOptions } from './core/dev-state.js';
 export type { DeviceEvent, DeviceEvents, HostLocation, PoisonRecord, SecurityState } from './core/device-context.js';
 export type { DrainOptions, EventLogs } from './core/event-logs.js';

@@ -22,3 +22,12 @@ export function remembered<K, V>(
 /** `Object.keys`, for an object that has no more keys than its type says. */
 export const keysOf = <T extends object>(object: T): (keyof T & string)[] =>
   Object.keys(object) as (keyof T & string)[];
+
+/** The index of the last value that is no higher than `wanted`, in a rising list; 0 if there is none. */
+export function lastAtOrBelow(values: Float64Array, wanted: number): number {
+  let low = 0;
+  // With no branch on the values, which a processor could not predict.
+  for (let left = values.length; left > 1; left -= left >>> 1)
+    low += +((values[low + (left >>> 1)] as number) <= wanted) * (left >>> 1);
+  return low;
+}

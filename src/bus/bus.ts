@@ -14,7 +14,7 @@ import type { Platform } from '../pci/platform.js';
 import type { Region } from '../region/region.js';
 import { RootDecoder } from '../region/root-decoder.js';
 import { Enumerator } from './enumerator.js';
-import { type AddressLocation, locateDpa, locateHpa } from './lookup.js';
+import type { AddressLocation } from './lookup.js';
 import type { MemdevNode } from './memdev.js';
 import { type Announce, type BusEvents, BusModel } from './model.js';
 import { changePoison } from './region-poison.js';
@@ -22,6 +22,8 @@ import { restore } from './snapshot/restore.js';
 import { type CheckedSnapshot, checkSnapshot, type Snapshot } from './snapshot/snapshot.js';
 import type { Sysfs } from './sysfs/sysfs.js';
 import { ModelSysfs } from './sysfs/view.js';
+import type { DeviceAddresses } from './translation.js';
+import { deviceAddress, deviceAddresses, hostAddress, hostAddresses } from './translation.js';
 
 /** Options of `CxlBus.fromSnapshot`. `kernel` defaults to the snapshot's own. */
 export interface RestoreOptions extends KernelOptions {
@@ -132,6 +134,8 @@ export class CxlBus extends Emitter<BusEvents> {
     return this.#memdev(name);
   }
 
+  readonly #find = (memdev: string | Memdev): Memdev => this.#memdev(nameOf(memdev));
+
   #memdev(name: string): MemdevNode {
     return this.model.memdevs.get(name) ?? notFound('memdev', name, this.memdevs);
   }
@@ -173,12 +177,22 @@ export class CxlBus extends Emitter<BusEvents> {
 
   /** Where a device address shows up on the host. Undefined outside every region. */
   dpaToHpa(memdev: string | Memdev, dpa: bigint): AddressLocation | undefined {
-    return locateDpa(this.memdev(nameOf(memdev)), dpa);
+    return hostAddress(this.model, memdev, this.#find, dpa);
   }
 
   /** Which device holds a host address. Undefined outside every region. */
   hpaToDpa(hpa: bigint): AddressLocation | undefined {
-    return locateHpa(this.model.regions, hpa);
+    return deviceAddress(this.model, hpa);
+  }
+
+  /** `dpaToHpa` for many addresses, as of a poison list. One outside every region gives all ones, as in Linux's traces. */
+  dpasToHpas(memdev: string | Memdev, dpas: BigUint64Array | readonly bigint[]): BigUint64Array {
+    return hostAddresses(this.model, this.memdev(nameOf(memdev)), dpas);
+  }
+
+  /** `hpaToDpa` for many addresses, as of a trace. */
+  hpasToDpas(hpas: BigUint64Array | readonly bigint[]): DeviceAddresses {
+    return deviceAddresses(this.model, hpas);
   }
 
   /** Poisons the 64 bytes at an offset into a bound region, and says where that is. Linux has this from 6.18 on. */

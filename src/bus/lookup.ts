@@ -30,7 +30,7 @@ function checkTranslatable({ name, normalized, rootDecoder }: Region): void {
 }
 
 /** Linux: `cxl_dpa_to_region` and `cxl_dpa_to_hpa`. */
-export function locateDpa(memdev: Memdev, dpa: bigint): AddressLocation | undefined {
+export function locateDpa(memdev: Memdev, dpa: bigint, routeOf = trace): AddressLocation | undefined {
   checkAddress('the DPA', dpa);
   const decoder = decoderAt(endpointDecodersOf(memdev.endpoint), memdev.endpoint?.decodersCommitted ?? 0, dpa);
   const region = regionOf(decoder);
@@ -40,10 +40,10 @@ export function locateDpa(memdev: Memdev, dpa: bigint): AddressLocation | undefi
   const position = region.positionOf(decoder);
   return hpa === undefined || position === undefined
     ? undefined
-    : { region, hpa, memdev, position, dpa, route: trace(region, hpa) };
+    : { region, hpa, memdev, position, dpa, route: routeOf(region, hpa) };
 }
 
-export function locateHpa(regions: RegionRegistry, hpa: bigint): AddressLocation | undefined {
+export function locateHpa(regions: RegionRegistry, hpa: bigint, routeOf = trace): AddressLocation | undefined {
   checkAddress('the HPA', hpa);
   const region = regions.at(hpa);
   if (!region || region.ways === 0 || region.granularity === 0) return undefined;
@@ -60,6 +60,6 @@ export function locateHpa(regions: RegionRegistry, hpa: bigint): AddressLocation
     memdev: decoder.memdev,
     position,
     dpa: decoder.dpa.start + dpaOffset,
-    route: trace(region, decoded),
+    route: routeOf(region, decoded),
   };
 }

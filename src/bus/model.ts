@@ -20,6 +20,7 @@ import type { Region, RegionEvents } from '../region/region.js';
 import { regionOf } from '../region/region.js';
 import { RegionRegistry } from '../region/registry.js';
 import { RootDecoder } from '../region/root-decoder.js';
+import { AddressTable } from './address-table.js';
 import { MemdevNode } from './memdev.js';
 import type { Facts } from './snapshot/facts.js';
 import type { DepartedPort } from './snapshot/hidden-facts.js';
@@ -34,6 +35,9 @@ export interface BusEvents extends RegionEvents, EmitterEvents {
 export type Announce = <K extends keyof BusEvents>(name: K, ...args: BusEvents[K]) => void;
 
 export type BusDevice = Port | RootDecoder | SwitchDecoder | EndpointDecoder | MemdevNode | Region;
+
+/** About what it costs to put one device's share into the address table. */
+const LOOKUPS_A_SHARE = 8;
 
 /** Everything on a bus, and the lock that guards it. Its methods expect the caller to hold that lock. */
 export class BusModel {
@@ -53,6 +57,9 @@ export class BusModel {
   facts: Facts | undefined;
   emit: Announce = () => {};
   readonly #named = new Map<string, Exclude<BusDevice, Region>>();
+  #addressTable: AddressTable | undefined;
+  #isChanging = false;
+  #lookups = 0;
   readonly #lock = new Lock();
   readonly #pending: (() => void)[] = [];
 
@@ -65,9 +72,11 @@ export class BusModel {
     let events: (() => void)[] = [];
     try {
       return await this.#lock.run(async () => {
+        [this.#addressTable, this.#isChanging, this.#lookups] = [undefined, true, 0];
         try {
           return await work();
         } finally {
+          this.#isChanging = false;
           events = this.#pending.splice(0);
         }
       });
@@ -83,6 +92,14 @@ export class BusModel {
   /** Loading a snapshot changes nothing, so it announces nothing. */
   discardEvents(): void {
     this.#pending.length = 0;
+  }
+
+  /** Undefined during a change, and until enough lookups have been asked for since to pay for it. */
+  addressTable(lookups: number): AddressTable | undefined {
+    if (this.#addressTable || this.#isChanging) return this.#addressTable;
+    this.#lookups += lookups;
+    if (this.#lookups > LOOKUPS_A_SHARE * this.memdevs.size) this.#addressTable = new AddressTable(this.regions.all);
+    return this.#addressTable;
   }
 
   named(name: string): BusDevice | undefined {

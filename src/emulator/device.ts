@@ -76,15 +76,7 @@ export class EmulatedDevice extends EmulatedComponent {
    * `EFAULT` in dynamic capacity that its host has not accepted.
    */
   read(dpa: bigint, length: number): Uint8Array {
-    this.#checkAccess(dpa, length);
-    for (const [address] of this.state.poison.size > 0 ? pieces(dpa, length, POISON_LINE) : []) {
-      if (this.state.poison.has(address & ~63n))
-        throw new CxlError(
-          'EIO',
-          'emulator.poison',
-          `the line at DPA ${hex(address & ~63n)} is poisoned. Clear it, or overwrite all 64 bytes.`,
-        );
-    }
+    this.#beforeRead(dpa, length);
     const { media, dynamic } = this.state;
     const fixed = this.#staticPart(dpa, length);
     if (!dynamic || fixed === length) return media.read(dpa, length);
@@ -94,13 +86,18 @@ export class EmulatedDevice extends EmulatedComponent {
   /** Writes the media. Overwriting a whole line clears its poison. */
   write(dpa: bigint, bytes: Uint8Array): void {
     checkBytes(bytes, 'what is written');
-    this.#checkAccess(dpa, bytes.length);
-    for (const [address, , count] of this.state.poison.size > 0 ? pieces(dpa, bytes.length, POISON_LINE) : []) {
-      if (count === POISON_LINE) this.state.poison.delete(address);
-    }
+    this.#beforeWrite(dpa, bytes.length);
     const fixed = this.#staticPart(dpa, bytes.length);
     this.state.media.write(dpa, bytes.subarray(0, fixed));
     this.state.dynamic?.pool.media.write(dpa + BigInt(fixed), bytes.subarray(fixed));
+  }
+
+  /** @internal Reads or writes bytes that lie apart in `buffer`, each piece by its offset and length, with no copy between. */
+  transfer(dpa: bigint, length: number, parts: readonly number[], buffer: Uint8Array, isWrite: boolean): void {
+    const { media, dynamic, config } = this.state;
+    if (isWrite) this.#beforeWrite(dpa, length);
+    else this.#beforeRead(dpa, length);
+    (dynamic && dpa >= config.capacity ? dynamic.pool.media : media).transfer(dpa, parts, buffer, isWrite);
   }
 
   /** Poisons the line that holds `dpa`, as a media error would. Its event, if you want one, is for `addEvent`. */
@@ -142,6 +139,25 @@ export class EmulatedDevice extends EmulatedComponent {
    */
   reset(): void {
     watchLevels(this.state, () => this.state.coldReset());
+  }
+
+  #beforeRead(dpa: bigint, length: number): void {
+    this.#checkAccess(dpa, length);
+    for (const [address] of this.state.poison.size > 0 ? pieces(dpa, length, POISON_LINE) : []) {
+      if (this.state.poison.has(address & ~63n))
+        throw new CxlError(
+          'EIO',
+          'emulator.poison',
+          `the line at DPA ${hex(address & ~63n)} is poisoned. Clear it, or overwrite all 64 bytes.`,
+        );
+    }
+  }
+
+  #beforeWrite(dpa: bigint, length: number): void {
+    this.#checkAccess(dpa, length);
+    for (const [address, , count] of this.state.poison.size > 0 ? pieces(dpa, length, POISON_LINE) : []) {
+      if (count === POISON_LINE) this.state.poison.delete(address);
+    }
   }
 
   /** How many of these bytes lie before the dynamic capacity. */

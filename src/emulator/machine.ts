@@ -1,11 +1,9 @@
 import { checkArgument, checkBigint, checkBytes } from '../base/arguments.js';
-import { concat, pieces } from '../base/bytes.js';
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
 import { type Range, sameRange } from '../base/size.js';
 import { invalidAt } from '../base/validate.js';
-import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import { checkByteCount } from '../mbox/size-rules.js';
 import { CONFIG_SIZE } from '../pci/config-space.js';
 import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
@@ -22,7 +20,8 @@ import { EmulatedSwitch } from './fabric/switch.js';
 import { Board, cardIn } from './hardware/board.js';
 import { commitRegions } from './hardware/firmware.js';
 import { ProcessorBus } from './hardware/processor-bus.js';
-import { routeAddress } from './hardware/routing.js';
+import type { Run } from './hardware/routing.js';
+import { readRun, writeRun } from './hardware/routing.js';
 import { buildCedt } from './hardware/tables.js';
 import { accessTo } from './hardware/words.js';
 
@@ -169,14 +168,16 @@ export class EmulatedMachine implements Platform, HostMemory {
 
   /** Rejects with `EFAULT` where no decoder answers, and with `EIO` on poison. */
   async read(hpa: bigint, length: number): Promise<Uint8Array> {
-    return concat(this.#route(hpa, length).map(({ device, dpa, count }) => device.read(dpa, count)));
+    const runs = this.#route(hpa, length);
+    const bytes = new Uint8Array(length);
+    for (const run of runs) readRun(run, bytes);
+    return bytes;
   }
 
   /** Writes nothing unless every address leads to a device. */
   async write(hpa: bigint, bytes: Uint8Array): Promise<void> {
     checkBytes(bytes, 'what is written');
-    for (const { device, dpa, done, count } of this.#route(hpa, bytes.length))
-      device.write(dpa, bytes.subarray(done, done + count));
+    for (const run of this.#route(hpa, bytes.length)) writeRun(run, bytes);
   }
 
   /** Puts a new device in the first empty port. `bus.rescan()` then finds it. */
@@ -211,13 +212,9 @@ export class EmulatedMachine implements Platform, HostMemory {
     }
   }
 
-  #route(hpa: bigint, length: number): { device: EmulatedDevice; dpa: bigint; done: number; count: number }[] {
+  #route(hpa: bigint, length: number): Run[] {
     checkBigint(hpa, 'the HPA');
     checkByteCount('the length', length);
-    return [...pieces(hpa, length, SMALLEST_GRANULE)].map(([address, done, count]) => ({
-      ...routeAddress(this.#board, this.#blueprint.windows, address),
-      done,
-      count,
-    }));
+    return this.processorBus.router.runs(hpa, length);
   }
 }

@@ -160,4 +160,4 @@ export class Outline {
   }
 }
 
-const segment = (name: string): string => name.slice(0, 64).replaceAll('/', '_');
+export const segment = (name: string): string => name.slice(0, 64).replaceAll('/', '_');

@@ -8,7 +8,7 @@ import { SYSFS_ROOT } from '../bus/sysfs/sysfs.js';
 import type { MemoryUse } from '../region/params.js';
 import { type Evidence, kindOfName } from './evidence.js';
 import type { Observations } from './observations.js';
-import { Outline, UNKNOWN } from './outline.js';
+import { Outline, segment, UNKNOWN } from './outline.js';
 import { fillGaps } from './stand-ins.js';
 
 const DRIVERS = { mem: 'cxl_mem', port: 'cxl_port', endpoint: 'cxl_port', region: 'cxl_region' };
@@ -106,7 +106,8 @@ export function toSnapshot(seen: Observations): Snapshot {
   }
   for (const [region, window] of windowOf) writer.device(region, `${pathOf(window)}/${region}`, 'cxl_region');
   for (const memdev of evidence.named('mem')) {
-    writer.device(memdev, uports.get(memdev) ?? `${UNKNOWN}/${memdev}`);
+    const host = evidence.get(memdev, '@host');
+    writer.device(memdev, uports.get(memdev) ?? `${UNKNOWN}${host ? `/${segment(host)}` : ''}/${memdev}`);
     if (!uports.has(memdev) && evidence.get(memdev, '@state') !== 'disabled') outline.missing.add('ports');
   }
   if (uports.size === 0 || evidence.named('mem').length === 0) outline.missing.add('ports');

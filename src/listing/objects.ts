@@ -36,6 +36,8 @@ const SOURCES: Readonly<Record<string, string>> = {
 const NESTED = ['ports', 'endpoints', 'decoders', 'regions', 'memdevs'] as const;
 
 const disabledUnless = (isActive: boolean): Value => (isActive ? undefined : 'disabled');
+/** That is what stands in for a name which a paste does not give. */
+const unlessUnknown = (name: string): Value => (name === 'unknown' ? undefined : name);
 const unlessEmpty = (list: readonly Value[]): Value => (list.length > 0 ? list : undefined);
 
 export class Objects {
@@ -97,7 +99,7 @@ export class Objects {
     const { name, memdev, uport, parent, parentDport, hasKnownPlace } = port;
     return {
       [memdev ? 'endpoint' : 'port']: name,
-      host: lastSegment(uport),
+      host: unlessUnknown(lastSegment(uport)),
       parent_dport: parent?.parent && parentDport && hasKnownPlace ? lastSegment(parentDport.path) : undefined,
       depth: hasKnownPlace ? lineage(port).length : undefined,
       state: disabledUnless(port.bound),
@@ -138,7 +140,7 @@ export class Objects {
       alert_config,
       serial: memdev.serial < U64_MAX ? known('serial', hex(memdev.serial)) : undefined,
       numa_node: numaNode >= 0 ? numaNode : undefined,
-      host: hostOf(memdev),
+      host: unlessUnknown(hostOf(memdev)),
       firmware_version: known('firmware_version', details?.firmwareVersion),
       state: disabledUnless(memdev.endpoint !== undefined || isUnplaced === true),
       poison_injectable: this.bus.model.facts?.assumed ? undefined : memdev.endpoint !== undefined && takesPoison,

@@ -1,3 +1,4 @@
+import { lastAtOrBelow } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { compare, endOf, formatSize, holds, larger, type Range, smaller } from '../base/size.js';
@@ -138,13 +139,7 @@ export class RegionRegistry implements RegionHome {
   at(hpa: bigint): Placed<Region> | undefined {
     this.#index ??= indexOf(this.all);
     const { regions, starts } = this.#index;
-    const wanted = Number(hpa);
-    let [low, high] = [0, regions.length];
-    while (high - low > 1) {
-      const middle = (low + high) >>> 1;
-      if ((starts[middle] ?? 0) <= wanted) low = middle;
-      else high = middle;
-    }
+    const low = lastAtOrBelow(starts, Number(hpa));
     // Above 2^53, rounding can make an address equal the start of the region after its own.
     const region = low > 0 && (regions[low]?.range.start ?? 0n) > hpa ? regions[low - 1] : regions[low];
     return region && holds(region.range, hpa) ? region : undefined;

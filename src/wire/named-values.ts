@@ -1,9 +1,10 @@
 // Layouts that give a number a meaning: names, flags, bit fields and units.
+
 import { listOf } from '../base/format.js';
 import { trySize } from '../base/size.js';
 import { isRecord } from '../base/text.js';
 import type { Flags, Layout } from './layout.js';
-import { bytes, misfit, u64 } from './scalars.js';
+import { bytes, misfit, u8, u64 } from './scalars.js';
 import { codecOf, layoutOf } from './schema.js';
 
 /** Names by value, or by bit: a list from 0 up, or an object where there are gaps. */
@@ -31,7 +32,11 @@ export function scaled(base: Layout<bigint> | Layout<number>, unit: bigint): Lay
     if (typeof value !== 'bigint' || value % unit !== 0n) throw misfit(`a bigint that is a multiple of ${unit}`, value);
     return base === u64 ? value / unit : Number(value / unit);
   };
-  return mapped<bigint | number, bigint>(base, (value) => BigInt(value) * unit, toBase, trySize);
+  const layout = mapped<bigint | number, bigint>(base, (value) => BigInt(value) * unit, toBase, trySize);
+  // The usual case gets a reader of its own, which the compiler can inline.
+  return base === u64
+    ? layoutOf({ ...codecOf(layout), read: (input) => input.dataView.getBigUint64(input.take(8), true) * unit })
+    : layout;
 }
 
 export function numberOf(names: Names<string>, value: unknown): number {
@@ -72,12 +77,15 @@ export function maskOf(names: Names<string>, value: unknown): number {
 
 /** A bit mask, as the list of its set bits' names. */
 export function flags<const Name extends string>(base: Layout<number>, names: Names<Name>): Layout<Flags<Name>> {
-  return mapped(
+  const layout = mapped(
     base,
     (value) => flagsOf(names, value),
     (value) => maskOf(names, value),
     (value) => (typeof value === 'string' ? value.toLowerCase().split(',').filter(Boolean) : value),
   );
+  return base === u8
+    ? layoutOf({ ...codecOf(layout), read: (input) => flagsOf(names, input.data[input.take(1)] as number) })
+    : layout;
 }
 
 /** A mask of `size` bytes, as the numbers of its set bits. */

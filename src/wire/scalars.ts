@@ -1,4 +1,4 @@
-import { fromLatin1, isBytes, resized } from '../base/bytes.js';
+import { fromLatin1, isBytes, resized, toLatin1 } from '../base/bytes.js';
 import { fromHex, quote, toHex } from '../base/format.js';
 import { trySize, U64_MAX } from '../base/size.js';
 import type { Layout } from './layout.js';
@@ -114,16 +114,18 @@ export const rest: Layout<Uint8Array> = layoutOf<Uint8Array>({
   coerce: coerceBytes,
 });
 
+const MAX_ARGUMENTS = 4096;
+
 /** Text of up to `size` characters, one a byte, padded with NULs. */
 export function text(size: number): Layout<string> {
   return layoutOf({
     size,
     read(input) {
-      let value = '';
-      for (let i = input.take(size); i < input.byteOffset && input.data[i]; i++) {
-        value += String.fromCharCode(input.data[i] as number);
-      }
-      return value;
+      const { data } = input;
+      const codes: number[] = [];
+      for (let i = input.take(size), end = i + size; i < end && data[i]; i++) codes.push(data[i] as number);
+      // One call makes one flat string, where adding up would make a chain of them.
+      return size <= MAX_ARGUMENTS ? String.fromCharCode(...codes) : toLatin1(Uint8Array.from(codes));
     },
     write(output, value) {
       if (typeof value !== 'string' || value.length > size || /[\0\u0100-\uffff]/.test(value)) {
@@ -140,13 +142,23 @@ export function isUuid(value: unknown): value is string {
   return typeof value === 'string' && /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(value);
 }
 
+let latest = { words: [0, 0, 0, 0], text: NIL_UUID };
+
 /** A UUID, in lower case with dashes. Its bytes are in the order written. */
 export const uuid: Layout<string> = layoutOf({
   size: 16,
   read(input) {
     const at = input.take(16);
-    const part = (from: number, to: number): string => toHex(input.data, at + from, at + to);
-    return `${part(0, 4)}-${part(4, 6)}-${part(6, 8)}-${part(8, 10)}-${part(10, 16)}`;
+    const { dataView: view } = input;
+    // Records come in runs of one kind, so the latest is kept.
+    if (!latest.words.every((word, i) => word === view.getInt32(at + 4 * i))) {
+      const part = (from: number, to: number): string => toHex(input.data, at + from, at + to);
+      latest = {
+        words: latest.words.map((_, i) => view.getInt32(at + 4 * i)),
+        text: `${part(0, 4)}-${part(4, 6)}-${part(6, 8)}-${part(8, 10)}-${part(10, 16)}`,
+      };
+    }
+    return latest.text;
   },
   write(output, value) {
     if (!isUuid(value)) throw misfit('a UUID', value);

@@ -22,7 +22,7 @@ export class Input extends BufferReader {
   open(bytes: Uint8Array): this {
     // A plain view, because `slice` on a Node Buffer shares memory where it should copy.
     this.data = bytes.constructor === Uint8Array ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
-    this.dataView = bytes === NO_BYTES ? NO_VIEW : viewOf(bytes);
+    this.dataView = viewOf(bytes);
     this.byteOffset = 0;
     this.count = undefined;
     return this;
@@ -111,9 +111,11 @@ export class LayoutSchema<T> extends Schema<unknown> implements Layout<T> {
     const input = spareInput ?? new Input();
     spareInput = undefined;
     try {
-      return this.read(input.open(bytes));
+      return this.codec.read(input.open(bytes));
     } finally {
-      spareInput = input.open(NO_BYTES);
+      input.data = NO_BYTES;
+      input.dataView = NO_VIEW;
+      spareInput = input;
     }
   }
 

@@ -1,4 +1,4 @@
-import { decodeGranularity, decodeWays } from '../../hdm/encoding.js';
+import { decodeGranularity, decodeWays, SMALLEST_GRANULE } from '../../hdm/encoding.js';
 import { granularityCodeOf, Hdm, HdmDecoder, targetAt, waysCodeOf } from '../../hdm/registers.js';
 import { Component } from '../../pci/register-maps.js';
 import type { ComponentDescription, HardwareFault } from '../../topology/topology.js';
@@ -22,9 +22,30 @@ interface Settings {
   readonly control: number;
 }
 
+/** A decoder that is at work. Addresses and sizes count in granules, which doubles hold exactly. */
+interface Decoding {
+  readonly base: number;
+  readonly end: number;
+  readonly ways: number;
+  readonly granularity: number;
+  readonly ports: readonly number[];
+  readonly dpa: number;
+}
+
+export const inGranules = (bytes: bigint | number): number => Number(bytes) / SMALLEST_GRANULE;
+
 /** An offset into an interleave, less the bits that choose the way. */
-export const withoutWay = (offset: bigint, ways: bigint, granularity: bigint): bigint =>
-  (offset / (granularity * ways)) * granularity + (offset % granularity);
+export function withoutWay(offset: number, ways: number, granularity: number): number {
+  const chunk = Math.floor(offset / granularity);
+  return Math.floor(chunk / ways) * granularity + (offset - chunk * granularity);
+}
+
+/** The way that an offset into an interleave goes. */
+export function wayAt(offset: number, ways: number, granularity: number): number {
+  if ((ways & (ways - 1)) === 0) return (offset >>> (31 - Math.clz32(granularity))) & (ways - 1);
+  const chunk = Math.floor(offset / granularity);
+  return chunk - Math.floor(chunk / ways) * ways;
+}
 
 /** The component registers of a host bridge, switch or device, and the decoding that they cause. */
 export class ComponentRegisters implements Words {
@@ -35,6 +56,8 @@ export class ComponentRegisters implements Words {
   readonly #dpaEnd: bigint[] = [];
 
   readonly #ras: () => RasLog;
+  /** Made anew after each write. */
+  #decodings: readonly Decoding[] | undefined;
 
   /** `capacity` makes it a device's. So does `ras`, since a port logs no errors. */
   constructor(
@@ -71,6 +94,7 @@ export class ComponentRegisters implements Words {
   }
 
   write(offset: number, value: number): void {
+    this.#decodings = undefined;
     if (offset >= RAS_OFFSET && offset < HDM_OFFSET) this.#ras().write(offset - RAS_OFFSET, value);
     const at = offset - HDM_OFFSET;
     const index = Math.floor((at - Hdm.firstDecoder) / Hdm.decoderStride);
@@ -84,20 +108,16 @@ export class ComponentRegisters implements Words {
     else this.#words[at / 4] = value & this.#writableBits(register);
   }
 
-  /** The downstream port that a host bridge or switch sends an address to. */
-  portFor(hpa: bigint): number | undefined {
-    const found = this.#decoderFor(hpa);
-    if (!found) return undefined;
-    const { base, ways, granularity, targetsOrSkip } = found.settings;
-    return targetAt(targetsOrSkip, Number(((hpa > base ? hpa - base : base - hpa) / granularity) % ways));
+  /** The downstream port that a host bridge or switch sends a granule to. */
+  portFor(granule: number): number | undefined {
+    const found = this.#decodingOf(granule);
+    return found?.ports[wayAt(Math.abs(granule - found.base), found.ways, found.granularity)];
   }
 
-  /** The device address that a device maps a host address to. It drops the bits that chose it. */
-  dpaFor(hpa: bigint): bigint | undefined {
-    const found = this.#decoderFor(hpa);
-    if (!found) return undefined;
-    const { base, size, ways, granularity } = found.settings;
-    return (this.#dpaEnd[found.index] ?? size / ways) - size / ways + withoutWay(hpa - base, ways, granularity);
+  /** The granule of its own that a device maps one of the host's to. It drops the bits that chose it. */
+  dpaFor(granule: number): number | undefined {
+    const found = this.#decodingOf(granule);
+    return found && found.dpa + withoutWay(granule - found.base, found.ways, found.granularity);
   }
 
   #has(fault: HardwareFault): boolean {
@@ -133,15 +153,24 @@ export class ComponentRegisters implements Words {
     };
   }
 
-  #decoderFor(hpa: bigint): { index: number; settings: Settings } | undefined {
-    for (let index = 0; index < this.count; index++) {
-      const settings = this.#settings(index);
-      const { base, size, ways, granularity, control } = settings;
-      const live = (control & HdmDecoder.committed || this.#has('decodes-uncommitted')) && ways && granularity;
-      const ignoresRange = this.#has('ignores-range') && this.capacity === undefined;
-      if (live && (ignoresRange || (hpa >= base && hpa < base + size))) return { index, settings };
-    }
-    return undefined;
+  #decodingOf(granule: number): Decoding | undefined {
+    this.#decodings ??= Array.from({ length: this.count }, (_, index) => this.#decoding(index) ?? []).flat();
+    for (const each of this.#decodings) if (granule >= each.base && granule < each.end) return each;
+    return this.capacity === undefined && this.#has('ignores-range') ? this.#decodings[0] : undefined;
+  }
+
+  #decoding(index: number): Decoding | undefined {
+    const { base, size, ways, granularity, control, targetsOrSkip } = this.#settings(index);
+    if (!(control & HdmDecoder.committed || this.#has('decodes-uncommitted')) || !ways || !granularity)
+      return undefined;
+    return {
+      base: inGranules(base),
+      end: inGranules(base + size),
+      ways: Number(ways),
+      granularity: inGranules(granularity),
+      ports: Array.from({ length: Number(ways) }, (_, way) => targetAt(targetsOrSkip, way)),
+      dpa: inGranules((this.#dpaEnd[index] ?? size / ways) - size / ways),
+    };
   }
 
   #writeControl(index: number, at: number, control: number, wasCommitted: boolean): void {

@@ -8,9 +8,9 @@ import { CONFIG_SIZE } from '../../pci/config-space.js';
 import { pciName } from '../../pci/platform.js';
 import type { WindowBlueprint } from '../../topology/blueprint.js';
 import { bitsOf } from '../../wire/registers.js';
-import type { EmulatedDevice } from '../device.js';
 import type { Board } from './board.js';
-import { routeAddress } from './routing.js';
+import type { Run } from './routing.js';
+import { Router, readRun, writeRun } from './routing.js';
 import { NOTHING, type Words } from './words.js';
 
 /** The config space of one segment: 256 buses of 256 functions. */
@@ -19,11 +19,13 @@ export const ECAM_SIZE = 1n << 28n;
 export class ProcessorBus {
   /** The config space of segment 0. That of the others follows it. */
   readonly ecam: Range;
+  readonly router: Router;
 
   constructor(
     readonly board: Board,
     readonly windows: readonly WindowBlueprint[],
   ) {
+    this.router = new Router(board, windows);
     const segments = BigInt((board.bridges.at(-1)?.address.segment ?? 0) + 1);
     this.ecam = { start: (board.space.end / ECAM_SIZE + 1n) * ECAM_SIZE, size: segments * ECAM_SIZE };
   }
@@ -38,7 +40,7 @@ export class ProcessorBus {
   read(address: bigint, length: number): Uint8Array {
     const bytes = new Uint8Array(length).fill(0xff);
     if (address < this.board.space.start) {
-      this.#eachGranule(address, length, (device, dpa, done, count) => bytes.set(device.read(dpa, count), done));
+      this.#eachGranule(address, length, (run, done) => readRun(run, bytes.subarray(done)));
       return bytes;
     }
     for (const [at, done, count] of pieces(address, length, 4)) {
@@ -52,9 +54,7 @@ export class ProcessorBus {
   /** Writes are posted: one that goes nowhere is dropped, and one that starts work does not wait for it. */
   write(address: bigint, bytes: Uint8Array): void {
     if (address < this.board.space.start) {
-      this.#eachGranule(address, bytes.length, (device, dpa, done, count) =>
-        device.write(dpa, bytes.subarray(done, done + count)),
-      );
+      this.#eachGranule(address, bytes.length, (run, done) => writeRun(run, bytes.subarray(done)));
       return;
     }
     for (const [at, done, count] of pieces(address, bytes.length, 4)) {
@@ -67,15 +67,10 @@ export class ProcessorBus {
     }
   }
 
-  #eachGranule(
-    address: bigint,
-    length: number,
-    visit: (device: EmulatedDevice, dpa: bigint, done: number, count: number) => void,
-  ): void {
+  #eachGranule(address: bigint, length: number, visit: (run: Run, done: number) => void): void {
     for (const [hpa, done, count] of pieces(address, length, SMALLEST_GRANULE)) {
       try {
-        const { device, dpa } = routeAddress(this.board, this.windows, hpa);
-        visit(device, dpa, done, count);
+        for (const run of this.router.runs(hpa, count)) visit(run, done);
       } catch (error) {
         if (!(error instanceof CxlError)) throw error;
       }
