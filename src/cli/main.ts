@@ -1,12 +1,12 @@
 #!/usr/bin/env node
+// cli: arguments and printing. No rule lives here.
+// Start here, and then read any file in commands/.
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { releases } from './arguments.js';
 import { addBoot } from './commands/boot.js';
 import { addCheck } from './commands/check.js';
-// cli: arguments and printing. No rule lives here.
-// Start here, and then read any file in commands/.
 import { addCompletion } from './commands/completion.js';
 import { addDecode } from './commands/decode.js';
 import { addDoctor } from './commands/doctor.js';

@@ -58,10 +58,11 @@ export class Filters {
   takesMemdev(memdev: Memdev): boolean {
     const serials = this.#words.get('serial');
     const host = hostOf(memdev);
-    return (
-      this.#names('memdev', memdev.name, numberIn(memdev), host, host.replace(/^0000:/, '')) &&
-      (!serials || (this.bus.knows(memdev, 'serial') && serials.some((word) => trySize(word) === memdev.serial)))
-    );
+    const isSerial = (word: string): boolean => this.bus.knows(memdev, 'serial') && trySize(word) === memdev.serial;
+    const isNamed =
+      this.#names('memdev', memdev.name, numberIn(memdev), host, host.replace(/^0000:/, '')) ||
+      (this.#words.get('memdev')?.some((word) => word.startsWith('0x') && isSerial(word)) ?? false);
+    return isNamed && (serials?.some(isSerial) ?? true);
   }
 
   isBelowDecoder(memdev: Memdev): boolean {

@@ -40,7 +40,7 @@ export abstract class RegionParams implements RegionRef {
   readonly rootDecoder: RootDecoder;
   readonly state: RegionState = 'idle';
   /** All zeros until it is set, and always on a ram region. */
-  readonly uuid: string = NIL_UUID;
+  readonly uuid: string;
   /** 0 until it is set. */
   readonly ways: number = 0;
   /** 0 until it is set. */
@@ -71,6 +71,7 @@ export abstract class RegionParams implements RegionRef {
     this.name = `region${id}`;
     this.id = id;
     this.type = type;
+    this.uuid = NIL_UUID;
     this.rootDecoder = rootDecoder;
     this.inheritLock(rootDecoder);
   }

@@ -40,7 +40,7 @@ const FIELDS: Readonly<Record<DataType, readonly (keyof Coordinates)[]>> = {
 export const fieldsOf = (type: DataType): readonly (keyof Coordinates)[] => FIELDS[type] ?? [];
 
 /** A table counts latency in picoseconds. Linux: `cdat_normalize` and `hmat_normalize`. */
-export function normalized(type: DataType, baseUnit: bigint, entry = 0): number {
+export function entryValue(type: DataType, baseUnit: bigint, entry = 0): number {
   const value = entry * Number(baseUnit);
   if (entry === 0xffff || value > 0xffffffff) return 0;
   return String(type).endsWith('latency') ? Math.ceil(value / 1000) : value;
@@ -52,7 +52,7 @@ export function coordinatesOf(
 ): Coordinates {
   const coordinates = { ...UNKNOWN };
   for (const { dataType: type, baseUnit, value } of entries)
-    for (const field of fieldsOf(type)) coordinates[field] = normalized(type, baseUnit, value);
+    for (const field of fieldsOf(type)) coordinates[field] = entryValue(type, baseUnit, value);
   return coordinates;
 }
 

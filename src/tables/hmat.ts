@@ -7,7 +7,7 @@ import { checkLength } from '../base/text.js';
 import { reserved, u8, u16, u32, u64 } from '../wire/scalars.js';
 import { struct } from '../wire/struct.js';
 import type { AccessPair, Coordinates } from './coordinates.js';
-import { dataType, fieldsOf, normalized, UNKNOWN } from './coordinates.js';
+import { dataType, entryValue, fieldsOf, UNKNOWN } from './coordinates.js';
 import type { Srat } from './srat.js';
 import { MAX_TABLE_BYTES } from './subtables.js';
 
@@ -56,7 +56,7 @@ function readMatrices(table: Uint8Array): Partial<Record<keyof Coordinates, Matr
     const matrix: Matrix = new Map();
     for (let target = 0; target < targets; target++) {
       const valueFrom = (initiator: number): number =>
-        normalized(type, baseUnit, view.getUint16(entries + 2 * (initiator * targets + target), true));
+        entryValue(type, baseUnit, view.getUint16(entries + 2 * (initiator * targets + target), true));
       matrix.set(
         domainAt(initiators + target),
         new Map(Array.from({ length: initiators }, (_, each) => [domainAt(each), valueFrom(each)])),

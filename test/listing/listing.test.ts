@@ -61,6 +61,7 @@ describe('the command', () => {
     expect(list('-EM -m 03:00.0').stdout).toBe(
       'endpoint4  for mem0\n└─ mem0  512 MiB ram + 512 MiB pmem, serial 0x1\n',
     );
+    expect(list('-m 0x1').stdout).toBe(list('-m mem0').stdout);
     const whole = list('--json').json;
     expect(list('--json -m mem1').json).toEqual({ ...whole, rootDecoders: [], ports: [], memdevs: [whole.memdevs[1]] });
   });

@@ -1,10 +1,9 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import ts from 'typescript';
 import { expect, it } from 'vitest';
 import { cxlCore } from '../support/cli.js';
 import { fromRoot } from '../support/paths.js';
-import { blocksOf, expectOutput, pages, runProgram, sampleFolder } from '../support/samples.js';
+import { blocksOf, expectOutput, pages, runProgram, sampleFolder, typeErrors } from '../support/samples.js';
 
 const read = (path) => readFileSync(fromRoot(path), 'utf8');
 
@@ -24,16 +23,8 @@ it('compiles every sample under strict, against the built types', () => {
       writeFileSync(join(folder, `${name}.mts`), code);
       return join(folder, `${name}.mts`);
     });
-  const options = {
-    strict: true,
-    skipLibCheck: true,
-    module: ts.ModuleKind.Node16,
-    target: ts.ScriptTarget.ES2023,
-    types: ['node'],
-  };
-  const problems = ts.getPreEmitDiagnostics(ts.createProgram(files, options));
   expect(files.length).toBeGreaterThan(10);
-  expect(ts.formatDiagnostics(problems, ts.createCompilerHost(options))).toBe('');
+  expect(typeErrors(files)).toBe('');
 });
 
 // Samples that need QEMU or a CXL host run in test:qemu and test:linux.

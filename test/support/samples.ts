@@ -54,3 +54,18 @@ export function runProgram(folder, block) {
   expect(status, `${block.name}: ${stdout}${stderr}`).toBe(0);
   if (!isTest) expectOutput(stdout, block.output ?? '');
 }
+
+/** What a strict compiler says of these files, against the built types. */
+export function typeErrors(files) {
+  const options = {
+    strict: true,
+    skipLibCheck: true,
+    module: ts.ModuleKind.Node16,
+    target: ts.ScriptTarget.ES2023,
+    types: ['node'],
+  };
+  return ts.formatDiagnostics(
+    ts.getPreEmitDiagnostics(ts.createProgram(files, options)),
+    ts.createCompilerHost(options),
+  );
+}

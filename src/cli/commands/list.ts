@@ -86,7 +86,7 @@ const FLAGS = {
   '-I, --partition': 'with --format cxl, add its partitions',
   '-F, --firmware': 'with --format cxl, add its firmware slots',
   '-L, --media-errors': 'with --format cxl, add its poison',
-  '-m, --memdev <names>': 'only these devices, by name, number or PCI address',
+  '-m, --memdev <names>': 'only these devices, by name, number, serial in hex or PCI address',
   '-s, --serial <serials>': 'only the devices with these serials',
   '-r, --region <names>': 'only these regions',
   '-d, --decoder <names>': 'only these decoders, or root, switch or endpoint',

@@ -12,6 +12,7 @@ import { ODD_OPERATIONS, OPERATIONS } from '../../support/operations.js';
 const recordings = readdirSync(fromRoot('test/recordings'), { recursive: true }).filter((name) =>
   name.includes('bus-'),
 );
+const STEPS = process.env.TEST_LONG ? Infinity : 80;
 const open = (snapshot) => CxlBus.fromSnapshot(JSON.parse(JSON.stringify(snapshot)));
 
 async function tearDown(bus) {
@@ -31,7 +32,7 @@ it.each(recordings)('%s goes on as Linux did, saved and reopened at every step',
   const expected = new Map(Object.entries(header.tree));
   const facts = { ...header.facts, kernel: header.kernel };
   let snapshot = { version: 1, tree: header.tree, facts };
-  for (const [index, step] of lines.entries()) {
+  for (const [index, step] of lines.slice(0, STEPS).entries()) {
     if (!step.write) continue;
     const bus = CxlBus.fromSnapshot(snapshot);
     const difference = await applyStep(bus, step, expected);

@@ -1,6 +1,6 @@
 // The package as its users get it: installed outside the checkout.
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -59,6 +59,9 @@ async function main() {
   const { summary } = await checkDevice(machine.device(1n));
   const refusal = await machine.read(0n, 1).catch((error) => error instanceof CxlError && error.code);
   console.log(bus.region('region0').state, summary.linuxAccepts, refusal, QemuMachine.name, HostSysfs.name, LinuxGuest.name);
+  const managed = new EmulatedMachine({ hostBridges: [{ ports: [{ cci: true, ports: [{}] }] }] });
+  const { payloadSize } = await openTunnel(managed.switches[0], { port: 0 });
+  console.log(payloadSize, (await readPaste('[{"memdev":"mem4","ram_size":268435456}]')).bus.memdevs[0].name);
   // @ts-expect-error: this is an error only if the types were found.
   if (bus.regions.length > 1) bus.hpaToDpa('text');
 }
@@ -85,7 +88,7 @@ describe.each([
   ])('runs %s', (file, head) => {
     write(file, head + PROGRAM);
     expect(run(folder, process.execPath, file)).toMatch(
-      /^commit true EFAULT _?QemuMachine _?HostSysfs _?LinuxGuest\n$/,
+      /^commit true EFAULT _?QemuMachine _?HostSysfs _?LinuxGuest\n1024 mem4\n$/,
     );
   });
 
@@ -107,6 +110,11 @@ describe.each([
     expect(tool(folder, 'tsc', ...options, ...files)).toBe('');
   });
 
+  it("brings only the core's and the command's dependencies, and the optional koffi", () => {
+    const installed = readdirSync(join(folder, 'node_modules')).filter((name) => !/^\.|koffi|^@koromix$/.test(name));
+    expect(installed.sort()).toEqual(['@x', 'commander', 'eventemitter3']);
+  });
+
   it('runs npx cxl-core', () => {
     expect(run(folder, 'npx', '--no-install', 'cxl-core', 'list', '--emulate', 'single')).toContain('mem0');
   });
@@ -121,7 +129,12 @@ describe.each([
   });
 
   it('bundles its portable entry points for a browser', () => {
-    write('web.mjs', ['', '/emulator', '/conformance'].map((path) => `export * from '@x/cxl-core${path}';`).join('\n'));
+    write(
+      'web.mjs',
+      ['', '/emulator', '/conformance', '/fabric', '/intake']
+        .map((path) => `export * from '@x/cxl-core${path}';`)
+        .join('\n'),
+    );
     expect(tool(folder, 'esbuild', 'web.mjs', '--bundle', '--minify', '--platform=browser', '--format=esm')).toContain(
       'EmulatedMachine',
     );
