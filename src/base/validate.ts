@@ -17,7 +17,7 @@ function describe(issue: core.$ZodRawIssue): string {
   const given = issue.input === undefined ? 'is missing; it must be' : `is ${quote(issue.input)}, but must be`;
   switch (issue.code) {
     case 'invalid_type':
-      return `${given} of type ${issue.expected}`;
+      return `${given} ${issue.expected === 'int' ? 'a whole number' : `of type ${issue.expected}`}`;
     case 'invalid_value':
       return `${given} ${listOf(issue.values.map(String), 'or')}`;
     case 'unrecognized_keys':

@@ -9,11 +9,11 @@ import { named } from './arguments.js';
 
 export const DEVICE_NAMES = 'mem3, 3, a serial such as 0x1f, or a PCI address';
 
-/** A bare number is that of a memdev, as in ndctl, and a serial only if there is no such memdev. */
+/** A bare number is that of a memdev, as in ndctl, and never a serial: a slip must not reach another device. */
 export function memdevName(bus: CxlBus | undefined, text: string): string {
   const name = named('mem', text.trim());
   if (!bus || bus.model.memdevs.has(name)) return name;
-  const serial = /^(0x[0-9a-f]+|\d+)$/i.test(text.trim()) ? trySize(text) : undefined;
+  const serial = /^0x[0-9a-f]+$/i.test(text.trim()) ? trySize(text) : undefined;
   const found = bus.memdevs.filter((memdev) =>
     serial === undefined
       ? [name, `0000:${name}`].includes(hostOf(memdev))

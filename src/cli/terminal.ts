@@ -43,8 +43,11 @@ export async function withProgress<T>(
   label: string,
   work: (onProgress: (fraction: number) => void) => Promise<T>,
 ): Promise<T> {
-  const show = (text: string): void =>
-    void (process.stderr.isTTY && process.stderr.write(`\r\x1b[K${printable(text)}`));
+  let shown = '';
+  const show = (text: string): void => {
+    if (process.stderr.isTTY && text !== shown) process.stderr.write(`\r\x1b[K${printable(text)}`);
+    shown = text;
+  };
   show(`${label}…`);
   try {
     return await work((fraction) => show(`${label}: ${Math.floor(100 * fraction)}%`));

@@ -104,7 +104,7 @@ export const BEHAVIOURS = {
   linkLatencyInPicoseconds: {
     since: '6.18',
     until: '7.3',
-    what: "A link's latency is that of one lane, and is added in picoseconds, so a region's latency reads 17,000 ns too high for each link at 32 GT/s. 6.12.117 has the fix",
+    what: "A link's latency is that of one lane, and is added in picoseconds, so a region's latency reads 17,000 ns too high for each link at 32 GT/s. 6.12 is spared, because the fix went into its stable releases",
     where: 'cxl_pci_get_latency',
   },
   poisonByRegion: {

@@ -30,7 +30,7 @@ export function checkUnused(region: string, facts: Facts, { bound, force }: { bo
     throw new CxlError(
       'ENODATA',
       'plan.use-unknown',
-      `${region} is bound, and it is not known whether its memory is in use. Look again as root, or plan with force.`,
+      `${region} is bound, and it is not known whether its memory is in use. Look again as root, add /proc/iomem to a paste, or plan with force (--force).`,
     );
   }
 }

@@ -71,7 +71,7 @@ function fastest(
   count: number,
   type: MemoryType,
 ): readonly (readonly Offer[])[] {
-  if (branches.length === count) return branches;
+  if (branches.length <= count) return branches;
   const rated = branches.map((branch) => ({ branch, speed: speedOfOffers(branch, type) }));
   const ranked = rated.every(({ speed }) => speed) ? rated.sort((a, b) => compareSpeed(b.speed, a.speed)) : rated;
   const chosen = new Set(ranked.slice(0, count).map(({ branch }) => branch));
@@ -117,7 +117,8 @@ class Search {
   #atSwitch(port: Port, count: number, granularity: number): Outcome {
     const { capabilities } = port.bank;
     let obstacle = '';
-    // The widest split first: it gives the most bandwidth.
+    const splits: Offer[][] = [];
+    // The widest split comes first, and so wins unless another is known to be faster.
     for (let fan = Math.min(count, MAX_SWITCH_WAYS); fan >= 1; fan /= 2) {
       const outcomes = port.children.map((child) => this.below(child, count / fan, granularity * fan));
       const branches = outcomes.filter((outcome) => typeof outcome !== 'string');
@@ -137,10 +138,10 @@ class Search {
           `${port.name} would need a granularity of ${granularity} bytes, and the most is 16384`,
         unsupported && `${port.name} cannot interleave ${fan} ways: ${unsupported}`,
       ].find(Boolean);
-      if (!own) return dealOut(fastest(branches, fan, this.shape.type));
-      obstacle = own;
+      if (own) obstacle = own;
+      else splits.push(dealOut(fastest(branches, fan, this.shape.type)));
     }
-    return obstacle || this.#tooWide(port, count, granularity);
+    return fastest(splits, 1, this.shape.type)[0] ?? (obstacle || this.#tooWide(port, count, granularity));
   }
 
   /** The devices may all be there, on more downstream ports than one decoder can reach. */

@@ -65,7 +65,7 @@ function mismatch(
   return undefined;
 }
 
-/** The widest, then largest, region in one window. Failing that, what stands in the way. */
+/** The best region in one window. Failing that, what stands in the way. */
 function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, wishes: Wishes): Choice | string[] {
   const ruledOut = mismatch(window, type, wishes);
   if (ruledOut) return [ruledOut];
@@ -78,14 +78,14 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
     ? [fixedWays]
     : waysIn(window).filter((ways) => ways <= Math.max(devices.length, window.ways));
   const obstacles = new Map<number, string>();
-  for (const ways of tried.toReversed()) {
+  const largestOf = (ways: number): Choice | undefined => {
     const unit = CAPACITY_UNIT * BigInt(ways);
     if (size && size % unit !== 0n) {
       obstacles.set(
         ways,
         `${formatSize(size)} is not a multiple of ${formatSize(unit)}, which is 256 MiB for each of ${ways} ways`,
       );
-      continue;
+      return undefined;
     }
 
     for (const share of size ? [size / BigInt(ways)] : sharesWorthTrying(devices, type, gaps, ways)) {
@@ -104,7 +104,15 @@ function bestIn(regions: RegionRegistry, window: RootDecoder, type: MemoryType, 
         if (attempt === 0) obstacles.set(ways, offers);
       }
     }
+    return undefined;
+  };
+  let best: Choice | undefined;
+  for (const ways of tried.toReversed()) {
+    const found = largestOf(ways);
+    if (found && (!best || compareChoices(found, best, wishes) > 0)) best = found;
+    if (best && !size) break;
   }
+  if (best) return best;
   // With no size asked for, the obstacle to the narrowest region says it all.
   const shown = size ? tried : tried.slice(0, 1);
   const grouped = [...groupBy(shown, (ways) => obstacles.get(ways) ?? '')];

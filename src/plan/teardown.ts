@@ -126,7 +126,7 @@ export async function planTeardowns(
     const error = await refusalOf(async () => {
       const [blocked] = blockedPorts(copy.region(name));
       const plan = await planTeardown(copy, name, options);
-      if (blocked) throw new CxlError('EBUSY', 'plan.below-kept', `${name} is kept, or else ${blocked}`);
+      if (blocked) throw new CxlError('EBUSY', 'plan.below-kept', `${name} is left alone, or else ${blocked}`);
       await applyPlan(plan, copy.sysfs);
       plans.push(plan);
     });

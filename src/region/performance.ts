@@ -34,7 +34,7 @@ interface Member {
 
 interface Flow {
   readonly bandwidth: number;
-  /** The narrowest places, other than the devices. */
+  /** The narrowest places. None if all is as fast as the devices are. */
   readonly limits: readonly string[];
 }
 
@@ -48,20 +48,48 @@ function membersOf(memdevs: readonly Memdev[], type: MemoryType): Member[] {
   });
 }
 
+/** The flow through one port, and the devices that share it. */
+type Branch = Flow & { readonly sharing: readonly Member[] };
+type Join = (branches: readonly Branch[]) => Flow;
+
+/** Linux's way, which takes it that every branch can be kept busy. */
+const added: Join = (branches) => ({
+  bandwidth: sum(branches.map(({ bandwidth }) => bandwidth)),
+  limits: branches.flatMap(({ limits }) => limits),
+});
+
+/** An interleave gives each device the same load, so the slowest branch sets the pace. */
+const striped: Join = (branches) => {
+  const rateOf = ({ bandwidth, sharing }: Branch): number => bandwidth / sharing.length;
+  const rate = Math.min(...branches.map(rateOf));
+  const slowest = branches.filter((branch) => rateOf(branch) === rate);
+  const causes = ({ limits, sharing }: Branch): readonly string[] =>
+    limits.length > 0 || slowest.length === branches.length
+      ? limits
+      : sharing.map(({ memdev }) => `${memdev.name} itself (${rate} MB/s)`);
+  return {
+    bandwidth: Math.round(rate * sum(branches.map(({ sharing }) => sharing.length))),
+    limits: slowest.flatMap(causes),
+  };
+};
+
 /** What the ports at this depth pass up together. Linux: `cxl_region_shared_upstream_bandwidth_update`. */
-function flowAt(depth: number, members: readonly Member[], access: 0 | 1, direction: Direction): Flow {
-  const flows = [...groupBy(members, ({ ports }) => ports[depth]).values()].flatMap((sharing): Flow[] => {
-    const [{ wiring, ports, own, memdev } = members[0] as Member] = sharing;
+function flowAt(depth: number, members: readonly Member[], access: 0 | 1, direction: Direction, join: Join): Flow {
+  const through = (sharing: readonly Member[]): Flow => {
+    const { wiring, ports, own, memdev } = sharing[0] as Member;
     const [isDevice, hop] = [depth + 1 >= ports.length, wiring.hops[depth - 1]];
     const name = isDevice ? memdev.name : ports[depth]?.name;
-    const below = isDevice ? { bandwidth: own[direction], limits: [] } : flowAt(depth + 1, sharing, access, direction);
+    const below = isDevice
+      ? { bandwidth: own[direction], limits: [] }
+      : flowAt(depth + 1, sharing, access, direction, join);
     const narrows = (flow: Flow, bandwidth: number | undefined, what: string): Flow =>
       bandwidth && bandwidth < flow.bandwidth ? { bandwidth, limits: [`${what} (${bandwidth} MB/s)`] } : flow;
-    if (!hop) return [narrows(below, wiring.hostBridge[access][direction], `host bridge ${ports[0]?.parentDport?.id}`)];
+    if (!hop) return narrows(below, wiring.hostBridge[access][direction], `host bridge ${ports[0]?.parentDport?.id}`);
     const linked = narrows(below, rawBandwidth(hop), `the x${hop.width} link at ${hop.speed} GT/s above ${name}`);
-    return [narrows(linked, hop.through?.[direction], `the way through switch ${ports[depth - 1]?.name} to ${name}`)];
-  });
-  return { bandwidth: sum(flows.map(({ bandwidth }) => bandwidth)), limits: flows.flatMap(({ limits }) => limits) };
+    return narrows(linked, hop.through?.[direction], `the way through switch ${ports[depth - 1]?.name} to ${name}`);
+  };
+  const groups = [...groupBy(members, ({ ports }) => ports[depth]).values()];
+  return join(groups.map((sharing) => ({ ...through(sharing), sharing })));
 }
 
 /** Above 0 if `a` is the faster, by read bandwidth and then by latency. Without figures, it is 0. */
@@ -71,12 +99,12 @@ export function compareSpeed(a: Speed, b: Speed): number {
 
 export type Speed = { readonly bandwidth: number; readonly latency: number } | undefined;
 
-/** For choosing between layouts. Unlike Linux, it counts shared links whatever the shape of the tree. */
+/** For choosing between layouts. Unlike Linux, it counts shared links in any tree, and lets the slowest set the pace. */
 export function speedOf(memdevs: readonly Memdev[], type: MemoryType): Speed {
   const members = membersOf(memdevs, type);
   if (members.length < memdevs.length) return undefined;
   return {
-    bandwidth: flowAt(0, members, 1, 'readBandwidth').bandwidth,
+    bandwidth: flowAt(0, members, 1, 'readBandwidth', striped).bandwidth,
     latency: Math.max(...members.map(({ whole }) => whole[1].readLatency)),
   };
 }
@@ -93,7 +121,7 @@ export function performanceOf(memdevs: readonly Memdev[], type: MemoryType): Reg
   const seenFrom = (access: 0 | 1): Coordinates => {
     const each = (field: keyof Coordinates): number[] => members.map(({ whole }) => whole[access][field]);
     const bandwidth = (direction: Direction): number =>
-      countsSharing ? flowAt(0, members, access, direction).bandwidth : sum(each(direction));
+      countsSharing ? flowAt(0, members, access, direction, added).bandwidth : sum(each(direction));
     return {
       readLatency: Math.max(...each('readLatency')),
       writeLatency: Math.max(...each('writeLatency')),
@@ -102,10 +130,9 @@ export function performanceOf(memdevs: readonly Memdev[], type: MemoryType): Reg
     };
   };
   const [access0, access1] = [seenFrom(0), seenFrom(1)];
-  const { bandwidth, limits } = flowAt(0, members, 1, 'readBandwidth');
+  const { bandwidth, limits } = flowAt(0, members, 1, 'readBandwidth', striped);
   const [qosClass, ...otherClasses] = new Set(memdevs.map((memdev) => memdev.qosClass?.[type]));
-  const overlooked =
-    bandwidth < access1.readBandwidth ? `, to ${bandwidth} MB/s; Linux does not count shared links here` : '';
+  const overlooked = bandwidth < access1.readBandwidth ? `, to ${bandwidth} MB/s, though Linux shows more` : '';
   return {
     access0,
     access1,

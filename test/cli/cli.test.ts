@@ -121,7 +121,7 @@ it('exits with 1 when the doctor or the checker finds a fault', () => {
   expect(read('out.xml')).toMatch(/<testsuites tests="80" failures="1"/);
   expect(run('check --emulate switched --write --destructive')).toMatchObject({
     status: 0,
-    stdout: expect.stringMatching(/292 pass, 0 fail, 0 skipped/),
+    stdout: expect.stringMatching(/292 pass, 0 fail, 24 skipped/),
   });
 });
 

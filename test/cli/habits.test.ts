@@ -21,7 +21,7 @@ it('names a device by serial or PCI address', () => {
   const run = inFolder({
     m: { hostBridges: [{ ports: [{ serial: 77 }, { serial: 0 }, { serial: 0 }, { serial: '0xabc' }] }] },
   });
-  expect(run('create-region 77 0xABC -n --json --emulate m').json.targets.map(({ memdev }) => memdev)).toEqual([
+  expect(run('create-region 0x4d 0xABC -n --json --emulate m').json.targets.map(({ memdev }) => memdev)).toEqual([
     'mem0',
     'mem3',
   ]);
@@ -30,6 +30,7 @@ it('names a device by serial or PCI address', () => {
       ({ device }) => device,
     ),
   ).toEqual(['mem1', 'mem2']);
+  expect(run('send 77 identify --json --emulate m').json.error.code).toBe('ENODEV');
   expect(run('send 0x0 identify --json --emulate m').json.error.message).toMatch(/^mem1 and mem2 have the serial/);
   expect(run('translate 0xabc 0x0 --json --emulate m').json.error.message).toMatch(/^mem3's DPA/);
 });
@@ -146,8 +147,11 @@ const ZSH = `compdef() { :; }; _files() { :; }; compadd() { shift; print -r -- \
 describe.each(['bash', 'zsh'])('%s', (shell) => {
   it.runIf(has(shell))('completes commands, options and their values', () => {
     const script = `${shell === 'zsh' ? ZSH : ''}${cxlCore(`completion ${shell}`).stdout}\n${DRIVERS[shell]}`;
+    const command = `cxl-core() { '${process.execPath}' '${fromRoot('dist/cli.js')}' "$@"; }\n`;
+    // Bash makes a word of each = and :.
+    const wordsOf = (line) => (shell === 'bash' ? line.replace(/[=:]/g, ' $& ') : line).split(' ');
     const complete = (line) =>
-      spawnSync(shell, ['-c', script, shell, ...line.split(' ')], { encoding: 'utf8' }).stdout.trim();
+      spawnSync(shell, ['-c', command + script, shell, ...wordsOf(line)], { encoding: 'utf8' }).stdout.trim();
     expect(
       [
         'de',
@@ -159,6 +163,9 @@ describe.each(['bash', 'zsh'])('%s', (shell) => {
         'create-region -t p',
         'destroy-region a',
         'check --rule switch.t',
+        'help tr',
+        'send --emulate switched mem',
+        'send --emulate=single 0000:01:00.0 get-ls',
       ].map(complete),
     ).toEqual([
       'destroy-region decode',
@@ -170,6 +177,9 @@ describe.each(['bash', 'zsh'])('%s', (shell) => {
       'pmem',
       'all',
       'switch.tunnel',
+      'translate',
+      'mem0 mem1 mem2 mem3',
+      'get-lsa',
     ]);
   });
 });

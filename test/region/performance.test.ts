@@ -11,7 +11,7 @@ import { MIXED, REGIONS } from './speed-machines.js';
 
 const SHOWN = [
   [427, 51420, 16000, 'the x8 link at 16 GT/s above port4 (16000 MB/s)'],
-  [277, 68200, 19691, 'the x4 link at 8 GT/s above mem2 (4000 MB/s)'],
+  [277, 68200, 19691, 'the x4 link at 8 GT/s above mem2 (4000 MB/s), to 8000 MB/s, though Linux shows more'],
   [217, 68200, 4000, 'the x4 link at 8 GT/s above mem2 (4000 MB/s)'],
   [242, 32240, 40000, 'host bridge 1 (40000 MB/s)'],
   [301, 51295, 20000, expect.stringMatching(/^the way through switch port\d+ to port\d+ \(20000 MB\/s\)$/)],
@@ -50,6 +50,21 @@ const chosen = async (topology, request) => {
 it('plans on the fastest devices, and then on the nearest', async () => {
   const topology = { hostBridges: [{ ports: [ram({ link: { width: 2 } }), ram({ latency: 900 }), ram(), ram()] }] };
   expect(await chosen(topology, { ways: 2 })).toEqual(['decoder0.0', 'mem2 mem3', 'the devices themselves']);
+});
+
+it.each([
+  ['slow devices', { ports: [ram({ bandwidth: 1000 }), ram({ bandwidth: 1000 })] }],
+  ['a narrow link', { link: { width: 2 }, ports: [ram(), ram()] }],
+  ['far devices', { ports: [ram({ latency: 900 }), ram({ latency: 900 })] }],
+])('stays below one switch if the other has %s', async (_, other) => {
+  const topology = { hostBridges: [{ ports: [other, { ports: [ram(), ram()] }] }] };
+  expect(await chosen(topology, { size: '512M' })).toEqual(['decoder0.0', 'mem2 mem3', 'the devices themselves']);
+});
+
+it('leaves out a device that would hold the stripe back, or else names it', async () => {
+  const topology = { hostBridges: [{ ports: [ram({ bandwidth: 1000 }), ram({ bandwidth: 30_000 })] }] };
+  expect((await chosen(topology, { size: '512M' }))[1]).toBe('mem1');
+  expect((await chosen(topology, {}))[2]).toBe('mem0 itself (1000 MB/s), to 2000 MB/s, though Linux shows more');
 });
 
 it('prefers bandwidth to ways for a given size, and ways otherwise', async () => {

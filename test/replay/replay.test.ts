@@ -22,7 +22,7 @@ describe('the recordings of Linux', () => {
     totals[kind] = (totals[kind] ?? 0) + tally.matched;
   });
 
-  it('come to the totals that the README gives', () =>
+  it('come to the totals that the manual gives', () =>
     expect(totals).toEqual({ bus: 14_232, mbox: 6717, '6.18/bus': 6815, '7.3/bus': 6817, '7.3/mbox': 1587 }));
 
   it.each(files.filter((name) => name.includes('bus-')))(

@@ -55,12 +55,17 @@ function chooser(program: Command): string {
       : VALUES[long]
         ? `choices="${VALUES[long]}" files=`
         : ':';
-  return `_cxl_core_names() { command ls /sys/bus/cxl/devices 2>/dev/null | command grep -x "$1[0-9]*"; }
+  const subcommands = program.commands.map((command) => command.name()).join(' ');
+  return `_cxl_core_names() {
+  if [ -n "$source" ]; then cxl-core list "$source" "$machine" </dev/null; else command ls /sys/bus/cxl/devices; fi 2>/dev/null |
+    command grep -ow "$1[0-9][0-9]*" | command sort -u
+}
 _cxl_core_choose() {
-  local current=$1 subcommand= option= count=0 word
+  local current=$1 subcommand= option= count=0 source= machine= word
   shift
   choices= files=yes
   for word in "$@"; do
+    case $option in --emulate|--snapshot|--from) source=$option machine=$word ;; esac
     if [ -n "$option" ]; then option=; continue; fi
     case $subcommand:$word in
       ${valued.map(({ pattern }) => pattern).join('|')}) option=$word ;;
@@ -78,7 +83,7 @@ ${valued.map(({ option, pattern }) => `      ${pattern}) ${valuesOf(option)} ;;`
   case $subcommand:$current in
 ${program.commands.map((command) => `    ${command.name()}:-*) choices="${flagsOf(optionsOf(command)).join(' ')} --help" files=; return ;;`).join('\n')}
     :-*) choices="${flagsOf(program.options).join(' ')} --help" files=; return ;;
-    :*) choices="${program.commands.map((command) => command.name()).join(' ')}" files=; return ;;
+    :*|help:*) choices="${subcommands}" files=; return ;;
   esac
   case $subcommand:$count in
 ${Object.entries(ARGUMENTS)
@@ -91,8 +96,13 @@ ${Object.entries(ARGUMENTS)
 const SCRIPTS = {
   bash: (shared: string): string => `${shared}
 _cxl_core() {
-  local choices files current=\${COMP_WORDS[COMP_CWORD]} word
-  _cxl_core_choose "$current" "\${COMP_WORDS[@]:1:COMP_CWORD-1}"
+  local choices files current=\${COMP_WORDS[COMP_CWORD]#=} word last= words=()
+  # Bash splits words at = and :
+  for word in "\${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    [[ $word == [=:] || $last == : ]] || words+=("$word")
+    last=$word
+  done
+  _cxl_core_choose "$current" "\${words[@]}"
   COMPREPLY=()
   for word in $choices; do [[ $word != "$current"* ]] || COMPREPLY+=("$word"); done
   [ -z "$files" ] || compopt -o default 2>/dev/null
@@ -108,6 +118,7 @@ _cxl_core() {
   compadd -- \${=choices}
   [ -z "$files" ] || _files
 }
+(( $+functions[compdef] )) || { autoload -Uz compinit && compinit; }
 compdef _cxl_core cxl-core
 `,
 };

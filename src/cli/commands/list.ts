@@ -98,16 +98,23 @@ const FLAGS = {
 async function list(machine: Machine, options: Options): Promise<void> {
   const bus = await machine.bus();
   noteAssumptions(bus, 'names');
+  const asksDevices = options.health || options.alertConfig || options.partition || options.firmware;
   if (options.format === 'cxl') {
+    const unreached = new Set<string>();
     const reach: Reach = ({ name }) =>
       machine.open(name, { allow: 'read' }).then(
         ({ transport }) => transport,
-        () => undefined,
+        () => void unreached.add(name),
       );
     const text = await cxlListing(bus, options, reach);
+    if (asksDevices && unreached.size > 0)
+      writeLines(process.stderr, [
+        `note: -H, -A, -I and -F need a mailbox, and ${unreached.size} of the devices showed none`,
+      ]);
     if (text === '[]\n') writeLines(process.stderr, ['warning: nothing matches']);
     return void process.stdout.write(text);
   }
+  if (asksDevices || options.mediaErrors) writeLines(process.stderr, ['note: -H, -A, -I, -F and -L need --format cxl']);
   if (!narrows(options) && !options.verbose && !options.targets)
     return print(options, asData(bus, undefined), () => [...asLines(bus), ...(machine.paste?.details ?? [])]);
   const all = completed(options);

@@ -72,14 +72,16 @@ async function destroySeveral(
   options: PlanOptions & TeardownOptions,
 ): Promise<void> {
   const bus = await machine.bus();
-  const regions = names.includes('all') ? bus.regions : names.map((name) => bus.region(name));
+  const given = names.filter((name) => name !== 'all').map((name) => bus.region(name));
+  const regions = names.includes('all') ? bus.regions : given;
   const { plans, kept } = await planTeardowns(bus, regions, { force: options.force });
   await apply(machine, plans, options);
   const reasons = kept.map(({ region, error: { code, rule, message } }) => ({ region, code, rule, message }));
   print(options, { plans: plans.map((plan) => ({ ...plan })), kept: reasons, applied: !options.dryRun }, () => [
     ...plans.flatMap((plan) => describe(plan, options)),
     ...reasons.map(({ code, rule, message }) => `error ${code} (${rule}): ${message}`),
-    ...(regions.length > 0 ? outcome(machine, options) : ['There is no region.']),
+    ...(regions.length > 0 ? [] : ['There is no region.']),
+    ...(plans.length > 0 || options.output ? outcome(machine, options) : []),
   ]);
   if (kept.length > 0) process.exitCode = 1;
 }
@@ -136,7 +138,7 @@ export function addDestroyRegion(program: Command): void {
     .option('-f, --force', 'go on even if it is not known whether its memory is in use');
   withPlanOptions(destroy).action((regions: string[], _, command: Command) => {
     const options = command.optsWithGlobals<PlanOptions & { force?: boolean }>();
-    const names = regions.flatMap((each) => each.split(',')).map((name) => named('region', name));
+    const names = [...new Set(regions.flatMap((each) => each.split(',')).map((name) => named('region', name)))];
     const [only = 'all'] = names.length > 1 ? [] : names;
     return withMachine(options, async (machine) =>
       only === 'all'

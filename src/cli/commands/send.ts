@@ -38,15 +38,20 @@ function unlistedCommand(text: string): Command | undefined {
 }
 
 /** Its bytes need no field name, and may come as several words. */
-const asData = (words: readonly string[]): string[] =>
-  words.length === 0 ? [] : [`data=${words.map((word) => word.replace(/^(data=)?(0x)?/i, '')).join('')}`];
+function asData(words: readonly string[]): string[] {
+  const digits = words.map((word) => word.replace(/^(data=)?(0x)?/i, '').replace(/[\s:]/g, ''));
+  const bad = digits.findIndex((word) => !/^([0-9a-f]{2})*$/i.test(word));
+  if (bad >= 0) throw new UsageError(`word ${bad + 1} of the payload is not bytes in hex, with two digits for each`);
+  return words.length === 0 ? [] : [`data=${digits.join('')}`];
+}
 
 /** Errors never repeat a field's value, which may be a passphrase. */
 async function inputOf(command: Command, assignments: readonly string[], file: string | undefined): Promise<unknown> {
   const fromFile = file === undefined ? {} : readJson(await readInput(file, MAX_INPUT_FILE), file, MAX_INPUT_FILE);
   const fields = assignments.map((assignment, index) => {
     const [, key, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
-    if (key === undefined) throw new UsageError(`field ${index + 1} is not of the form name=value`);
+    if (key === undefined)
+      throw new UsageError(`field ${index + 1} is not of the form name=value; ${command.name} takes fields, not bytes`);
     if (/^(dpa|offset)$/i.test(key)) noteIfDecimal(value ?? '');
     return [key, value];
   });
