@@ -84,7 +84,9 @@ export function* jsonBlocks(
       const repaired = jsonrepair(tidy);
       yield {
         isRepaired: repaired !== json || json.includes(`"${ELIDED}"`) || !isClosed,
-        value: parse(repaired, null, (digits) => (digits.includes('.') ? Number(digits) : BigInt(digits))),
+        value: parse(repaired, null, (digits) =>
+          /\.\d*[1-9]/.test(digits) ? Number(digits) : BigInt(digits.replace(/\.0+$/, '')),
+        ),
         line,
       };
     } catch {

@@ -81,3 +81,8 @@ it.each([
   );
   expect(windows[0].problem).toEqual(problem && expect.stringMatching(problem));
 });
+
+it('reads whole numbers that a tool rewrote with a point', async () => {
+  const { bus } = await readPaste('[{"memdev":"mem0","ram_size":268435456.0,"serial":9223372036854775809.00}]');
+  expect([bus.memdevs[0].ram.size, bus.memdevs[0].serial]).toEqual([1n << 28n, (1n << 63n) + 1n]);
+});
