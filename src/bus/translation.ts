@@ -87,10 +87,14 @@ export function deviceAddresses(model: BusModel, hpas: BigUint64Array | readonly
   const [table, dpas] = [model.addressTable(given.length), new BigUint64Array(given.length)];
   for (let i = 0; i < given.length; i++) {
     const row = table?.findHpa(Number(given[i])) ?? -1;
-    const found = table && row >= 0 ? undefined : locateHpa(model.regions, given[i] as bigint, noRoute);
-    if (table && row >= 0) dpas[i] = BigInt(table.address);
-    else dpas[i] = found?.dpa ?? U64_MAX;
-    memdevs[i] = (row >= 0 ? table?.shares[row] : found)?.memdev;
+    if (table && row >= 0) {
+      dpas[i] = BigInt(table.address);
+      memdevs[i] = table.shares[row]?.memdev;
+    } else {
+      const found = locateHpa(model.regions, given[i] as bigint, noRoute);
+      dpas[i] = found?.dpa ?? U64_MAX;
+      memdevs[i] = found?.memdev;
+    }
   }
   return { memdevs, dpas };
 }

@@ -2,9 +2,8 @@
 
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
-import { trySize } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
-import { hostOf } from '../listing/filters.js';
+import { hasSerial, hostOf, spellingsOf } from '../listing/filters.js';
 import { named } from './arguments.js';
 
 export const DEVICE_NAMES = 'mem3, 3, a serial such as 0x1f, or a PCI address';
@@ -13,11 +12,9 @@ export const DEVICE_NAMES = 'mem3, 3, a serial such as 0x1f, or a PCI address';
 export function memdevName(bus: CxlBus | undefined, text: string): string {
   const name = named('mem', text.trim());
   if (!bus || bus.model.memdevs.has(name)) return name;
-  const serial = /^0x[0-9a-f]+$/i.test(text.trim()) ? trySize(text) : undefined;
+  const isSerial = /^0x[0-9a-f]+$/i.test(text.trim());
   const found = bus.memdevs.filter((memdev) =>
-    serial === undefined
-      ? [name, `0000:${name}`].includes(hostOf(memdev))
-      : memdev.serial === serial && bus.knows(memdev, 'serial'),
+    isSerial ? hasSerial(bus, memdev, text) : spellingsOf(hostOf(memdev)).includes(name),
   );
   if (found.length > 1)
     throw new CxlError(

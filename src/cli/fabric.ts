@@ -11,6 +11,7 @@ import { findSwitches } from '../fabric/discovery.js';
 import type { TunnelTarget } from '../fabric/tunnel.js';
 import type { HostTransport } from '../linux/host.js';
 import { openMctpSocket } from '../linux/mctp-socket.js';
+import { spellingsOf } from '../listing/filters.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Access } from '../mbox/command.js';
 import { Mailbox } from '../mbox/mailbox.js';
@@ -48,7 +49,7 @@ export async function switchesOf(bus: CxlBus): Promise<(SwitchMailbox & { readon
 export async function findSwitch(bus: CxlBus, wanted: string): Promise<MailboxTransport | undefined> {
   if (!isSwitchName(wanted) && !wanted.includes(':')) return undefined;
   const switches = await switchesOf(bus);
-  const found = switches.find(({ name, address }) => [name, address, address.replace(/^0000:/, '')].includes(wanted));
+  const found = switches.find(({ name, address }) => [name, ...spellingsOf(address)].includes(wanted));
   if (found || !isSwitchName(wanted)) return found?.transport;
   const known = switches.length > 0 ? `there is ${listOf(switches.map(({ name }) => name))}` : NO_SWITCH;
   throw new CxlError('ENODEV', 'cli.no-switch', `there is no ${wanted}; ${known}`);

@@ -16,6 +16,10 @@ const PROVIDERS: Readonly<Record<string, string>> = { 'ACPI0017:00': 'ACPI.CXL',
 export const providerOf = ({ uport }: Port): string => PROVIDERS[lastSegment(uport)] ?? lastSegment(uport);
 /** Its PCI address, on real hardware. */
 export const hostOf = ({ path }: Memdev): string => lastSegment(parentPathOf(path));
+export const hasSerial = (bus: CxlBus, memdev: Memdev, text: string): boolean =>
+  bus.knows(memdev, 'serial') && trySize(text) === memdev.serial;
+/** The ways to write a PCI address: whole, and without segment 0. */
+export const spellingsOf = (address: string): string[] => [address, address.replace(/^0000:/, '')];
 const classOf = ({ kind }: Port): string => (kind === 'host-bridge' ? 'switch' : kind);
 const numberIn = ({ name }: { readonly name: string }): string => name.replace(/^[a-z]+/, '');
 const upFrom = (port: Port | undefined): Port[] => (port ? [port, ...upFrom(port.parent)] : []);
@@ -57,10 +61,9 @@ export class Filters {
 
   takesMemdev(memdev: Memdev): boolean {
     const serials = this.#words.get('serial');
-    const host = hostOf(memdev);
-    const isSerial = (word: string): boolean => this.bus.knows(memdev, 'serial') && trySize(word) === memdev.serial;
+    const isSerial = (word: string): boolean => hasSerial(this.bus, memdev, word);
     const isNamed =
-      this.#names('memdev', memdev.name, numberIn(memdev), host, host.replace(/^0000:/, '')) ||
+      this.#names('memdev', memdev.name, numberIn(memdev), ...spellingsOf(hostOf(memdev))) ||
       (this.#words.get('memdev')?.some((word) => word.startsWith('0x') && isSerial(word)) ?? false);
     return isNamed && (serials?.some(isSerial) ?? true);
   }
