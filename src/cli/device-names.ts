@@ -2,8 +2,9 @@
 
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
+import { fullPciName } from '../base/pci-address.js';
 import type { CxlBus } from '../bus/bus.js';
-import { hasSerial, hostOf, spellingsOf } from '../listing/filters.js';
+import { hasSerial, hostOf } from '../listing/filters.js';
 import { named } from './arguments.js';
 
 export const DEVICE_NAMES = 'mem3, 3, a serial such as 0x1f, or a PCI address';
@@ -14,7 +15,7 @@ export function memdevName(bus: CxlBus | undefined, text: string): string {
   if (!bus || bus.model.memdevs.has(name)) return name;
   const isSerial = /^0x[0-9a-f]+$/i.test(text.trim());
   const found = bus.memdevs.filter((memdev) =>
-    isSerial ? hasSerial(bus, memdev, text) : spellingsOf(hostOf(memdev)).includes(name),
+    isSerial ? hasSerial(bus, memdev, text) : hostOf(memdev) === fullPciName(name),
   );
   if (found.length > 1)
     throw new CxlError(

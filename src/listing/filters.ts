@@ -1,5 +1,6 @@
 // Which objects the filters of `cxl list` let through.
 
+import { fullPciName } from '../base/pci-address.js';
 import { trySize } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import { lastSegment, parentPathOf } from '../bus/snapshot/recorded-device.js';
@@ -43,7 +44,10 @@ export class Filters {
     options: Readonly<Partial<Record<Filter, string>>> & { readonly single?: boolean },
   ) {
     for (const filter of ['memdev', 'serial', 'bus', 'port', 'endpoint', 'decoder', 'region'] as const) {
-      const words = options[filter]?.toLowerCase().split(/[\s,]+/);
+      const words = options[filter]
+        ?.toLowerCase()
+        .split(/[\s,]+/)
+        .map(fullPciName);
       if (words) this.#words.set(filter, words);
     }
     this.#isSingle = options.single === true;
@@ -63,7 +67,7 @@ export class Filters {
     const serials = this.#words.get('serial');
     const isSerial = (word: string): boolean => hasSerial(this.bus, memdev, word);
     const isNamed =
-      this.#names('memdev', memdev.name, numberIn(memdev), ...spellingsOf(hostOf(memdev))) ||
+      this.#names('memdev', memdev.name, numberIn(memdev), hostOf(memdev)) ||
       (this.#words.get('memdev')?.some((word) => word.startsWith('0x') && isSerial(word)) ?? false);
     return isNamed && (serials?.some(isSerial) ?? true);
   }
