@@ -1,4 +1,4 @@
-import { checkBigint, checkBytes, checkChoice, checkKeys } from '../base/arguments.js';
+import { checkArgument, checkBigint, checkBytes, checkChoice } from '../base/arguments.js';
 import { concat, NO_BYTES, pieces } from '../base/bytes.js';
 import type { Clock } from '../base/clock.js';
 import { keysOf } from '../base/collections.js';
@@ -7,7 +7,7 @@ import { hex } from '../base/format.js';
 import { formatSize, larger } from '../base/size.js';
 import { commands } from '../mbox/catalogue.js';
 import { opcodeOf } from '../mbox/command.js';
-import { SEVERITIES } from '../mbox/commands/event-record.js';
+import { EVENT_LAYOUTS, SEVERITIES } from '../mbox/commands/event-record.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import { POISON_LINE } from '../mbox/commands/poison.js';
 import { checkByteCount } from '../mbox/size-rules.js';
@@ -31,7 +31,8 @@ import { logHandlers } from './handlers/logs.js';
 import { maintenanceHandlers } from './handlers/maintenance.js';
 import { poisonHandlers } from './handlers/poison.js';
 import { securityHandlers } from './handlers/security.js';
-import { configOf, DEVICE_OPTIONS, type DeviceOptions } from './options.js';
+import { checkKeysLike } from './known-keys.js';
+import { configOf, type DeviceOptions } from './options.js';
 import type { RasErrorDraft } from './ras-log.js';
 import { DeviceState, type Health } from './state.js';
 
@@ -48,6 +49,13 @@ const HANDLERS: readonly Handler[] = [
   securityHandlers,
 ].flat();
 
+function checkDraft(record: EventDraft): void {
+  checkArgument(typeof record === 'object' && record !== null, 'the record', 'an object with a kind', record);
+  checkChoice(record.kind, "the record's kind", keysOf(EVENT_LAYOUTS));
+  const layout = EVENT_LAYOUTS[record.kind];
+  checkKeysLike(record, `a ${record.kind} record`, layout.decode(new Uint8Array(layout.size)));
+}
+
 /** A Type 3 memory device that behaves, and misbehaves on request. Its Command Effects Log lists what it implements. */
 export class EmulatedDevice extends EmulatedComponent {
   /** @internal */
@@ -57,7 +65,6 @@ export class EmulatedDevice extends EmulatedComponent {
   /** @internal A logical device is given its share of the capacity that it has in common with others. */
   constructor(options: DeviceOptions, share: HostShare | undefined);
   constructor(options: DeviceOptions = {}, share?: HostShare) {
-    checkKeys(options, "the device's options", DEVICE_OPTIONS);
     const config = configOf(options);
     const pool = share ? undefined : CapacityPool.of(config, 1);
     const dynamic = share ?? pool?.hosts[0];
@@ -109,6 +116,7 @@ export class EmulatedDevice extends EmulatedComponent {
   /** Adds a record to an event log. A log holds 64; further ones count as overflow. */
   addEvent(log: EventLogName, record: EventDraft): void {
     checkChoice(log, 'the log', SEVERITIES);
+    checkDraft(record);
     // A sanitize whose time is up must not take this record with it.
     this.state.background();
     this.state.volatile.logs[log].add(record, this.state.timestamp);
@@ -124,7 +132,7 @@ export class EmulatedDevice extends EmulatedComponent {
    * event, unless you give that field yourself.
    */
   setHealth(changes: Partial<Health>): void {
-    checkKeys(changes, 'the health', keysOf(this.state.health));
+    checkKeysLike(changes, 'the health', this.state.health);
     const health = { ...this.state.health, ...changes };
     // Refuses now what could not be reported later.
     commands.getHealthInfo.output.encode(health);

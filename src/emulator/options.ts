@@ -1,3 +1,4 @@
+import { checkArgument, checkBytes, checkImplements, checkKeys, checkList } from '../base/arguments.js';
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import type { Size } from '../base/size.js';
@@ -34,7 +35,7 @@ export interface DeviceOptions {
   readonly clock?: Clock | undefined;
 }
 
-export const DEVICE_OPTIONS = [
+const DEVICE_OPTIONS = [
   'ram',
   'pmem',
   'partitionable',
@@ -56,7 +57,14 @@ export interface DeviceConfig extends DeviceSizes {
 }
 
 export function configOf(options: DeviceOptions): DeviceConfig {
+  checkKeys(options, "the device's options", DEVICE_OPTIONS);
   const { partitionable = false, backgroundMs = BACKGROUND_MS, clock = new InstantClock() } = options;
+  checkArgument(typeof partitionable === 'boolean', 'partitionable', 'true or false', partitionable);
+  checkArgument(typeof backgroundMs === 'number' && backgroundMs >= 0, 'backgroundMs', 'a number from 0', backgroundMs);
+  checkImplements(clock, 'clock', 'a Clock', 'now');
+  checkList(options.commands, 'commands');
+  checkList(options.without, 'without');
+  if (options.debugLog !== undefined) checkBytes(options.debugLog, 'debugLog');
   return { ...sizesOf(options, refuseOption), partitionable, backgroundMs, clock };
 }
 
