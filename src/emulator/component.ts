@@ -1,7 +1,8 @@
+import { checkArgument } from '../base/arguments.js';
 import type { Clock } from '../base/clock.js';
 import type { Command, CommandRef } from '../mbox/command.js';
 import { opcodeOf } from '../mbox/command.js';
-import type { CommandEffects } from '../mbox/commands/logs.js';
+import { type CommandEffects, commandEffectsLog } from '../mbox/commands/logs.js';
 import { checkRequestSize } from '../mbox/size-rules.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
 import { CommandInterface } from './command-interface.js';
@@ -78,6 +79,9 @@ export abstract class EmulatedComponent implements MailboxTransport {
     run: NoInfer<(input: In) => Out | PromiseLike<Out> | (Out extends undefined ? void | PromiseLike<void> : never)>,
     effects: CommandEffects = [],
   ): void {
+    checkArgument(typeof run === 'function', 'run', 'a function', run);
+    // Refuses now what the Command Effects Log could not hold later.
+    commandEffectsLog.encode([{ opcode: opcodeOf(command), effects }]);
     this.#interfaces.add({ command, effects, run: (_, input) => run(input) });
   }
 }

@@ -2,6 +2,7 @@ import { checkArgument, checkKeys } from '../base/arguments.js';
 import { NO_BYTES, resized } from '../base/bytes.js';
 import type { Clock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
+import { checkByteCount } from '../mbox/size-rules.js';
 import type { MailboxReply, MailboxRequest } from '../mbox/transport.js';
 import { DOORBELL_TIMEOUT_MS } from '../pci/doorbell.js';
 
@@ -53,6 +54,9 @@ export class Faults {
     }
     if ('returnCode' in fault)
       checkArgument(Number.isInteger(fault.returnCode), 'returnCode', 'a ReturnCode', fault.returnCode);
+    if ('length' in fault) checkByteCount("a fault's length", fault.length);
+    if ('timeout' in fault) checkArgument(fault.timeout === true, 'timeout', 'true', fault.timeout);
+    if ('handler' in fault) checkArgument(typeof fault.handler === 'function', 'handler', 'a function', fault.handler);
     const entry = { opcode, fault, seen: 0 };
     this.#active.add(entry);
     return () => void this.#active.delete(entry);

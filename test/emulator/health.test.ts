@@ -59,3 +59,10 @@ it('forgets corrected errors on reset, and lets the count of dirty shutdowns wra
     dirtyShutdowns: 0,
   });
 });
+
+it('names a degraded capacity, and takes the bit by its number too', () => {
+  const { output } = c.getHealthInfo;
+  const health = output.decode(Uint8Array.of(8, ...new Uint8Array(17)));
+  expect(health.healthStatus).toEqual(['capacity-degraded']);
+  expect(output.encode({ ...health, healthStatus: ['bit3'] })[0]).toBe(8);
+});

@@ -1,7 +1,6 @@
 // Turns the kernel's trace lines and our decoded events into the same plain values.
 
 import { kernelFor } from '../../src/kernel/kernel.js';
-import { eventDetails, SPARING_EVENT_UUID } from '../../src/mbox/commands/event-details.js';
 
 const LOGS = { Informational: 'info', Warning: 'warning', Failure: 'failure', Fatal: 'fatal' };
 const KINDS = {
@@ -29,7 +28,7 @@ const OUR_NAMES = {
   'all-data-loss-imminent': 'data-loss-imminent',
   'maint-op-sub-class-valid': 'maintenance-subclass-valid',
   'ld-id-valid': 'logical-device-id-valid',
-  'mem-capacity-degraded': 'bit3',
+  'mem-capacity-degraded': 'capacity-degraded',
   'adv-prog-cme-counter-expiration': 'counter-expired',
   'internal-media-error-check-scrub': 'internal-error-check-scrub',
   'component-pldm-format': 'component-format',
@@ -66,8 +65,13 @@ const flags = (text) =>
     .map(name)
     .flatMap((each) => (typeof each === 'number' ? bitNames(each) : each))
     .sort();
-/** A generic record has no details, and the trace names its flags all the same. */
-const laterFlags = (record) => eventDetails({ ...record, uuid: SPARING_EVENT_UUID }).recordFlags;
+/** Bits that a kernel from before CXL 3.1 has no name for. */
+const LATER_BITS = {
+  record: { 'maintenance-subclass-valid': 'bit6', 'logical-device-id-valid': 'bit7', 'head-id-valid': 'bit8' },
+  health: { 'capacity-degraded': 'bit3' },
+  'general-media': { 'component-format': 'bit4' },
+  dram: { component: 'bit8', 'component-format': 'bit9', 'sub-channel': 'bit10' },
+};
 const sorted = (list) => [...list].sort();
 const spaced = (bytes) =>
   Buffer.from(bytes)
@@ -197,6 +201,7 @@ export function fromEvent({ type, log, record, details, region = '', hpa = null,
     ...(details && { type: details.type, transaction: details.transaction, valid: details.valid }),
   };
   const isLater = kernelFor(release).eventDetails;
+  const traced = (list, later) => sorted(list.map((flag) => (isLater ? flag : (later?.[flag] ?? flag))));
   const head = [
     r.kind,
     log,
@@ -204,7 +209,7 @@ export function fromEvent({ type, log, record, details, region = '', hpa = null,
     r.uuid,
     r.length,
     r.status.severity,
-    sorted(isLater ? (details?.recordFlags ?? laterFlags(r)) : r.status.flags),
+    traced(r.status.flags, LATER_BITS.record),
     r.handle,
     r.relatedHandle,
     r.maintenanceClass,
@@ -224,7 +229,7 @@ export function fromEvent({ type, log, record, details, region = '', hpa = null,
     return [
       ...head,
       r.type,
-      sorted(h.healthStatus),
+      traced(h.healthStatus, LATER_BITS.health),
       h.mediaStatus,
       levels.lifeUsed,
       levels.temperature,
@@ -244,7 +249,7 @@ export function fromEvent({ type, log, record, details, region = '', hpa = null,
     r.transaction,
     r.channel,
     r.rank,
-    sorted(r.valid),
+    traced(r.valid, LATER_BITS[r.kind]),
     region,
     hpa,
   ];

@@ -6,8 +6,10 @@ import type { ComponentState } from '../component-state.js';
 import { type Cci, type Handler, handle, need } from './handler.js';
 import { needEnabled } from './security.js';
 
+const LOGS: readonly string[] = [LogId.CommandEffects, LogId.VendorDebug];
+
 function needLog(uuid: string): void {
-  need(uuid === LogId.CommandEffects || uuid === LogId.VendorDebug, 'InvalidLog');
+  need(LOGS.includes(uuid), 'InvalidLog');
 }
 
 function needDebugLog(uuid: string): void {
@@ -19,7 +21,7 @@ const contentsOf = (state: ComponentState, cci: Cci, uuid: string): Uint8Array =
   uuid === LogId.CommandEffects ? cci.effectsLog() : state.debugLog;
 
 const logsOf = (state: ComponentState, cci: Cci): { uuid: string; size: number }[] =>
-  Object.values(LogId).map((uuid) => ({ uuid, size: contentsOf(state, cci, uuid).length }));
+  LOGS.map((uuid) => ({ uuid, size: contentsOf(state, cci, uuid).length }));
 
 /** What it takes to read the Command Effects Log. */
 export const basicLogHandlers: readonly Handler<ComponentState>[] = [

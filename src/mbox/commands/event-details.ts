@@ -67,18 +67,12 @@ const BY_UUID = new Map<string, 'sparing' | 'dynamic-capacity'>([
   [CAPACITY_EVENT_UUID, 'dynamic-capacity'],
 ]);
 
+// A record keeps these values as numbers, which programs compare with.
 const LATER_TRANSACTIONS = { 7: 'internal-error-check-scrub', 8: 'media-initialization' };
-const LATER_FLAGS = { bit6: 'maintenance-subclass-valid', bit7: 'logical-device-id-valid', bit8: 'head-id-valid' };
-const LATER = {
-  'general-media': {
-    type: { 3: 'te-state-violation', 4: 'scrub-ecc-error', 5: 'counter-expired', 6: 'ckid-violation' },
-    valid: { bit4: 'component-format' },
-  },
-  dram: {
-    type: { 4: 'te-state-violation', 5: 'counter-expired', 6: 'ckid-violation' },
-    valid: { bit8: 'component', bit9: 'component-format', bit10: 'sub-channel' },
-  },
-  'memory-module': { type: { 6: 'sideband-bus-error', 7: 'media-unit-error', 8: 'power-management-fault' } },
+const LATER_TYPES = {
+  'general-media': { 3: 'te-state-violation', 4: 'scrub-ecc-error', 5: 'counter-expired', 6: 'ckid-violation' },
+  dram: { 4: 'te-state-violation', 5: 'counter-expired', 6: 'ckid-violation' },
+  'memory-module': { 6: 'sideband-bus-error', 7: 'media-unit-error', 8: 'power-management-fault' },
 };
 
 /** The fields of CXL 3.1, and again those of the record for which it named more values. */
@@ -89,26 +83,25 @@ export type EventDetails = ValueOf<(typeof DETAIL_LAYOUTS)[keyof typeof DETAIL_L
   readonly valid?: readonly string[];
 };
 
-const named = <V extends string | number>(names: Names<string> | Record<string, string>, value: V): string | V =>
-  Object.entries(names).find(([key]) => key === String(value))?.[1] ?? value;
+const named = (names: Names<string>, value: string | number): string | number =>
+  typeof value === 'number' ? (names[value] ?? value) : value;
 
 /**
  * Reads a record's `tail`, or the `data` of a memory sparing or dynamic capacity record, whose kind is `generic`.
  * Undefined for another generic one. An earlier device leaves these bytes 0.
  */
 export function eventDetails(record: EventRecord): EventDetails | undefined {
-  const recordFlags = record.status.flags.map((flag) => named(LATER_FLAGS, flag));
+  const recordFlags = record.status.flags;
   if (record.kind === 'generic') {
     const kind = BY_UUID.get(record.uuid);
     return kind && { ...DETAIL_LAYOUTS[kind].decode(record.data), recordFlags };
   }
-  const common = { recordFlags, type: named(LATER[record.kind].type, record.type) };
+  const common = { recordFlags, type: named(LATER_TYPES[record.kind], record.type) };
   if (record.kind === 'memory-module') return { ...DETAIL_LAYOUTS[record.kind].decode(record.tail), ...common };
-  const { valid } = LATER[record.kind];
   return {
     ...DETAIL_LAYOUTS[record.kind].decode(record.tail),
     ...common,
     transaction: named(LATER_TRANSACTIONS, record.transaction),
-    valid: record.valid.map((flag) => named(valid, flag)),
+    valid: record.valid,
   };
 }

@@ -11,7 +11,7 @@ export const NO_LIFE_USED = 0xff;
 export const NO_TEMPERATURE = 0x7fff;
 
 export const healthInfo = struct({
-  healthStatus: flags(u8, ['maintenance-needed', 'performance-degraded', 'replacement-needed']),
+  healthStatus: flags(u8, ['maintenance-needed', 'performance-degraded', 'replacement-needed', 'capacity-degraded']),
   mediaStatus: enumeration(u8, [
     'normal',
     'not-ready',

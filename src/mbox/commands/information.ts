@@ -31,7 +31,7 @@ export const informationCommands = {
       subsystemId: u16,
       serial: u64,
       maxMessageSizeLog2: u8,
-      componentType: enumeration(u8, { 0: 'switch', 3: 'type-3' }),
+      componentType: enumeration(u8, { 0: 'switch', 3: 'type-3', 4: 'gfd' }),
     }),
   }),
   backgroundOperationStatus: defineCommand({

@@ -4,10 +4,15 @@ import { reserved, rest, u8, u16, u32, uuid } from '../../wire/scalars.js';
 import { countOf, list, struct } from '../../wire/struct.js';
 import { defineCommand } from '../command.js';
 
-/** The UUIDs of the logs that Linux knows. */
+/** The UUIDs of the logs that the specification defines. */
 export const LogId = {
   CommandEffects: '0da9c0b5-bf41-4b78-8f79-96b1623b3f17',
   VendorDebug: '5e1819d9-11a9-400c-811f-d60719403d86',
+  ComponentStateDump: 'b3fab4cf-01b6-4332-943e-5e9962f23567',
+  ErrorCheckScrub: 'f1720d60-a7a9-4306-a003-11948f9e077c',
+  MediaTestCapability: 'e6dfa32c-d13e-4a5c-8ca8-99bebbf731a4',
+  MediaTestResultsShort: '2c255522-8ce4-11ec-b909-0242ac120002',
+  MediaTestResultsLong: 'c1fe0b3e-7a00-448e-a24e-a6aabbfe587a',
 } as const;
 
 export const effects = flags(u16, [

@@ -49,7 +49,7 @@ export const errorCheckScrub = struct({
 });
 export const errorCheckScrubSetting = struct({ log: ecsLog, units: list(ecsConfig) });
 
-const operationClass = enumeration(u8, ['none', 'post-package-repair', 'sparing']);
+const operationClass = enumeration(u8, ['none', 'post-package-repair', 'sparing', 'built-in-test']);
 const operation = {
   maxLatency: u8,
   capabilities: flags(u16, ['device-initiated']),
