@@ -2,11 +2,13 @@
 // Start at check.ts, and then read any file in rules/.
 
 export type { DeviceBlocks } from '../pci/memory-device.js';
-export { type CheckOptions, checkDevice, checkRule, checkSwitch, rules } from './check.js';
+export { type CheckOptions, checkDevice, checkRule, checkSwitch } from './check.js';
 export type { Exchange } from './link.js';
 export type { Report, RuleResult } from './report.js';
 export { formatReport } from './report-formats.js';
 export type { Rule } from './rule.js';
+export { rules } from './rule-list.js';
 export { switchRules } from './rules/switch.js';
+export type { ConfigTarget } from './subject.js';
 export { type CheckTarget, targetOf } from './target.js';
 export type { Severity } from './verdict.js';

@@ -1,15 +1,16 @@
 // Bounds every access to a device under check, and puts changes back.
 import { throwIfAborted, untilAborted } from '../base/abort.js';
 import { type Clock, systemClock } from '../base/clock.js';
-import { CxlError } from '../base/error.js';
+import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { toHex } from '../base/format.js';
 import { maskedInput } from '../mbox/capture.js';
 import { findCommand, nameOf } from '../mbox/catalogue.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
 import { checkReplyShape, transportError } from '../mbox/transport-errors.js';
 import type { RegisterBlock } from '../wire/registers.js';
+import { describeTrouble, isHostRefusal, isTransportTrouble } from './blame.js';
 import type { CheckTarget } from './target.js';
-import { Failure, Skip } from './verdict.js';
+import { expect, skipUnless } from './verdict.js';
 
 /** A command and its answer. Payloads are in hex, and cut after 256 bytes. */
 export interface Exchange {
@@ -30,20 +31,37 @@ const BUSY_PAUSE_MS = 1000;
 const shown = (digits: string): string =>
   digits.length > 2 * SHOWN_BYTES ? `${digits.slice(0, 2 * SHOWN_BYTES)}…` : digits;
 
-/** These are the host's refusals, and say nothing about the device. */
-export const isHostRefusal = ({ rule }: CxlError): boolean => rule.startsWith('ioctl.') || rule === 'host.not-allowed';
+/** `answer` is a reply, or the errno of none. */
+export function exchangeOf(request: MailboxRequest, answer: MailboxReply | string): Exchange {
+  const { opcode, sizeOut } = request;
+  const asked = { command: nameOf(opcode), opcode, in: shown(maskedInput(request)), sizeOut };
+  if (typeof answer === 'string') return { ...asked, errno: answer };
+  return { ...asked, returnCode: answer.returnCode, out: shown(toHex(answer.payload.subarray(0, SHOWN_BYTES + 1))) };
+}
 
-/** The words for something that the device did wrong. Anything else is a bug, and is thrown on. */
-export function describeTrouble(error: unknown): string {
-  if (error instanceof Failure) return error.actual;
-  if (error instanceof Skip) return error.reason;
-  if (error instanceof CxlError) return error.message;
-  throw error;
+const troubleOf = (work: () => Promise<unknown>): Promise<unknown> =>
+  work().then(
+    () => undefined,
+    (error: unknown) => error,
+  );
+
+const noAnswer = (what: string, cause: unknown): CxlError =>
+  new CxlError(errnoOf(cause) ?? 'ENXIO', 'mbox.transport', `${what} got no answer: ${messageOf(cause)}`, { cause });
+
+export { describeTrouble, isHostRefusal };
+
+/** The way back from a change. */
+export interface Restore {
+  /** What was changed, such as "the label storage". */
+  readonly what: string;
+  /** It may be called more than once, and also if the change never happened. */
+  put(): Promise<unknown>;
+  /** Reads the device. A command that answers Success may have done nothing. */
+  isBack(): Promise<boolean>;
 }
 
 /** The way to a device under check. No access outlasts the time limit or the signal, and changes are put back. */
 export class Link implements MailboxTransport {
-  readonly payloadSize: number;
   readonly clock: Clock;
   readonly backgroundStatus?: () => Promise<BackgroundStatus>;
   last: Exchange | undefined;
@@ -53,6 +71,12 @@ export class Link implements MailboxTransport {
   unanswered = false;
   /** What the running rule has to say beside its verdict. */
   notes: string[] = [];
+  /** What the running rule could not put back. */
+  leftChanged: string[] = [];
+  /** The first failure, during the running rule, of the way to the device. */
+  transportTrouble: CxlError | undefined;
+  /** The opcodes that reached the device. */
+  readonly sent = new Set<number>();
   #restores = 0;
   /** A write that was given up on, and may still land. */
   #lateWrite: Promise<unknown> | undefined;
@@ -65,12 +89,24 @@ export class Link implements MailboxTransport {
     const { transport } = target;
     const clock = transport.clock ?? systemClock;
     const status = transport.backgroundStatus?.bind(transport);
-    this.payloadSize = transport.payloadSize;
     this.clock = {
       now: () => clock.now(),
       sleep: (ms) => untilAborted(clock.sleep(ms, this.#signal), this.#signal, 'the check'),
     };
     if (status) this.backgroundStatus = () => this.#inTime('the background status', status);
+  }
+
+  get payloadSize(): number {
+    return this.target.transport.payloadSize;
+  }
+
+  /** Forgets what belongs to the rule before. */
+  beginRule(): void {
+    this.last = undefined;
+    this.unanswered = false;
+    this.transportTrouble = undefined;
+    this.notes = [];
+    this.leftChanged = [];
   }
 
   /** Putting a change back cannot be cancelled. */
@@ -92,22 +128,37 @@ export class Link implements MailboxTransport {
   }
 
   async #sendBy(transport: MailboxTransport, request: MailboxRequest): Promise<MailboxReply> {
-    const { opcode, sizeOut } = request;
+    const { opcode } = request;
     this.#checkAlive();
-    const command = nameOf(opcode);
-    const asked = { command, opcode, in: shown(maskedInput(request)), sizeOut };
     const writes = findCommand(opcode)?.access !== 'read';
     try {
-      const reply = checkReplyShape(opcode, await this.#inTime(command, () => transport.send(request), writes));
-      const out = shown(toHex(reply.payload.subarray(0, SHOWN_BYTES + 1)));
-      this.last = { ...asked, returnCode: reply.returnCode, out };
+      const send = async (): Promise<MailboxReply> => checkReplyShape(opcode, await transport.send(request));
+      const reply = await this.#inTime(nameOf(opcode), send, writes);
+      this.sent.add(opcode);
+      this.last = exchangeOf(request, reply);
       return reply;
     } catch (cause) {
       const error = transportError(opcode, cause);
-      this.last = { ...asked, errno: error.code };
-      this.unanswered ||= !isHostRefusal(error);
+      this.last = exchangeOf(request, error.code);
+      if (!isHostRefusal(error) && !isTransportTrouble(error) && error.code !== 'ECANCELED') {
+        this.unanswered = true;
+        this.sent.add(opcode);
+      }
       throw error;
     }
+  }
+
+  /** Cycles the device's power. That may take minutes, so only the signal ends the wait. */
+  async reset(): Promise<void> {
+    const { target } = this;
+    skipUnless(target.reset, 'it needs a reset, and the target has none');
+    this.#checkAlive();
+    const cycle = async (): Promise<void> => target.reset?.();
+    await untilAborted(
+      cycle().catch((cause: unknown) => Promise.reject(this.#blameTransport('the reset', cause))),
+      this.#signal,
+      'the check',
+    );
   }
 
   /** The same registers, under the time limit and the signal. */
@@ -129,14 +180,19 @@ export class Link implements MailboxTransport {
    * Runs `work`, and then each of `restores` whatever happened; `work` may still add to them. One that fails is noted,
    * and changes neither the outcome nor its evidence.
    */
-  async restoring<T>(work: () => Promise<T>, restores: readonly (() => Promise<unknown>)[]): Promise<T> {
+  async restoring<T>(work: () => Promise<T>, restores: readonly (Restore | (() => Promise<unknown>))[]): Promise<T> {
     this.#checkAlive();
     try {
       return await work();
     } finally {
       const [evidence, late] = [this.last, this.#lateWrite];
       const restoreAll = async (): Promise<void> => {
-        for (const restore of restores) await this.#restore(restore);
+        for (const restore of restores)
+          await this.#restore(
+            typeof restore === 'function'
+              ? { what: 'the old state', put: async () => {}, isBack: async () => restore().then(() => true) }
+              : restore,
+          );
       };
       await restoreAll();
       this.#lateWrite = undefined;
@@ -145,24 +201,35 @@ export class Link implements MailboxTransport {
     }
   }
 
-  async #restore(restore: () => Promise<unknown>): Promise<void> {
+  async #restore({ what, put, isBack }: Restore): Promise<void> {
     this.#restores++;
     try {
       for (let attempt = 1; ; attempt++) {
-        try {
-          return void (await restore());
-        } catch (error) {
-          const { code, rule } = error instanceof CxlError ? error : { code: undefined, rule: undefined };
-          // Each hang costs the whole time limit, so that gets only one more try.
-          if (attempt >= (rule === 'check.hung' ? 2 : RESTORE_ATTEMPTS))
-            return void this.notes.push(`the old state could not be put back: ${describeTrouble(error)}`);
-          // A command that timed out may hold the mailbox for a while yet.
-          if (code === 'EBUSY') await this.clock.sleep(BUSY_PAUSE_MS);
+        const trouble = await troubleOf(put);
+        // A device that refuses the old value, as it refused the new one, may still be as it was.
+        const unread = await troubleOf(async () => expect(await isBack(), 'the old state', 'it reads back changed'));
+        if (!unread) return;
+        const error = trouble ?? unread;
+        const { code, rule } = error instanceof CxlError ? error : { code: undefined, rule: undefined };
+        // Each hang costs the whole time limit, so that gets only one more try.
+        if (attempt >= (rule === 'check.hung' ? 2 : RESTORE_ATTEMPTS)) {
+          this.notes.push(`${what} could not be put back: ${describeTrouble(error)}`);
+          this.leftChanged.push(what);
+          return;
         }
+        // A command that timed out may hold the mailbox for a while yet.
+        if (code === 'EBUSY') await this.clock.sleep(BUSY_PAUSE_MS);
       }
     } finally {
       this.#restores--;
     }
+  }
+
+  /** A failure while a change is put back is reported with that, and leaves the rule's verdict standing. */
+  #blameTransport(what: string, cause: unknown): CxlError {
+    const error = cause instanceof CxlError ? cause : noAnswer(what, cause);
+    if (this.#restores === 0) this.transportTrouble ??= error;
+    return error;
   }
 
   #checkAlive(): void {
@@ -174,9 +241,14 @@ export class Link implements MailboxTransport {
   async #inTime<T>(what: string, start: () => Promise<T>, writes = false): Promise<T> {
     this.#checkAlive();
     let settled = false;
-    const work = Promise.resolve(start()).finally(() => {
-      settled = true;
-    });
+    const work = (async () => start())()
+      .catch((cause: unknown) => {
+        if (isTransportTrouble(cause)) throw this.#blameTransport(what, cause);
+        throw cause instanceof CxlError ? cause : noAnswer(what, cause);
+      })
+      .finally(() => {
+        settled = true;
+      });
     let timer: ReturnType<typeof setTimeout> | undefined;
     const hung = new Promise<never>((_, reject) => {
       timer = setTimeout(() => {

@@ -27,7 +27,8 @@ import {
 import { checkRas, openHdm } from '../pci/memory-device.js';
 import { findDeviceRegisters } from '../pci/register-maps.js';
 import type { RegisterBlock } from '../wire/registers.js';
-import { describeTrouble, isHostRefusal } from './link.js';
+import { describeTrouble, isHostRefusal } from './blame.js';
+import type { Restore } from './link.js';
 import type { Probe } from './probe.js';
 import { linuxNeeds, type Rule, rule } from './rule.js';
 import { restorePolicy, saveTimestamp } from './settings.js';
@@ -53,8 +54,8 @@ class FoundDecoder extends MappingDecoder {}
 
 /** One run of `cxl_pci_probe`, and of the endpoint's port probe after it. Each step throws where Linux gives up. */
 class Sequence {
-  readonly restores: (() => Promise<void>)[] = [];
-  #restoreTime: (() => Promise<void>) | undefined;
+  readonly restores: Restore[] = [];
+  #restoreTime: Restore | undefined;
   #policy: Uint8Array | undefined;
 
   constructor(
@@ -143,7 +144,7 @@ class Sequence {
     const policy = this.#policy;
     const restore = {
       [setTimestamp.opcode]: this.#restoreTime,
-      [setPolicy.opcode]: policy && (() => restorePolicy(probe, policy)),
+      [setPolicy.opcode]: policy && restorePolicy(probe, policy),
     }[opcode];
     if (restore) this.restores.push(restore);
     try {

@@ -5,18 +5,24 @@ import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import type { KernelRelease } from '../kernel/behaviours.js';
 import type { Kernel } from '../kernel/kernel.js';
+import { askBackgroundStatus, awaitEnd } from '../mbox/background.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Access, Command } from '../mbox/command.js';
 import type { Identity } from '../mbox/commands/capacity.js';
 import type { EnabledCommands } from '../mbox/enabled-commands.js';
 import { Mailbox } from '../mbox/mailbox.js';
 import { describeReturnCode, ReturnCode } from '../mbox/return-codes.js';
-import type { MailboxReply } from '../mbox/transport.js';
-import { describeTrouble, type Exchange, Link } from './link.js';
+import type { BackgroundStatus, MailboxReply, MailboxRequest } from '../mbox/transport.js';
+import type { Layout } from '../wire/layout.js';
+import type { RegisterBlock } from '../wire/registers.js';
+import { describeTrouble, OUT_OF_REACH } from './blame.js';
+import { type Exchange, exchangeOf, Link } from './link.js';
 import { FOR_ALL, FOR_PERSISTENT, isAmong, supportsPersistence } from './mandatory.js';
 import type { CheckTarget } from './target.js';
 import { expect, Failure, type Severity, Skip, skipUnless } from './verdict.js';
 
+/** Longer than any device needs to sanitize itself. */
+const LONGEST_WAIT_MS = 7 * 24 * 3_600_000;
 const WORTH_A_RETRY: readonly number[] = [ReturnCode.RetryRequired, ReturnCode.InternalError];
 /** Legal answers that say "not now", and so nothing about the request. */
 const NOT_NOW: readonly number[] = [
@@ -32,12 +38,37 @@ export const meansNotNow = (returnCode: number): boolean => NOT_NOW.includes(ret
 export const isUnsupported = (returnCode: number): boolean =>
   returnCode === ReturnCode.Unsupported || returnCode === ReturnCode.UnsupportedMailbox;
 
+function decodedOrNot<T>(layout: Layout<T>, payload: Uint8Array): { value: T } | undefined {
+  try {
+    return payload.length > layout.maxSize ? undefined : { value: layout.decode(payload) };
+  } catch (error) {
+    if (error instanceof CxlError) return undefined;
+    throw error;
+  }
+}
+
 /** The limits of one check. */
 export interface Limits {
   readonly allow: Access;
   readonly kernel: Kernel;
   readonly timeoutMs: number;
   readonly signal: AbortSignal | undefined;
+  readonly firmware?: Uint8Array | undefined;
+  /** How far the running rule has come. */
+  readonly onProgress?: ((fraction: number) => void) | undefined;
+  /** Stands in for the device. */
+  readonly recorded?: Recorded | undefined;
+}
+
+/** A request and its answer. */
+export interface Exchanged<In> extends MailboxReply {
+  readonly input: In;
+}
+
+/** The exchanges of a capture. */
+export interface Recorded {
+  beginRule(): void;
+  of(opcode: number): readonly { readonly request: MailboxRequest; readonly reply: MailboxReply }[];
 }
 
 /** What a rule uses to question a device. It applies none of the driver's size rules. */
@@ -48,12 +79,47 @@ export class Probe extends Link {
   acceptedBy: KernelRelease[] | undefined;
   /** The evidence for whatever the Command Effects Log lacks. */
   effectsLogExchange: Exchange | undefined;
+  readonly untriedRows = new Map<string, string>();
   #enabled: Promise<EnabledCommands> | undefined;
 
-  constructor(target: CheckTarget, { allow, kernel, timeoutMs, signal }: Limits) {
-    super(target, timeoutMs, signal);
-    this.allow = allow;
-    this.kernel = kernel;
+  constructor(
+    target: CheckTarget,
+    private readonly limits: Limits,
+  ) {
+    super(target, limits.timeoutMs, limits.signal);
+    this.allow = limits.allow;
+    this.kernel = limits.kernel;
+  }
+
+  override beginRule(): void {
+    super.beginRule();
+    this.limits.recorded?.beginRule();
+  }
+
+  /** Why no rule that writes can run, whatever is allowed. */
+  get whyReadOnly(): string | undefined {
+    return this.limits.recorded && 'it writes to the device, and only a capture is given';
+  }
+
+  /** The user's. Without it no transfer may be completed. */
+  get firmwareImage(): Uint8Array | undefined {
+    return this.limits.firmware;
+  }
+
+  get canReset(): boolean {
+    return this.target.reset !== undefined;
+  }
+
+  /** Skips the rule if the target has none. */
+  get config(): RegisterBlock {
+    const { config } = this.target;
+    skipUnless(config, "it needs the device's config space, which is not given");
+    return this.watched(config);
+  }
+
+  /** Says that the running rule, whatever its verdict, did not test this row of the ledger. */
+  untried(requirement: string, reason: string): void {
+    this.untriedRows.set(requirement, reason);
   }
 
   /** Sends a command with room for any reply, and judges nothing. A passing error gets one retry. */
@@ -65,6 +131,62 @@ export class Probe extends Link {
     const request = { opcode, payload, sizeOut: this.payloadSize };
     const reply = await this.send(request);
     return WORTH_A_RETRY.includes(reply.returnCode) ? this.send(request) : reply;
+  }
+
+  /**
+   * Sends each input in turn, or the command once if it takes none. Of a capture it gives every exchange of that
+   * command instead. Each is the evidence while it is being judged.
+   */
+  async *exchanges<In>(command: Command<In, unknown>, ...inputs: readonly In[]): AsyncGenerator<Exchanged<In>> {
+    const { recorded } = this.limits;
+    if (!recorded) {
+      for (const input of command.input.maxSize === 0 ? [undefined as In] : inputs)
+        yield { input, ...(await this.ask(command, input)) };
+      return;
+    }
+    let count = 0;
+    for (const { request, reply } of recorded.of(command.opcode)) {
+      const input = decodedOrNot(command.input, request.payload);
+      if (!input) continue;
+      count++;
+      this.last = exchangeOf(request, reply);
+      yield { input: input.value, ...reply };
+    }
+    skipUnless(count > 0, `the capture has no ${command.name}`);
+  }
+
+  /** The same for replies that must be successes, decoded. A capture's refusals are passed over. */
+  async *replies<In, Out>(
+    command: Command<In, Out>,
+    ...inputs: readonly In[]
+  ): AsyncGenerator<Exchanged<In> & { readonly output: Out }> {
+    let count = 0;
+    for await (const each of this.exchanges(command, ...inputs)) {
+      if (this.limits.recorded && each.returnCode !== ReturnCode.Success) continue;
+      count++;
+      yield { ...each, output: await this.#decode(command, await this.payloadOf(command, each)) };
+    }
+    skipUnless(count > 0, `there is no reply to ${command.name} to judge`);
+  }
+
+  /** The status register, or the command where there is none. Skips the rule if the target has neither. */
+  async status(): Promise<BackgroundStatus> {
+    if (this.backgroundStatus) return this.backgroundStatus();
+    const canAsk = (await this.enabled()).lists(commands.backgroundOperationStatus);
+    skipUnless(canAsk, 'the transport cannot follow a background command');
+    return askBackgroundStatus((request) => this.send(request));
+  }
+
+  /** The return code with which a command ends: that of `reply`, unless that started a background operation. */
+  async waitFor({ opcode }: Command, { returnCode }: MailboxReply, timeoutMs = LONGEST_WAIT_MS): Promise<number> {
+    if (returnCode !== ReturnCode.BackgroundStarted) return returnCode;
+    return awaitEnd(this.clock, opcode, () => this.status(), { timeoutMs, onProgress: this.limits.onProgress });
+  }
+
+  /** Sends a command that must succeed, at once or in the background. */
+  async complete<In>(command: Command<In, unknown>, input?: In): Promise<void> {
+    const reply = await this.ask(command, input);
+    await this.payloadOf(command, { ...reply, returnCode: await this.waitFor(command, reply) });
   }
 
   /** What it weighs that this command does not do its job: an error only if the device must have it. */
@@ -145,6 +267,7 @@ export class Probe extends Link {
     try {
       return await read();
     } catch (error) {
+      if (error instanceof CxlError && error.rule === OUT_OF_REACH) throw new Skip(error.message);
       throw error instanceof Skip ? error : new Skip(`${what} cannot be read: ${describeTrouble(error)}`);
     }
   }

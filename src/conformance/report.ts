@@ -23,6 +23,10 @@ export interface RuleResult {
   readonly exchange?: Exchange;
   /** Steps that were not tried, and changes that could not be put back. */
   readonly notes?: readonly string[];
+  /** What the rule changed and could not put back, such as "the label storage". */
+  readonly leftChanged?: readonly string[];
+  /** Of a skip: the way to the device failed, which says nothing about the device. */
+  readonly transportError?: { readonly code: string; readonly rule: string; readonly message: string };
   /** Of `linux.probe`: the release that `status` is about. */
   readonly kernel?: KernelRelease;
   /** Of `linux.probe`: every release whose probe succeeds. */

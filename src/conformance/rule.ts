@@ -13,12 +13,14 @@ export interface Rule {
   readonly source: string;
   /** What must be allowed for it to run. */
   readonly access: Access;
+  /** What it does that may take hours on real hardware, such as "sanitizes the device". */
+  readonly slow?: string;
   /** @internal */
   run(probe: Probe): Promise<void>;
 }
 
 /** What a rule rests on. */
-export type Basis = Pick<Rule, 'severity' | 'source' | 'access'>;
+export type Basis = Pick<Rule, 'severity' | 'source' | 'access' | 'slow'>;
 
 const basis =
   (severity: Severity) =>
@@ -31,6 +33,9 @@ export const shall = basis('error');
 /** The text only describes this, or leaves it open. */
 export const advised = basis('warning');
 
-export function rule(id: string, title: string, { severity, source, access }: Basis, run: Rule['run']): Rule {
-  return { id, title, severity, access, source, run };
+/** Marks a rule that may take hours on real hardware, so that its user is told beforehand. */
+export const slowly = (basis: Basis, slow: string): Basis => ({ ...basis, slow });
+
+export function rule(id: string, title: string, { severity, source, access, slow }: Basis, run: Rule['run']): Rule {
+  return { id, title, severity, access, source, ...(slow && { slow }), run };
 }

@@ -5,7 +5,7 @@ import { nanoseconds } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
-import { isHostRefusal } from './link.js';
+import { isHostRefusal, type Restore } from './link.js';
 import type { Probe } from './probe.js';
 import { expect } from './verdict.js';
 
@@ -30,31 +30,30 @@ export async function tryOut(
   probe: Probe,
   command: Command,
   work: () => Promise<void>,
-  restore: () => Promise<void>,
+  restore: Restore | (() => Promise<void>),
 ): Promise<void> {
   const weight = await probe.weightOf(command);
   await probe.restoring(work, [restore]);
   probe.last = undefined;
-  expect(probe.notes.length === 0, `${command.name} to take the old value again`, 'it does not', weight);
+  expect(probe.leftChanged.length === 0, `${command.name} to take the old value again`, 'it does not', weight);
 }
 
 /** Reads the timestamp, and gives the way back to it. One that was never set reads 0, and is set to 0. */
-export async function saveTimestamp(probe: Probe): Promise<{ timestamp: bigint; restore: () => Promise<void> }> {
+export async function saveTimestamp(probe: Probe): Promise<{ timestamp: bigint; restore: Restore }> {
   const { timestamp } = await probe.get(getTimestamp);
   const start = nanoseconds(probe.clock);
   const due = (): bigint => timestamp && BigInt.asUintN(64, timestamp + nanoseconds(probe.clock) - start);
-  const restore = (): Promise<void> =>
-    putBack(
-      () => probe.bytes(setTimestamp, { timestamp: due() }),
-      async () => isNear((await probe.get(getTimestamp)).timestamp, due()),
-    );
+  const restore: Restore = {
+    what: 'the timestamp',
+    put: () => probe.bytes(setTimestamp, { timestamp: due() }),
+    isBack: async () => isNear((await probe.get(getTimestamp)).timestamp, due()),
+  };
   return { timestamp, restore };
 }
 
 /** `reply` is the whole old policy, with the setting for dynamic capacity that Linux's four bytes clear. */
-export function restorePolicy(probe: Probe, reply: Uint8Array): Promise<void> {
-  return putBack(
-    () => probe.bytes(setEventInterruptPolicy, getEventInterruptPolicy.output.decode(reply)),
-    async () => sameBytes(await probe.bytes(getEventInterruptPolicy), reply),
-  );
-}
+export const restorePolicy = (probe: Probe, reply: Uint8Array): Restore => ({
+  what: 'the event interrupt policy',
+  put: () => probe.bytes(setEventInterruptPolicy, getEventInterruptPolicy.output.decode(reply)),
+  isBack: async () => sameBytes(await probe.bytes(getEventInterruptPolicy), reply),
+});

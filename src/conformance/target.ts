@@ -9,6 +9,7 @@ import type { MailboxTransport } from '../mbox/transport.js';
 import type { DeviceBlocks } from '../pci/memory-device.js';
 import type { HostMemory } from '../pci/platform.js';
 import { hopsTo } from '../region/routing.js';
+import type { RegisterBlock } from '../wire/registers.js';
 
 /** An idle way from the CPU to a device, for rules that see where data really goes. */
 export interface DataPath {
@@ -26,6 +27,13 @@ export interface CheckTarget {
   readonly transport: MailboxTransport;
   /** Its two register blocks. Nothing else may be driving them. */
   readonly registers?: DeviceBlocks | undefined;
+  /** Its PCI config space. */
+  readonly config?: RegisterBlock | undefined;
+  /**
+   * Cycles its power, and resolves once it can be reached as before. Only destructive rules call it, and only with it do
+   * they freeze security or use up passphrase attempts.
+   */
+  readonly reset?: (() => void | Promise<void>) | undefined;
   /** The fabric manager's way to the same device, and this host's number there, which a device of several hosts needs. */
   readonly manager?: { readonly transport: MailboxTransport; readonly host?: number | undefined } | undefined;
   /** @internal */

@@ -3,16 +3,9 @@ import { checkDevice, checkRule, formatReport, rules, targetOf } from '../../src
 import { EmulatedDevice } from '../../src/emulator/index.js';
 import { commands as c, LogId, Mailbox, ReturnCode } from '../../src/index.js';
 import { editReply, enumerated, M256, makeRegion, pattern, refused, spyOn, UUID } from '../support/helpers.js';
-import { edit, fault } from './support.js';
+import { edit, editInput, fault, lenient, succeed } from './support.js';
 
 const NOTHING = new Uint8Array(0);
-const succeed = (command) => fault(command, { returnCode: ReturnCode.Success });
-const lenient = (command) => fault(command, { handler: (_, run) => ({ ...run(), returnCode: 0 }) });
-const editInput = (command, change) =>
-  fault(command, {
-    handler: (request, run) =>
-      run({ ...request, payload: command.input.encode(change(command.input.decode(request.payload))) }),
-  });
 const editLog = (change) =>
   edit(c.getLog, ({ data }) => ({ data: new Uint8Array(change(new Uint16Array(data.slice().buffer)).buffer) }));
 const unlisted = (command) =>
@@ -130,7 +123,7 @@ it('passes the emulator on every rule', async () => {
   expect(new Set(rules.map(({ id }) => id)).size).toBe(79);
 });
 
-it.each(rules.map(({ id }) => id))('fails %s on one fault', async (id) => {
+it.each(Object.keys(FAULTS))('fails %s on one fault', async (id) => {
   const { device, target } = await subject(FAULTS[id]);
   if (typeof FAULTS[id] === 'function') FAULTS[id](device, target);
   const result = await checkRule(id, target, { allow: 'destructive' });

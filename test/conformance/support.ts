@@ -10,6 +10,14 @@ export const edit = (command, change) =>
       return reply.returnCode === 0 ? editReply(command, change).handler(request, () => reply) : reply;
     },
   });
+export const succeed = (command) => fault(command, { returnCode: 0 });
+/** Runs the command, and calls any outcome a success. */
+export const lenient = (command) => fault(command, { handler: (_, run) => ({ ...run(), returnCode: 0 }) });
+export const editInput = (command, change) =>
+  fault(command, {
+    handler: (request, run) =>
+      run({ ...request, payload: command.input.encode(change(command.input.decode(request.payload))) }),
+  });
 export const answers = (command, returnCode) => fault(command, { returnCode });
 
 /** Where the first decoder of an emulated device has its registers. */

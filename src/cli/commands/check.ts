@@ -1,8 +1,9 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { CxlError } from '../../base/error.js';
-import { checkDevice, ruleNamed, rules } from '../../conformance/check.js';
+import { checkDevice } from '../../conformance/check.js';
 import { type RuleResult, reportOf } from '../../conformance/report.js';
 import { formatReport } from '../../conformance/report-formats.js';
+import { ruleNamed, rules } from '../../conformance/rule-list.js';
 import { switchRules } from '../../conformance/rules/switch.js';
 import type { TunnelTarget } from '../../fabric/tunnel.js';
 import { openTunnel } from '../../fabric/tunnel.js';

@@ -91,7 +91,7 @@ export const eventRules: readonly Rule[] = [
           listOf(modes),
         );
       };
-      await tryOut(probe, setEventInterruptPolicy, set, () => restorePolicy(probe, reply));
+      await tryOut(probe, setEventInterruptPolicy, set, restorePolicy(probe, reply));
     },
   ),
   rule('timestamp.monotonic', 'The timestamp never goes back', advised('CXL 3.1 §8.2.9.4.1'), async (probe) => {

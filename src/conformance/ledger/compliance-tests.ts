@@ -1,0 +1,3 @@
+import type { ComplianceTest } from './requirement.js';
+
+export const COMPLIANCE_TESTS: readonly ComplianceTest[] = [];

@@ -1,0 +1,3 @@
+import type { Section } from './requirement.js';
+
+export const COMPONENT_SECTIONS: readonly Section[] = [];

@@ -1,0 +1,3 @@
+import type { Section } from './requirement.js';
+
+export const MEMORY_SECTIONS: readonly Section[] = [];
