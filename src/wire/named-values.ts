@@ -3,9 +3,11 @@
 import { listOf } from '../base/format.js';
 import { trySize } from '../base/size.js';
 import { isRecord } from '../base/text.js';
+import { keyCheck, keysOfFields } from './keys.js';
 import type { Flags, Layout } from './layout.js';
 import { bytes, misfit, u8, u64 } from './scalars.js';
-import { codecOf, layoutOf } from './schema.js';
+import { codecOf, layoutOf, shapeOf } from './schema.js';
+import { type BitRange, type Field, type Meaning, namesOf } from './shape.js';
 
 /** Names by value, or by bit: a list from 0 up, or an object where there are gaps. */
 export type Names<Name extends string> = { readonly [value: number]: Name };
@@ -20,9 +22,36 @@ export function mapped<Base, T>(
   const { read, write } = codecOf(base);
   return layoutOf({
     size: base.size,
+    describe: () => shapeOf(base),
     read: (input) => fromBase(read(input)),
     write: (output, value) => write(output, toBase(value)),
     ...(coerce && { coerce }),
+  });
+}
+
+function described<T>(layout: Layout<T>, describe: () => Meaning): Layout<T> {
+  return layoutOf({ ...codecOf(layout), describe });
+}
+
+/**
+ * Says which bits hold what in a `mapped` number whose value is a record of `ranges`, and refuses other keys. In a
+ * `mapped` struct, `within` names the field that holds the bits, and the ranges take its place in the value.
+ */
+export function packed<T>(layout: Layout<T>, ranges: readonly BitRange[], within?: string): Layout<T> {
+  const codec = codecOf(layout);
+  const shape = shapeOf(layout);
+  const named = ranges.map((range) => (range.names ? { ...range, names: namesOf(range.names) } : range));
+  const bits = { kind: 'bits', ranges: named } as const;
+  const split = (field: Field): Field => (field.name === within ? { ...field, ...bits, inline: true } : field);
+  const fields = shape.kind === 'struct' ? shape.fields.map(split) : undefined;
+  const checkKeys = keyCheck(fields ? keysOfFields(fields).required : ranges.map(({ name }) => name));
+  return layoutOf({
+    ...codec,
+    describe: () => (fields ? { kind: 'struct', fields } : bits),
+    write(output, value) {
+      if (isRecord(value)) checkKeys(value);
+      codec.write(output, value);
+    },
   });
 }
 
@@ -32,7 +61,8 @@ export function scaled(base: Layout<bigint> | Layout<number>, unit: bigint): Lay
     if (typeof value !== 'bigint' || value % unit !== 0n) throw misfit(`a bigint that is a multiple of ${unit}`, value);
     return base === u64 ? value / unit : Number(value / unit);
   };
-  const layout = mapped<bigint | number, bigint>(base, (value) => BigInt(value) * unit, toBase, trySize);
+  const plain = mapped<bigint | number, bigint>(base, (value) => BigInt(value) * unit, toBase, trySize);
+  const layout = described(plain, () => ({ ...shapeOf(base), kind: 'number', unit }));
   // The usual case gets a reader of its own, which the compiler can inline.
   return base === u64
     ? layoutOf({ ...codecOf(layout), read: (input) => input.dataView.getBigUint64(input.take(8), true) * unit })
@@ -50,12 +80,13 @@ export function enumeration<const Name extends string>(
   base: Layout<number>,
   names: Names<Name>,
 ): Layout<Name | number> {
-  return mapped(
+  const layout = mapped(
     base,
     (value): Name | number => names[value] ?? value,
     (value) => numberOf(names, value),
     (value) => codecOf(base).coerce?.(typeof value === 'string' ? value.toLowerCase() : value),
   );
+  return described(layout, () => ({ ...shapeOf(base), kind: 'number', names: namesOf(names) }));
 }
 
 export function flagsOf<Name extends string>(names: Names<Name>, value: number): Flags<Name> {
@@ -77,12 +108,13 @@ export function maskOf(names: Names<string>, value: unknown): number {
 
 /** A bit mask, as the list of its set bits' names. */
 export function flags<const Name extends string>(base: Layout<number>, names: Names<Name>): Layout<Flags<Name>> {
-  const layout = mapped(
+  const plain = mapped(
     base,
     (value) => flagsOf(names, value),
     (value) => maskOf(names, value),
     (value) => (typeof value === 'string' ? value.toLowerCase().split(',').filter(Boolean) : value),
   );
+  const layout = described(plain, () => ({ kind: 'flags', names: namesOf(names) }));
   return base === u8
     ? layoutOf({ ...codecOf(layout), read: (input) => flagsOf(names, input.data[input.take(1)] as number) })
     : layout;
@@ -98,11 +130,12 @@ export function bitNumbers(size: number): Layout<readonly number[]> {
     for (const bit of value) mask[bit >> 3] = (mask[bit >> 3] ?? 0) | (1 << (bit & 7));
     return mask;
   };
-  return mapped(
+  const layout = mapped(
     bytes(size),
     (mask): readonly number[] => all.filter((bit) => (mask[bit >> 3] ?? 0) & (1 << (bit & 7))),
     toMask,
   );
+  return described(layout, () => ({ kind: 'bitmap' }));
 }
 
 /** A bit field's width, or its width and the names of its values. */
@@ -118,7 +151,7 @@ export function bits<const F extends Record<string, BitField>>(base: Layout<numb
   let used = 1;
   const parts = Object.entries(fields).map(([key, field]) => {
     const [width, names]: Exclude<BitField, number> = typeof field === 'number' ? [field, {}] : field;
-    const part = { key, names, unit: used, limit: 2 ** width };
+    const part = { key, names, width, unit: used, limit: 2 ** width };
     used *= part.limit;
     return part;
   });
@@ -131,8 +164,10 @@ export function bits<const F extends Record<string, BitField>>(base: Layout<numb
     if (packed >= used) value.unknownBits = packed - (packed % used);
     return value as BitsValue<F>;
   };
+  const checkKeys = keyCheck(Object.keys(fields), ['unknownBits']);
   const pack = (value: unknown): number => {
     if (!isRecord(value)) throw misfit(`an object with ${listOf(Object.keys(fields))}`, value);
+    checkKeys(value);
     const unknownBits = Number(value.unknownBits ?? 0);
     if (unknownBits % used !== 0) throw misfit(`an object whose unknownBits is a multiple of ${used}`, unknownBits);
     return parts.reduce((packed, { key, names, unit, limit }) => {
@@ -142,5 +177,12 @@ export function bits<const F extends Record<string, BitField>>(base: Layout<numb
       return packed + number * unit;
     }, unknownBits);
   };
-  return mapped(base, unpack, pack);
+  const rangeOf = ({ key, names, width, unit }: (typeof parts)[number]): BitRange => ({
+    name: key,
+    shift: Math.log2(unit),
+    width,
+    kind: 'number',
+    ...(Object.keys(names).length > 0 && { names: namesOf(names) }),
+  });
+  return described(mapped(base, unpack, pack), () => ({ kind: 'bits', ranges: parts.map(rangeOf) }));
 }

@@ -1,6 +1,8 @@
 import { fromLatin1, isBytes, resized, toLatin1 } from '../base/bytes.js';
 import { fromHex, quote, toHex } from '../base/format.js';
 import { trySize, U64_MAX } from '../base/size.js';
+import { isRecord } from '../base/text.js';
+import { keyCheck } from './keys.js';
 import type { Layout } from './layout.js';
 import { type Input, layoutOf, Misfit, type Output } from './schema.js';
 
@@ -19,6 +21,7 @@ function integer(
   const max = min + 2 ** (8 * size) - 1;
   return layoutOf({
     size,
+    describe: () => ({ kind: 'number', ...(min < 0 && { signed: true }) }),
     read,
     write(output, value) {
       if (typeof value !== 'number' || !Number.isInteger(value) || value < min || value > max) {
@@ -76,6 +79,7 @@ export const u24 = integer(
 /** An unsigned 64-bit `bigint`. */
 export const u64: Layout<bigint> = layoutOf({
   size: 8,
+  describe: () => ({ kind: 'number' }),
   read: (input) => input.dataView.getBigUint64(input.take(8), true),
   write(output, value) {
     if (typeof value !== 'bigint' || value < 0n || value > U64_MAX) throw misfit('a bigint of up to 64 bits', value);
@@ -120,6 +124,7 @@ const MAX_ARGUMENTS = 4096;
 export function text(size: number): Layout<string> {
   return layoutOf({
     size,
+    describe: () => ({ kind: 'text' }),
     read(input) {
       const { data } = input;
       const codes: number[] = [];
@@ -147,6 +152,7 @@ let latest = { words: [0, 0, 0, 0], text: NIL_UUID };
 /** A UUID, in lower case with dashes. Its bytes are in the order written. */
 export const uuid: Layout<string> = layoutOf({
   size: 16,
+  describe: () => ({ kind: 'uuid' }),
   read(input) {
     const at = input.take(16);
     const { dataView: view } = input;
@@ -168,13 +174,27 @@ export const uuid: Layout<string> = layoutOf({
 
 /** `size` bytes that are written as zeros and not read. Give the field a name that starts with `_`. */
 export function reserved(size: number): Layout<undefined> {
-  return layoutOf({ size, read: (input) => void input.take(size), write: (output) => output.skipBytes(size) });
+  return layoutOf({
+    size,
+    describe: () => ({ kind: 'reserved' }),
+    read: (input) => void input.take(size),
+    write: (output) => output.skipBytes(size),
+  });
 }
 
 /** A field that takes no bytes and always holds `value`, to tell the members of a union apart. */
 export function constant<const T>(value: T): Layout<T> {
-  return layoutOf({ size: 0, read: () => value, write: () => {} });
+  return layoutOf({ size: 0, describe: () => ({ kind: 'constant', value }), read: () => value, write: () => {} });
 }
 
+const checkNoKeys = keyCheck([]);
+
 /** No bytes at all. */
-export const nothing: Layout<undefined> = reserved(0);
+export const nothing: Layout<undefined> = layoutOf({
+  size: 0,
+  describe: () => ({ kind: 'struct', fields: [] }),
+  read: () => undefined,
+  write(_, value) {
+    if (isRecord(value) && !isBytes(value)) checkNoKeys(value);
+  },
+});

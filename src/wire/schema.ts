@@ -4,6 +4,7 @@ import { checkBytes } from '../base/arguments.js';
 import { NO_BYTES, viewOf } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import type { Layout } from './layout.js';
+import type { Meaning, Shape } from './shape.js';
 
 const NO_VIEW = viewOf(NO_BYTES);
 
@@ -64,12 +65,21 @@ export class Output extends BufferWriter {
 /** A value that does not fit. Each enclosing struct adds its field's name on the way out. */
 export class Misfit extends Error {
   readonly path: (string | number)[] = [];
+
+  constructor(
+    message: string,
+    readonly rule: 'wire.field' | 'wire.unknown-field' = 'wire.field',
+  ) {
+    super(message);
+  }
 }
 
 /** What makes one kind of field. `write` gets unchecked values, because typed-binary would wrap them silently. */
 export interface Codec<T> {
   readonly size: number;
   readonly maxSize?: number;
+  /** What the bytes mean, and their size if that is not `size`. Default: just bytes. */
+  describe?(): Meaning & Partial<Shape>;
   read(input: Input): T;
   write(output: Output, value: unknown): void;
   /** For fields of varying size. */
@@ -127,7 +137,7 @@ export class LayoutSchema<T> extends Schema<unknown> implements Layout<T> {
       return output.data;
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
-      throw new CxlError('EINVAL', 'wire.field', `${error.path.join('.') || 'the value'} ${error.message}`);
+      throw new CxlError('EINVAL', error.rule, `${error.path.join('.') || 'the value'} ${error.message}`);
     } finally {
       spareOutput = output.open(NO_BYTES);
     }
@@ -148,6 +158,12 @@ export function layoutOf<T>(codec: Codec<T>): Layout<T> {
 
 export function codecOf<T>(layout: Layout<T>): Codec<T> {
   return (layout as LayoutSchema<T>).codec;
+}
+
+/** A layout that was not built here can say only its size. */
+export function shapeOf(layout: Layout<unknown>): Shape {
+  const meaning = (layout as Partial<LayoutSchema<unknown>>).codec?.describe?.();
+  return { kind: 'bytes', size: layout.size, maxSize: layout.maxSize, ...meaning };
 }
 
 /** Converts text from JSON or a command line, such as `"0x1000"`, to the types that `layout` encodes. */

@@ -1,10 +1,12 @@
+import { checkImplements } from '../base/arguments.js';
 import { isBytes } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { isRecord } from '../base/text.js';
 import type { Fields, Layout, StructValue } from './layout.js';
 import { misfit, rest } from './scalars.js';
-import { type Codec, codecOf, coerce, type Input, layoutOf, Misfit, type Output, sizeOf } from './schema.js';
+import { type Codec, codecOf, coerce, type Input, layoutOf, Misfit, type Output, shapeOf, sizeOf } from './schema.js';
+import { type Field, isHidden, type UnionMember } from './shape.js';
 import { structReader } from './struct-reader.js';
 
 function writeAt(key: string | number, codec: Codec<unknown>, output: Output, value: unknown): void {
@@ -16,13 +18,29 @@ function writeAt(key: string | number, codec: Codec<unknown>, output: Output, va
   }
 }
 
+function placed(fields: Fields): Field[] {
+  let next: number | undefined = 0;
+  return Object.entries(fields).map(([name, layout]) => {
+    const [offset, shape] = [next, shapeOf(layout)];
+    next = offset !== undefined && shape.size === shape.maxSize ? offset + shape.size : undefined;
+    return { name, ...(offset !== undefined && { offset }), ...shape };
+  });
+}
+
+/** The fields of a layout, in byte order. A layout that is no struct has one, named `value`. */
+export function fieldsOf(layout: Layout<unknown>): readonly Field[] {
+  checkImplements(layout, 'the layout', 'one such as commands.identify.output', 'decode');
+  const shape = shapeOf(layout);
+  return shape.kind === 'struct' ? shape.fields : placed({ value: layout });
+}
+
 /** Fields in byte order. A field whose name starts with `_` takes up bytes but is not part of the value. */
 export function struct<const F extends Fields>(fields: F): Layout<StructValue<F>> {
   const parts = Object.entries(fields).map(([key, layout]) => ({
     key,
     layout,
     codec: codecOf(layout),
-    hidden: key.startsWith('_'),
+    hidden: isHidden(key),
   }));
   const shown = parts.filter(({ hidden }) => !hidden).map(({ key }) => key);
   const size = parts.reduce((total, { layout }) => total + layout.size, 0);
@@ -56,7 +74,15 @@ export function struct<const F extends Fields>(fields: F): Layout<StructValue<F>
 
   const measure = (value: unknown): number =>
     parts.reduce((total, { key, codec }) => total + sizeOf(codec, isRecord(value) ? value[key] : undefined), 0);
-  return layoutOf({ size, maxSize, read, write, coerce: coerceFields, ...(size !== maxSize && { sizeOf: measure }) });
+  return layoutOf({
+    size,
+    maxSize,
+    describe: () => ({ kind: 'struct', fields: placed(fields) }),
+    read,
+    write,
+    coerce: coerceFields,
+    ...(size !== maxSize && { sizeOf: measure }),
+  });
 }
 
 /** A trailing field that a later spec revision added. It is read if its bytes are there, and written if given. */
@@ -65,6 +91,7 @@ export function optional<T>(layout: Layout<T>): Layout<T | undefined> {
   return layoutOf({
     size: 0,
     maxSize: layout.maxSize,
+    describe: () => ({ ...shapeOf(layout), optional: true }),
     read: (input) => (input.remaining >= layout.size ? codec.read(input) : undefined),
     write: (output, value) => value === undefined || codec.write(output, value),
     sizeOf: (value) => (value === undefined ? 0 : sizeOf(codec, value)),
@@ -77,6 +104,7 @@ export function countOf(key: string, base: Layout<number>): Layout<undefined> {
   const codec = codecOf(base);
   return layoutOf({
     size: base.size,
+    describe: () => ({ kind: 'count', of: key }),
     read(input) {
       input.count = codec.read(input);
       return undefined;
@@ -98,6 +126,7 @@ export function list<T>(item: Layout<T>, length?: number): Layout<readonly T[]> 
   return layoutOf<readonly T[]>({
     size: (length ?? 0) * item.size,
     maxSize: (length ?? Infinity) * item.size,
+    describe: () => ({ kind: 'list', item: shapeOf(item), ...(length !== undefined && { length }) }),
     read(input) {
       const room = Math.floor(input.remaining / item.size);
       const count = length ?? input.count ?? room;
@@ -136,9 +165,17 @@ export function union<T>(
   size: number,
   forBytes: (bytes: Uint8Array, offset: number) => Layout<T>,
   forValue: (value: unknown) => Layout<T>,
+  members: Fields = {},
+  uuids: Readonly<Record<string, string>> = {},
 ): Layout<T> {
+  const memberOf = ([name, layout]: [string, Layout<unknown>]): UnionMember => ({
+    name,
+    ...(uuids[name] && { uuid: uuids[name] }),
+    fields: fieldsOf(layout),
+  });
   return layoutOf({
     size,
+    describe: () => ({ kind: 'union', members: Object.entries(members).map(memberOf) }),
     read: (input) => codecOf(forBytes(input.data, input.byteOffset)).read(input),
     write: (output, value) => codecOf(forValue(value)).write(output, value),
   });
