@@ -30,19 +30,21 @@ export function wordsOf(line: string, whole = false): string[] {
   }
 }
 
-function commandAt(lines: readonly string[], index: number): TypedCommand | undefined {
-  const prompt = PROMPT.exec(lines[index] ?? '');
-  if (!prompt) return undefined;
-  let [typed, next] = [prompt.input.slice(prompt[0].length).replace(/`.*/, ''), index + 1];
-  while (typed.endsWith('\\') && next < index + MAX_OUTPUT_LINES) typed = typed.slice(0, -1) + (lines[next++] ?? '');
+const startsCommand = (line: string): boolean =>
+  ANY_PROMPT.test(line) || VERB.test(line.slice(PROMPT.exec(line)?.[0].length ?? line.length).split(/ +/)[1] ?? '');
+
+/** `next` is the line below what was typed. Each line is typed once at most, so the work stays linear. */
+function commandAt(lines: readonly string[], index: number): { command?: TypedCommand; next: number } {
+  const prompt = /(cxl|daxctl) /.test(lines[index] ?? '') && PROMPT.exec(lines[index] ?? '');
+  let next = index + 1;
+  if (!prompt) return { next };
+  let typed = prompt.input.slice(prompt[0].length).replace(/`.*/, '');
+  while (typed.endsWith('\\') && typed.length < MAX_LINE) typed = typed.slice(0, -1) + (lines[next++] ?? '');
   const words = wordsOf(typed);
-  if (!VERB.test(words[1] ?? '')) return undefined;
-  const below = lines.slice(next, next + MAX_OUTPUT_LINES);
-  const end = below.findIndex(
-    (line) =>
-      ANY_PROMPT.test(line) || VERB.test(line.slice(PROMPT.exec(line)?.[0].length ?? line.length).split(/ +/)[1] ?? ''),
-  );
-  return { words, output: below.slice(0, end < 0 ? undefined : end).join('\n') };
+  if (!VERB.test(words[1] ?? '')) return { next };
+  let end = next;
+  while (end < Math.min(lines.length, next + MAX_OUTPUT_LINES) && !startsCommand(lines[end] ?? '')) end++;
+  return { command: { words, output: lines.slice(next, end).join('\n') }, next };
 }
 
 export function pageOf(raw: string, input: number, seen: Observations): Page {
@@ -58,9 +60,11 @@ export function pageOf(raw: string, input: number, seen: Observations): Page {
       throw new CxlError('EFBIG', 'input.too-large', `the input has more than ${MAX_LINES} lines`);
     lines.push(line.length > MAX_LINE ? '' : line);
   }
-  let epoch = 0;
-  const epochs = lines.map((line, index) => {
-    const command = /(cxl|daxctl) /.test(line) ? commandAt(lines, index) : undefined;
+  let [epoch, untyped] = [0, 0];
+  const epochs = lines.map((_, index) => {
+    if (index < untyped) return epoch;
+    const { command, next } = commandAt(lines, index);
+    untyped = next;
     if (command) seen.commands.push(command);
     if (command && CHANGES.test(command.words[1] ?? '')) epoch++;
     return epoch;
