@@ -29,12 +29,13 @@ it.each([{ dpa: 1n }, { dpa: 0n, flags: ['restart'] }])('starts the list again o
 it('ignores the reserved bits of an address, and refuses one past the end', async () => {
   const { device, code, get } = bench();
   const last = 2n * M256 - 64n;
-  const range = { dpa: last + 62n, length: 64n, flags: [] };
-  expect(await code(c.injectPoison, range)).toBe('Success');
+  const dpa = last + 62n;
+  const range = { dpa, length: 64n, flags: [] };
+  expect(await code(c.injectPoison, { dpa })).toBe('Success');
   expect(await get(c.getPoisonList, range)).toMatchObject({ flags: [], records: [{ dpa: last }] });
-  await code(c.clearPoison, { ...range, data: pattern(64) });
+  await code(c.clearPoison, { dpa, data: pattern(64) });
   expect(device.read(last, 64)).toEqual(pattern(64));
-  expect([await code(c.getScanMediaCapabilities, range), await code(c.scanMedia, range)]).toEqual([
+  expect([await code(c.getScanMediaCapabilities, { dpa, length: 64n }), await code(c.scanMedia, range)]).toEqual([
     'Success',
     'BackgroundStarted',
   ]);

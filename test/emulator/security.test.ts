@@ -62,16 +62,16 @@ describe('Secure Erase', () => {
 describe('Passphrase Secure Erase', () => {
   it('takes a master passphrase that is not set for invalid input', async () => {
     const { code, data } = written();
-    const erase = () => code(c.passphraseSecureErase, set('master'));
+    const erase = () => code(c.passphraseSecureErase, { type: 'master', passphrase });
     expect(await erase()).toBe('InvalidInput');
     await code(c.setPassphrase, set('master'));
-    await code(c.disablePassphrase, set('master'));
+    await code(c.disablePassphrase, { type: 'master', passphrase });
     expect([await erase(), data()]).toEqual(['InvalidInput', [42, 42]]);
   });
 
   it('erases only the persistent memory', async () => {
     const { code, data } = written();
     await code(c.setPassphrase, set('user'));
-    expect([await code(c.passphraseSecureErase, set('user')), data()]).toEqual(['Success', [42, 0]]);
+    expect([await code(c.passphraseSecureErase, { type: 'user', passphrase }), data()]).toEqual(['Success', [42, 0]]);
   });
 });

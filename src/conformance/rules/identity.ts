@@ -5,8 +5,7 @@ import { commands } from '../../mbox/catalogue.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 
-const { identify, getPartitionInfo, getFirmwareInfo, activateFirmware, getHealthInfo, getSecurityState } = commands;
-const NOT_IMPLEMENTED = 0xff;
+const { identify, getPartitionInfo, getSecurityState } = commands;
 
 export const identityRules: readonly Rule[] = [
   rule(
@@ -92,63 +91,6 @@ export const identityRules: readonly Rule[] = [
         `0 or ${formatSize(totalCapacity)} next`,
         formatSize(nextVolatile + nextPersistent),
       );
-    },
-  ),
-  rule(
-    'firmware.slots',
-    'The active and staged slots are among 2 to 4 slots',
-    shall('CXL 3.1 §8.2.9.3, Table 8-65'),
-    async (probe) => {
-      await probe.needs(getFirmwareInfo);
-      const {
-        slotCount,
-        slots: { active, staged },
-      } = await probe.get(getFirmwareInfo);
-      expect(slotCount >= 2 && slotCount <= 4, '2 to 4 slots', slotCount);
-      expect(
-        active >= 1 && active <= slotCount && staged <= slotCount,
-        `slots from 1 to ${slotCount}`,
-        `active ${active}, staged ${staged}`,
-      );
-    },
-  ),
-  rule(
-    'firmware.revision',
-    "The active slot holds Identify's revision",
-    advised('CXL 3.1 §8.2.9.3.1, Tables 8-65 and 8-127'),
-    async (probe) => {
-      await probe.needs(getFirmwareInfo);
-      const { firmwareRevision } = await probe.identity();
-      const { revisions, slots } = await probe.get(getFirmwareInfo);
-      expect(
-        revisions[slots.active - 1] === firmwareRevision,
-        quote(firmwareRevision),
-        quote(revisions[slots.active - 1]),
-      );
-    },
-  ),
-  rule(
-    'firmware.bad-slot',
-    'Activating a slot that does not exist is refused',
-    advised('CXL 3.1 §8.2.9.3.3, Table 8-34', 'destructive'),
-    async (probe) => {
-      await probe.needs(activateFirmware);
-      await probe.refuses(probe.ask(activateFirmware, { action: 'on-reset', slot: 7 }), 'InvalidSlot', 'InvalidInput');
-    },
-  ),
-  rule(
-    'health.values',
-    'Health info holds defined values',
-    advised('CXL 3.1 §8.2.9.9.3.1, Table 8-133'),
-    async (probe) => {
-      await probe.needs(getHealthInfo);
-      const { lifeUsedPercent, mediaStatus } = await probe.get(getHealthInfo);
-      expect(
-        lifeUsedPercent <= 100 || lifeUsedPercent === NOT_IMPLEMENTED,
-        'life used of 0 to 100, or 255',
-        lifeUsedPercent,
-      );
-      expect(typeof mediaStatus === 'string', 'a media status of 0 to 9', mediaStatus);
     },
   ),
   rule(

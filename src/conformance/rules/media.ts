@@ -6,7 +6,7 @@ import { POISON_LINE } from '../../mbox/commands/poison.js';
 import { isAccepted, ReturnCode } from '../../mbox/return-codes.js';
 import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
-import { putBack, tryOut } from '../settings.js';
+import { tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 
 const { getLsa, setLsa, getPoisonList, injectPoison, clearPoison, getPartitionInfo } = commands;
@@ -46,11 +46,11 @@ async function withLabelsRestored(
   const offset = (await labelSize(probe)) - SAMPLE;
   const original = await probe.given('the labels', () => probe.bytes(getLsa, { offset, length: SAMPLE }));
   skipUnless(original.length === SAMPLE, 'the labels cannot be read, and so could not be restored');
-  const restore = (): Promise<void> =>
-    putBack(
-      () => probe.bytes(setLsa, { offset, data: original }),
-      async () => sameBytes(await probe.bytes(getLsa, { offset, length: SAMPLE }), original),
-    );
+  const restore = {
+    what: 'the label storage',
+    put: () => probe.bytes(setLsa, { offset, data: original }),
+    isBack: async () => sameBytes(await probe.bytes(getLsa, { offset, length: SAMPLE }), original),
+  };
   await tryOut(probe, setLsa, () => work(offset, original), restore);
 }
 

@@ -1,6 +1,6 @@
 import { isRecord } from '../../base/text.js';
 import type { ValueOf } from '../../wire/layout.js';
-import { flags, flagsOf, mapped, maskOf, type Names, numberOf, scaled } from '../../wire/named-values.js';
+import { flags, flagsOf, mapped, maskOf, type Names, numberOf, packed, scaled } from '../../wire/named-values.js';
 import { bytes, misfit, reserved, u8, u16, u32, u64 } from '../../wire/scalars.js';
 import { coerce } from '../../wire/schema.js';
 import { countOf, list, optional, struct } from '../../wire/struct.js';
@@ -21,20 +21,26 @@ export interface MediaError {
   readonly source: PoisonSource | number;
 }
 
-export const mediaError = mapped(
-  struct({ address: u64, length: scaled(u32, 64n), _reserved: reserved(4) }),
-  ({ address, length }): MediaError => ({
-    dpa: address & ~63n,
-    length,
-    source: SOURCES[Number(address & 7n)] ?? Number(address & 7n),
-  }),
-  (value) => {
-    if (!isRecord(value) || typeof value.dpa !== 'bigint' || value.dpa % 64n !== 0n)
-      throw misfit('an object with a 64-byte aligned dpa', value);
-    const source = numberOf(SOURCES, value.source);
-    if ((source & 7) !== source) throw misfit('an object whose source is 0 to 7', source);
-    return { address: value.dpa | BigInt(source), length: value.length as bigint };
-  },
+const LINE_ADDRESS = { name: 'dpa', kind: 'address', shift: 6, width: 58 } as const;
+
+export const mediaError = packed(
+  mapped(
+    struct({ address: u64, length: scaled(u32, 64n), _reserved: reserved(4) }),
+    ({ address, length }): MediaError => ({
+      dpa: address & ~63n,
+      length,
+      source: SOURCES[Number(address & 7n)] ?? Number(address & 7n),
+    }),
+    (value) => {
+      if (!isRecord(value) || typeof value.dpa !== 'bigint' || value.dpa % 64n !== 0n)
+        throw misfit('an object with a 64-byte aligned dpa', value);
+      const source = numberOf(SOURCES, value.source);
+      if ((source & 7) !== source) throw misfit('an object whose source is 0 to 7', source);
+      return { address: value.dpa | BigInt(source), length: value.length as bigint };
+    },
+  ),
+  [{ name: 'source', kind: 'number', shift: 0, width: 3, names: SOURCES }, LINE_ADDRESS],
+  'address',
 );
 
 const range = { dpa: u64, length: scaled(u64, 64n) };
@@ -43,21 +49,25 @@ const LIST_FLAGS = ['restart'] as const;
 const listFields = struct({ ...range, flags: optional(flags(u8, LIST_FLAGS)) });
 
 /** The flags travel in the six lowest bits of the address, and are left out if none is set. */
-const listRequest = mapped(
-  struct(range),
-  ({ dpa, length }): ValueOf<typeof listFields> => ({
-    dpa: dpa & ~63n,
-    length,
-    ...(dpa % 64n !== 0n && { flags: flagsOf(LIST_FLAGS, Number(dpa % 64n)) }),
-  }),
-  (value) => {
-    // Going through the plain fields first lets an error name the one that is wrong.
-    const { dpa, length, flags = [] } = listFields.decode(listFields.encode(value as ValueOf<typeof listFields>));
-    const mask = maskOf(LIST_FLAGS, flags);
-    if (mask > 63) throw misfit('an object whose flags are among bits 0 to 5', flags);
-    return { dpa: dpa | BigInt(mask), length };
-  },
-  (value) => coerce(listFields, value),
+const listRequest = packed(
+  mapped(
+    struct(range),
+    ({ dpa, length }): ValueOf<typeof listFields> => ({
+      dpa: dpa & ~63n,
+      length,
+      ...(dpa % 64n !== 0n && { flags: flagsOf(LIST_FLAGS, Number(dpa % 64n)) }),
+    }),
+    (value) => {
+      // Going through the plain fields first lets an error name the one that is wrong.
+      const { dpa, length, flags = [] } = listFields.decode(listFields.encode(value as ValueOf<typeof listFields>));
+      const mask = maskOf(LIST_FLAGS, flags);
+      if (mask > 63) throw misfit('an object whose flags are among bits 0 to 5', flags);
+      return { dpa: dpa | BigInt(mask), length };
+    },
+    (value) => coerce(listFields, value),
+  ),
+  [{ name: 'flags', kind: 'flags', shift: 0, width: 6, names: LIST_FLAGS }, LINE_ADDRESS],
+  'dpa',
 );
 
 export const poisonCommands = {
