@@ -67,7 +67,7 @@ export class Port {
   /** @internal The DVSEC ranges of a device whose CXL.mem and HDM decoding firmware has both turned on. */
   enabledRanges: readonly Range[] | undefined;
   /** @internal */
-  readonly bank = new DecoderBank<SwitchDecoder | EndpointDecoder>();
+  readonly bank = new DecoderBank<SwitchDecoder | EndpointDecoder>(() => this.memdev?.capacity);
   /** @internal False if its probe failed. */
   bound = true;
   /** @internal Set once it has left the bus. */

@@ -2,7 +2,7 @@ import { type Clock, poll } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import type { Range } from '../base/size.js';
 import { bitsOf, highWord, joinWords, lowWord, type RegisterBlock } from '../wire/registers.js';
-import type { DecoderHardware } from './commit.js';
+import { commitRefused, type DecoderHardware } from './commit.js';
 import { type Decoder, settingsOf } from './decoder.js';
 import { type DecoderCapabilities, encodeGranularity, encodeWays } from './encoding.js';
 
@@ -132,7 +132,7 @@ export class HdmRegisters implements DecoderHardware {
     return settled & HdmDecoder.error ? 'error' : 'committed';
   }
 
-  async commit(decoder: Decoder): Promise<void> {
+  async commit(decoder: Decoder, objection?: string): Promise<void> {
     const { index, name, range } = decoder;
     const kept = (await this.readControl(index)) & ~(0xff | HdmDecoder.hostOnly);
     const type = decoder.targetType === 'expander' ? HdmDecoder.hostOnly : 0;
@@ -145,11 +145,7 @@ export class HdmRegisters implements DecoderHardware {
     const outcome = await this.outcome(index);
     if (outcome === 'error') {
       await this.#clearCommit(index);
-      throw new CxlError(
-        'EIO',
-        'hdm.commit-error',
-        `${name}: the hardware refused ${decoder.ways} ways at ${decoder.granularity} bytes, and set Error Not Committed`,
-      );
+      throw commitRefused(decoder, objection);
     }
     if (outcome === 'timeout') {
       throw new CxlError(

@@ -5,10 +5,11 @@ import { formatSize, parseSize, type Size } from '../base/size.js';
 import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
 import { FULL_LISTING, lacks } from '../bus/snapshot/facts.js';
 import type { Tree } from '../bus/sysfs/sysfs.js';
-import { type EndpointDecoder, endpointDecodersOf, type Memdev } from '../core/ports.js';
+import { type EndpointDecoder, endpointDecodersOf, lineage, type Memdev } from '../core/ports.js';
 import { diagnoseRegion } from '../diagnosis/diagnose.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { ALL_WAYS, encodeWays, parseGranularity } from '../hdm/encoding.js';
+import type { Region } from '../region/region.js';
 import type { RootDecoder } from '../region/root-decoder.js';
 import { isUuid, uuid as uuidLayout } from '../wire/scalars.js';
 import { applyPlan, type Plan, type PlanSteps, type SysfsWrite, storable } from './plan.js';
@@ -109,6 +110,17 @@ function creationSteps(choice: Choice, tree: Tree, { uuid = randomUuid(), bind =
   return { action: 'create', region: region.name, ...steps };
 }
 
+/** Linux shows no range for a decoder that has stayed committed without its region, but the hardware still has one. */
+function unseenRanges(region: Region): string[] {
+  const ports = new Set(region.attached.flatMap(({ port }) => lineage(port)));
+  return [...ports].flatMap(({ decoders }) => {
+    const before = decoders[decoders.findIndex((decoder) => decoder.region === region) - 1];
+    return before?.committed && before.latched.range.size === 0n
+      ? `${before.name} is committed at addresses that Linux no longer shows. If this region does not lie above them, its commit fails with EIO.`
+      : [];
+  });
+}
+
 /**
  * Works out a region from any devices in any order, or from just a size and a type, and proves it on a copy of the
  * bus. Changes nothing.
@@ -141,6 +153,7 @@ export async function planRegion(bus: CxlBus, request: RegionRequest = {}): Prom
   const warnings = findings.map(({ cause }) => cause);
   if (region.locked)
     warnings.push(`${region.name} will be locked, as its window or a decoder is, and cannot be decommitted.`);
+  warnings.push(...unseenRanges(region));
   if (skipped > 0n)
     warnings.push(
       `${formatSize(skipped)} of ram on ${listOf(skippers.map(({ memdev }) => memdev.name))} cannot be used while this region exists. Make ram regions first.`,

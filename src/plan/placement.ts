@@ -3,6 +3,7 @@
 import { hex, listOf } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import { type EndpointDecoder, endpointDecodersOf, isRestricted, type Memdev, type Port } from '../core/ports.js';
+import { addressObjection } from '../hdm/commit-checks.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { freeCapacity } from '../hdm/dpa.js';
 import { binaryWays, GRANULARITIES, unsupportedInterleave } from '../hdm/encoding.js';
@@ -93,12 +94,16 @@ class Search {
     return outcome;
   }
 
+  /** What Linux, or else the hardware, has against these addresses in the port's next decoder. */
   #order(port: Port): string | undefined {
-    const other = regionAbove(port, this.shape.start);
-    return (
-      other &&
-      `the region would start at ${hex(this.shape.start)}, below ${other.name}, which already uses ${port.name}`
-    );
+    const { start, share, ways } = this.shape;
+    const other = regionAbove(port, start);
+    if (other) return `the region would start at ${hex(start)}, below ${other.name}, which already uses ${port.name}`;
+    const [before, next] = [port.decoders[port.decodersCommitted - 1], port.decoders[port.decodersCommitted]];
+    // Before 7.3, Linux takes such a decoder for free, and reports a commit that never reached it.
+    if (next?.locked) return `${next.name} is next on ${port.name}, and is locked until the next reset`;
+    const objection = addressObjection(before, { start, size: share * BigInt(ways) });
+    return objection && `${port.name} would refuse to commit: ${objection}`;
   }
 
   #atEndpoint(port: Port, memdev: Memdev, count: number): Outcome {

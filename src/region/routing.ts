@@ -95,7 +95,7 @@ function checkPeer({ port, dport }: Hop, region: RegionParams, position: number,
   throw new CxlError(
     'ENXIO',
     'region.target-order',
-    `${region.name}: ${target.memdev.name} cannot take position ${position}: ${port.name} comes back to its downstream port ${dport} every ${distance} positions, and ${reason}. Let planRegion choose the order.`,
+    `${region.name}: ${target.memdev.name} cannot take position ${position}: ${port.name} comes back to its downstream port ${dport} every ${distance} positions, and ${reason}. A planned region, as from cxl-core create-region, gets an order that works.`,
   );
 }
 

@@ -153,8 +153,9 @@ function visitRouting(visit: Visit<HiddenFacts>, isPartial: boolean): void {
     restore: (decoder: RoutingDecoder, targets) => decoder.update({ targets }),
   });
   visit('registers', {
-    // A host bridge is never probed again.
-    subjects: (model) => decodersOf(model).filter(({ port }) => port.kind !== 'host-bridge'),
+    // A host bridge is never probed again, so only what its next commit is checked against matters.
+    subjects: (model) =>
+      decodersOf(model).filter(({ port, committed, locked }) => port.kind !== 'host-bridge' || committed || locked),
     actual: (decoder) => storeSettings(decoder.latched),
     guess: (decoder) => storeSettings(seemingRegisters(decoder)),
     restore(decoder, settings) {

@@ -82,8 +82,6 @@ it.each([...Object.keys(MACHINES).map((name) => [name, undefined]), ['firmware',
             await attempt(() => all[index](copy, a, b)),
           ];
           expect(here.errno ?? '').not.toMatch(/crash/);
-          // Linux 6.12 resets a locked decoder in its books alone. A snapshot has no hardware to refuse what follows.
-          if (/the hardware refused/.test(here.message)) break;
           expect(there.errno, here.message ?? there.message).toBe(here.errno);
           const snapshot = await takeSnapshot(copy.sysfs);
           const { tree, facts } = await takeSnapshot(live.sysfs);
