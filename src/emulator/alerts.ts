@@ -1,4 +1,5 @@
 import type { EventLogName } from '../mbox/commands/events.js';
+import { NO_LIFE_USED, NO_TEMPERATURE } from '../mbox/commands/health.js';
 import type { DeviceState, Health } from './state.js';
 
 type Alerts = DeviceState['volatile']['alerts'];
@@ -16,8 +17,6 @@ export type Measure = keyof typeof EVENT_TYPES;
 
 const MEASURES: readonly Measure[] = ['lifeUsed', 'temperature', 'volatileErrors', 'persistentErrors'];
 const LOGS: Readonly<Record<string, EventLogName>> = { normal: 'info', warning: 'warning', critical: 'failure' };
-const NO_LIFE_USED = 0xff;
-const NO_TEMPERATURE = 0x7fff;
 
 /** Where each measure stands against its thresholds. */
 function levelsOf(health: Health, alerts: Alerts): Levels {

@@ -52,6 +52,7 @@ export const eventHandlers: readonly Handler<ComponentState>[] = [
     commands.setEventInterruptPolicy,
     ['immediate-policy-change'],
     ({ volatile }, { info, warning, failure, fatal, dynamicCapacity = NO_INTERRUPT }) => {
+      need(!volatile.logs.dynamicCapacity || dynamicCapacity.mode !== 'firmware', 'InvalidInput');
       volatile.interrupts = {
         info: settingFor(info),
         warning: settingFor(warning),

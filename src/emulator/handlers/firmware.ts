@@ -41,12 +41,12 @@ export const firmwareHandlers: readonly Handler[] = [
       return undefined;
     }
     const [starts, ends] = [action === 'full' || action === 'initiate', action === 'full' || action === 'end'];
+    if (ends) needSpareSlot(state, slot);
     need(
       typeof action === 'string' && data.length > 0 && (ends || data.length % FIRMWARE_ALIGNMENT === 0),
       'InvalidInput',
     );
     need(!starts || !volatile.firmwareTransfer, 'FirmwareTransferInProgress');
-    if (ends) needSpareSlot(state, slot);
 
     const before = volatile.firmwareTransfer;
     const part = { offset: action === 'full' ? 0 : Number(offset), length: data.length };

@@ -16,7 +16,8 @@ export const healthHandlers: readonly Handler[] = [
   handle(commands.setAlertConfig, ['immediate-policy-change'], (state, input) => {
     const armed = WARNINGS.filter(({ alert }) => input.change.includes(alert) && input.enable.includes(alert));
     const kept = state.volatile.alerts.enabled.filter((alert) => !input.change.includes(alert));
-    const alerts = { ...state.volatile.alerts, enabled: [...kept, ...armed.map(({ alert }) => alert)] };
+    const enabled = WARNINGS.filter((each) => armed.includes(each) || kept.includes(each.alert));
+    const alerts = { ...state.volatile.alerts, enabled: enabled.map(({ alert }) => alert) };
     for (const { threshold } of armed) alerts[threshold] = input[threshold];
     const warnsFirst =
       alerts.lifeUsedWarning < alerts.lifeUsedCritical &&

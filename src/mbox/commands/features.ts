@@ -26,6 +26,17 @@ export const featureEntry = struct({
 /** What a device says of one of its features. */
 export type FeatureEntry = ValueOf<typeof featureEntry>;
 
+const PERSISTENCE_BITS = ['bit1', 'bit2', 'bit3'] as const;
+
+/** The deepest reset that a feature's value outlasts, from 0 for none to 4 for a cold one. */
+export const persistenceOf = ({ attributes }: FeatureEntry): number =>
+  PERSISTENCE_BITS.reduce((depth, bit, place) => depth + (attributes.includes(bit) ? 1 << place : 0), 0);
+
+/** In Set Feature, this stands for the feature whose transfer is under way. */
+export const CURRENT_FEATURE = 'ffffffff-ffff-ffff-ffff-ffffffffffff';
+/** This project's own feature: bytes for the host to keep, which mean nothing to the device. */
+export const SCRATCH_FEATURE = '6c1f3a52-8d0e-4b7a-9e43-0f5c2d7b81a6';
+
 export const featureCommands = {
   getSupportedFeatures: defineCommand({
     opcode: 0x0500,

@@ -50,10 +50,12 @@ export const errorCheckScrub = struct({
 export const errorCheckScrubSetting = struct({ log: ecsLog, units: list(ecsConfig) });
 
 const operationClass = enumeration(u8, ['none', 'post-package-repair', 'sparing', 'built-in-test']);
+const mode = flags(u16, ['device-initiated']);
+const repairMode = flags(u8, ['sparing-events', 'at-boot']);
 const operation = {
   maxLatency: u8,
   capabilities: flags(u16, ['device-initiated']),
-  mode: flags(u16, ['device-initiated']),
+  mode,
   class: operationClass,
   subclass: u8,
   _reserved: reserved(9),
@@ -62,8 +64,9 @@ export const repairFeature = struct({
   ...operation,
   flags: flags(u8, ['dpa', 'nibble-mask', 'sparing-events', 'at-boot']),
   restrictions: flags(u16, { 0: 'media-inaccessible', 2: 'data-lost' }),
-  repairMode: flags(u8, ['sparing-events', 'at-boot']),
+  repairMode,
 });
+export const repairSetting = struct({ mode, repairMode });
 export const sparingFeature = struct({
   ...operation,
   _reserved2: reserved(1),
