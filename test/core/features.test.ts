@@ -77,14 +77,13 @@ describe('features', () => {
   });
 });
 
-it('keeps scrub settings across a reset, and refuses what Linux does', async () => {
+it('keeps scrub settings until a reset, and refuses what Linux does', async () => {
   const {
     hardware,
     device: { scrub },
   } = await probed();
   await scrub.setPatrol({ enabled: true, cycleHours: 3 });
   await scrub.setErrorCheck(1, { threshold: 4096, counts: 'codewords', resetCounter: true });
-  hardware.reset();
   expect(await scrub.patrol()).toEqual({ enabled: true, cycleHours: 3, minCycleHours: 2, isCycleChangeable: true });
   expect((await scrub.errorCheck()).map(({ threshold, counts }) => [threshold, counts])).toEqual([
     [256, 'rows'],
@@ -93,6 +92,8 @@ it('keeps scrub settings across a reset, and refuses what Linux does', async () 
   await refused(scrub.setPatrol({ cycleHours: 1 }), 'EINVAL', 'scrub.cycle');
   await refused(scrub.setErrorCheck(2, {}), 'EINVAL', 'input.argument', /unit/);
   await refused(scrub.setErrorCheck(0, { threshold: 5 }), 'EINVAL', 'input.argument', /256, 1024 or 4096/);
+  hardware.reset();
+  expect(await scrub.patrol()).toMatchObject({ enabled: false, cycleHours: 12 });
 });
 
 it('repairs mapped memory only where an event has reported it, and only without loss', async () => {
@@ -103,15 +104,16 @@ it('repairs mapped memory only where an event has reported it, and only without 
   await makeRegion(bus, { type: 'ram' });
   await refused(repair.spare('rank', site), 'EBUSY', 'repair.in-use');
   await refused(repair.postPackage(site), 'EINVAL', 'repair.unreported');
+  const { dpa, ...location } = site;
   hardware.addEvent('warning', {
     kind: 'dram',
-    ...site,
-    address: { dpa: 0x40n, flags: [] },
+    ...location,
+    address: { dpa, flags: [] },
     valid: ['channel', 'rank', 'bank-group', 'bank', 'row'],
   });
   const events = [];
   await eventLogs.drain((event) => events.push(event));
-  expect(events[1].details).toMatchObject({ kind: 'sparing', rank: 2, sparesLeft: 7 });
+  expect(events[1].details).toMatchObject({ kind: 'sparing', rank: 2, sparesLeft: 3 });
   await refused(repair.spare('row', { ...site, row: 6 }), 'EINVAL', 'repair.unreported');
   const sent = spyOn(hardware, c.performMaintenance);
   await repair.postPackage(site);

@@ -501,7 +501,7 @@ describe('an event record', () => {
   it.each([
     { kind: 'other' },
     { status: { severity: 'grave', flags: [] } },
-    { kind: 'dram', address: { dpa: 1n, flags: [] } },
+    { kind: 'dram', address: { dpa: 1n, flags: [] }, data: undefined },
   ])('is refused with %o', (change) =>
     refused(() => eventRecord.encode({ ...generic[1], ...change }), 'EINVAL', 'wire.field', /kind|status|address/),
   );

@@ -1,7 +1,7 @@
 import { keysOf } from '../../base/collections.js';
 import { isRecord } from '../../base/text.js';
 import type { Flags, Layout, ValueOf } from '../../wire/layout.js';
-import { enumeration, flags, flagsOf, mapped, maskOf } from '../../wire/named-values.js';
+import { enumeration, flags, flagsOf, mapped, maskOf, packed } from '../../wire/named-values.js';
 import { bytes, constant, misfit, reserved, u8, u16, u24, u64, uuid } from '../../wire/scalars.js';
 import { struct, union } from '../../wire/struct.js';
 import { healthInfo } from './health.js';
@@ -26,31 +26,43 @@ const RECORD_FLAGS = {
 const ADDRESS_FLAGS = ['volatile', 'not-repairable'] as const;
 
 /** The severity is the two lowest bits of the flags. */
-const status = mapped(
-  u24,
-  (value) => ({
-    severity: SEVERITIES[value & 3] ?? 'info',
-    flags: flagsOf(RECORD_FLAGS, value & ~3),
-  }),
-  (value) => {
-    const severity = isRecord(value) ? Array.from<unknown>(SEVERITIES).indexOf(value.severity) : -1;
-    if (!isRecord(value) || severity < 0) throw misfit('an object with a severity and flags', value);
-    return maskOf(RECORD_FLAGS, value.flags) | severity;
-  },
+const status = packed(
+  mapped(
+    u24,
+    (value) => ({
+      severity: SEVERITIES[value & 3] ?? 'info',
+      flags: flagsOf(RECORD_FLAGS, value & ~3),
+    }),
+    (value) => {
+      const severity = isRecord(value) ? Array.from<unknown>(SEVERITIES).indexOf(value.severity) : -1;
+      if (!isRecord(value) || severity < 0) throw misfit('an object with a severity and flags', value);
+      return maskOf(RECORD_FLAGS, value.flags) | severity;
+    },
+  ),
+  [
+    { name: 'severity', kind: 'number', shift: 0, width: 2, names: SEVERITIES },
+    { name: 'flags', kind: 'flags', shift: 2, width: 22, names: RECORD_FLAGS },
+  ],
 );
 
 /** Addresses are 64-byte aligned, and their six lowest bits hold flags. */
-const address = mapped(
-  u64,
-  (value): { dpa: bigint; flags: Flags<(typeof ADDRESS_FLAGS)[number]> } => ({
-    dpa: value & ~63n,
-    flags: flagsOf(ADDRESS_FLAGS, Number(value & 63n)),
-  }),
-  (value) => {
-    if (!isRecord(value) || typeof value.dpa !== 'bigint' || value.dpa % 64n !== 0n)
-      throw misfit('an object with a 64-byte aligned dpa and flags', value);
-    return value.dpa | BigInt(maskOf(ADDRESS_FLAGS, value.flags));
-  },
+const address = packed(
+  mapped(
+    u64,
+    (value): { dpa: bigint; flags: Flags<(typeof ADDRESS_FLAGS)[number]> } => ({
+      dpa: value & ~63n,
+      flags: flagsOf(ADDRESS_FLAGS, Number(value & 63n)),
+    }),
+    (value) => {
+      if (!isRecord(value) || typeof value.dpa !== 'bigint' || value.dpa % 64n !== 0n)
+        throw misfit('an object with a 64-byte aligned dpa and flags', value);
+      return value.dpa | BigInt(maskOf(ADDRESS_FLAGS, value.flags));
+    },
+  ),
+  [
+    { name: 'flags', kind: 'flags', shift: 0, width: 6, names: ADDRESS_FLAGS },
+    { name: 'dpa', kind: 'address', shift: 6, width: 58 },
+  ],
 );
 
 const header = {
@@ -155,9 +167,15 @@ function layoutAt(payload: Uint8Array, offset: number): Layout<EventRecord> {
 }
 
 /** The 128 bytes of one event record. */
-export const eventRecord: Layout<EventRecord> = union<EventRecord>(128, layoutAt, (value) => {
-  const kind = isRecord(value) ? String(value.kind) : '';
-  if (!Object.hasOwn(EVENT_LAYOUTS, kind))
-    throw misfit(`an event record whose kind is one of ${Object.keys(EVENT_LAYOUTS).join(', ')}`, value);
-  return EVENT_LAYOUTS[kind as EventRecord['kind']];
-});
+export const eventRecord: Layout<EventRecord> = union<EventRecord>(
+  128,
+  layoutAt,
+  (value) => {
+    const kind = isRecord(value) ? String(value.kind) : '';
+    if (!Object.hasOwn(EVENT_LAYOUTS, kind))
+      throw misfit(`an event record whose kind is one of ${Object.keys(EVENT_LAYOUTS).join(', ')}`, value);
+    return EVENT_LAYOUTS[kind as EventRecord['kind']];
+  },
+  EVENT_LAYOUTS,
+  EVENT_UUIDS,
+);
