@@ -19,6 +19,12 @@ export interface EventGroup {
   readonly isCutShort: boolean;
 }
 
+/** What is done with a group. Once `decide` is through, the group is never handed out again, whatever fails later. */
+interface Steps {
+  decide(group: EventGroup): Promise<void>;
+  answer(): Promise<void>;
+}
+
 const log = 'dynamic-capacity';
 const identityOf = ({ handle, timestamp }: EventRecord): string => `${handle} ${timestamp}`;
 
@@ -33,18 +39,22 @@ export class CapacityLog {
   #open: CapacityEvent[] = [];
   /** The records that are dealt with, in case clearing them fails. */
   #done = new Set<string>();
+  /** As the last `drain` left it. If not, it holds a group whose end is still to come. */
+  isEmpty = false;
 
   constructor(readonly mailbox: Mailbox) {}
 
-  /** Clears a group once `handle` is through with it, so that a failure loses no event, and then yields. */
-  async *drain(handle: (group: EventGroup) => Promise<void>, signal: AbortSignal | undefined): AsyncGenerator<void> {
+  /** Clears a group once it is answered, so that a failure loses no event, and then yields. */
+  async *drain({ decide, answer }: Steps, signal: AbortSignal | undefined): AsyncGenerator<void> {
     let cleared: string | undefined;
     for (let count = 0; ; ) {
       const { records, flags } = await this.mailbox.run(commands.getEventRecords, { log }, { signal });
       const [first] = records;
+      this.isEmpty = !first;
       if (!first) {
         // The rest of an open group was there, so a reset has taken it.
         this.#open = [];
+        this.#done.clear();
         return;
       }
       if (count > MAX_LIST_LENGTH || identityOf(first) === cleared)
@@ -55,9 +65,10 @@ export class CapacityLog {
         );
       const left = records.filter((record) => this.#done.has(identityOf(record)));
       const taken =
-        left.length > 0 ? left : records.slice(0, await this.#take(records, flags.includes('more'), handle));
+        left.length > 0 ? left : records.slice(0, await this.#take(records, flags.includes('more'), decide));
       if (taken.length === 0) return;
       this.#done = new Set(taken.map(identityOf));
+      await answer();
       for (let start = 0; start < taken.length; start += HANDLES_A_COMMAND) {
         const handles = taken.slice(start, start + HANDLES_A_COMMAND).map((record) => record.handle);
         await this.mailbox.run(commands.clearEventRecords, { log, flags: [], handles });
@@ -69,22 +80,18 @@ export class CapacityLog {
   }
 
   /** Deals with the first group, and says how many records to clear. That is none while its end is still to come. */
-  async #take(
-    records: readonly EventRecord[],
-    hasMore: boolean,
-    handle: (group: EventGroup) => Promise<void>,
-  ): Promise<number> {
+  async #take(records: readonly EventRecord[], hasMore: boolean, decide: Steps['decide']): Promise<number> {
     const events = [...this.#open];
     const finish = async (isCutShort: boolean): Promise<void> => {
       const [first] = events;
-      if (first) await handle({ type: first.type, extents: events.map((each) => each.extent), isCutShort });
+      if (first) await decide({ type: first.type, extents: events.map((each) => each.extent), isCutShort });
       this.#open = [];
     };
     for (const [index, record] of records.entries()) {
       const event = eventIn(record);
       if (events.length > 0 && (event?.type !== events[0]?.type || events.length >= MAX_LIST_LENGTH)) {
         await finish(true);
-        return index || this.#take(records, hasMore, handle);
+        return index || this.#take(records, hasMore, decide);
       }
       if (event) events.push(event);
       if (event?.flags.includes('more')) continue;

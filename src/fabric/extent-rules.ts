@@ -1,5 +1,6 @@
 // What a host checks before it takes dynamic capacity: CXL 3.1 §8.2.9.2.1.6 and §8.2.9.9.9.1.
 
+import { checkArgument, checkBigint, checkKeys } from '../base/arguments.js';
 import { groupBy } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
@@ -19,6 +20,16 @@ export type RegionBounds = Pick<DynamicRegion, 'base' | 'decodeLength' | 'blockS
 /** The index of the region that holds all of a span, or -1. */
 export const regionIndexOf = (regions: readonly RegionBounds[], { dpa, length }: Span): number =>
   regions.findIndex(({ base, decodeLength }) => dpa >= base && dpa + length <= base + decodeLength);
+
+/** Checks the form of a list that a user wrote. An extent may stand for its span. */
+export function checkSpans(spans: readonly (Span & Partial<Extent>)[], what: string): void {
+  checkArgument(Array.isArray(spans), what, 'a list', spans);
+  for (const span of spans) {
+    checkKeys(span, 'an extent', ['dpa', 'length', 'tag', 'sharedSequence']);
+    checkBigint(span.dpa, "an extent's dpa");
+    checkBigint(span.length, "an extent's length");
+  }
+}
 
 export function checkPlaces(regions: readonly RegionBounds[], spans: readonly Span[]): void {
   for (const span of spans) {
@@ -58,6 +69,8 @@ export function checkExtents(
   offered: readonly Extent[],
   held: readonly Span[] = [],
 ): void {
+  checkSpans(offered, 'the offer');
+  checkSpans(held, 'what is held');
   checkPlaces(regions, offered);
   const [taken] = partsWithin(held, offered);
   const [clash] = taken ? offered.filter((each) => partsWithin([each], [taken]).length > 0) : [];

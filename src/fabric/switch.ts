@@ -13,6 +13,7 @@ import type { PortState, SwitchIdentity } from './commands/switch.js';
 import { NO_LD, portState } from './commands/switch.js';
 import type { VirtualSwitch } from './commands/virtual-switch-list.js';
 import { VPPB_SIZE } from './commands/virtual-switch-list.js';
+import { failureOf } from './doubt.js';
 import { entriesThatFit, readPaged } from './paging.js';
 
 /** A downstream port of a virtual switch. */
@@ -39,6 +40,8 @@ export const bindingsOf = (switches: readonly VirtualSwitch[]): Binding[] =>
       status === 'port' || status === 'ld' ? [{ vcs, vppb, port, ...(status === 'ld' && { ld }) }] : [],
     ),
   );
+
+const BACKGROUND_OPTIONS = ['timeoutMs', 'signal', 'onProgress'] as const;
 
 const describeTarget = ({ port, ld }: Binding): string =>
   ld === undefined ? `port ${port}` : `LD ${ld} of port ${port}`;
@@ -83,8 +86,13 @@ export class FabricSwitch {
   /** Gives a port, or with `ld` one logical device, to a host. That host finds it on its next rescan. */
   async bind(binding: Binding, options: BackgroundOptions = {}): Promise<void> {
     checkKeys(binding, 'the binding', ['vcs', 'vppb', 'port', 'ld']);
+    checkKeys(options, 'the options', BACKGROUND_OPTIONS);
     const { vcs, vppb, port, ld = NO_LD } = binding;
-    const refusal = await refusalOf(() => this.mailbox.run(fabricCommands.bindVppb, { vcs, vppb, port, ld }, options));
+    const sending = this.mailbox.run(fabricCommands.bindVppb, { vcs, vppb, port, ld }, options);
+    const refusal = await failureOf(sending, async () => {
+      const bound = bindingsOf([await this.#virtualSwitch(vcs)]).find((each) => each.vppb === vppb);
+      return bound?.port === port && (bound.ld ?? NO_LD) === ld;
+    });
     if (!refusal) return;
     const reason =
       refusal.returnCode === ReturnCode.InvalidInput && (await this.#obstacle(binding).catch(() => undefined));
@@ -101,8 +109,16 @@ export class FabricSwitch {
   }
 
   /** Takes a device from a host, with its memory. Destroy the host's regions on it first. */
-  async unbind({ vcs, vppb }: VppbAddress, { how = 'managed', ...options }: UnbindOptions = {}): Promise<void> {
-    await this.mailbox.run(fabricCommands.unbindVppb, { vcs, vppb, option: how }, options);
+  async unbind(address: VppbAddress, options: UnbindOptions = {}): Promise<void> {
+    // A binding may stand for its address.
+    checkKeys<Partial<Binding>>(address, 'the vPPB', ['vcs', 'vppb', 'port', 'ld']);
+    checkKeys(options, 'the options', ['how', ...BACKGROUND_OPTIONS]);
+    const { vcs, vppb } = address;
+    const { how = 'managed', ...background } = options;
+    const sending = this.mailbox.run(fabricCommands.unbindVppb, { vcs, vppb, option: how }, background);
+    const isUnbound = async (): Promise<boolean> => (await this.#virtualSwitch(vcs)).vppbs[vppb]?.status === 'unbound';
+    const failure = await failureOf(sending, isUnbound);
+    if (failure) throw failure;
   }
 
   async #virtualSwitch(vcs: number): Promise<VirtualSwitch> {
