@@ -75,6 +75,6 @@ export function keyCheck(
     const unknown = keys.find((key) => !known.has(key) && !others.includes(key));
     if (unknown === undefined) return void excused.add(signature);
     const choices = fields.length === 0 ? 'it has none' : `its fields are ${fields.join(', ')}`;
-    throw new Misfit(`has no field ${quote(unknown)}; ${choices}`, 'wire.unknown-field');
+    throw new Misfit(`has no field ${quote(unknown)}; ${choices}`, true);
   };
 }

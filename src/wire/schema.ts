@@ -68,7 +68,7 @@ export class Misfit extends Error {
 
   constructor(
     message: string,
-    readonly rule: 'wire.field' | 'wire.unknown-field' = 'wire.field',
+    readonly isUnknownKey = false,
   ) {
     super(message);
   }
@@ -137,7 +137,11 @@ export class LayoutSchema<T> extends Schema<unknown> implements Layout<T> {
       return output.data;
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
-      throw new CxlError('EINVAL', error.rule, `${error.path.join('.') || 'the value'} ${error.message}`);
+      throw new CxlError(
+        'EINVAL',
+        error.isUnknownKey ? 'wire.unknown-field' : 'wire.field',
+        `${error.path.join('.') || 'the value'} ${error.message}`,
+      );
     } finally {
       spareOutput = output.open(NO_BYTES);
     }
