@@ -33,8 +33,18 @@ export function checkImplements(value: unknown, what: string, wanted: string, me
   checkArgument(typeof Object(value)[method] === 'function', what, wanted, value);
 }
 
-/** For options where a mistyped key would change the outcome. */
-export function checkKeys<T extends object>(options: T, what: string, known: readonly (keyof T & string)[]): void {
+/**
+ * For every record that a user writes, since a mistyped key would be ignored. The keys in `carried` pass too, and the
+ * message leaves them out: they come along when one of the library's own records is passed on.
+ */
+export function checkKeys<T extends object>(
+  options: T,
+  what: string,
+  known: readonly (keyof T & string)[],
+  carried: readonly string[] = [],
+): void {
   checkArgument(typeof options === 'object' && options !== null && !Array.isArray(options), what, 'an object', options);
-  for (const key of Object.keys(options)) checkChoice(key, `a key of ${what}`, known);
+  const names: readonly string[] = known;
+  for (const key of Object.keys(options))
+    if (!names.includes(key) && !carried.includes(key)) checkChoice(key, `a key of ${what}`, known);
 }

@@ -16,6 +16,8 @@ export interface TaskOptions {
   readonly onProgress?: ((fraction: number) => void) | undefined;
 }
 
+export const TASK_KEYS = ['signal', 'onProgress'] as const;
+
 export const systemClock: Clock = {
   now: () => performance.timeOrigin + performance.now(),
   sleep: (ms, signal) =>

@@ -1,6 +1,7 @@
 // base: what every layer needs, and nothing of CXL: errors, argument checks, time, locks, sizes and text.
 // Start here, with CxlError.
 import type { ErrorRule } from './error-rules.js';
+import { quote } from './format.js';
 
 /** An errno name, such as `'ENXIO'`. */
 export type Errno = `E${string}`;
@@ -21,12 +22,21 @@ export class CxlError extends Error {
   /** The device's return code, if it gave one. */
   declare readonly returnCode?: number;
 
-  constructor(code: Errno, rule: CxlError['rule'], message: string, { returnCode, cause }: CxlErrorOptions = {}) {
+  constructor(code: Errno, rule: CxlError['rule'], message: string, options: CxlErrorOptions = {}) {
+    const { returnCode, cause } = checked(options, message);
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
     this.rule = rule;
     if (returnCode !== undefined) this.returnCode = returnCode;
   }
+}
+
+/** `checkKeys` throws this class, and so cannot serve it. Another error may stand for the options, with all its fields. */
+function checked(options: CxlErrorOptions, message: string): CxlErrorOptions {
+  const unknown = Object.keys(options).find((key) => key !== 'returnCode' && key !== 'cause');
+  if (unknown === undefined || options instanceof Error) return options;
+  const problem = `a key of an error's options must be "returnCode" or "cause", not ${quote(unknown)}`;
+  throw new CxlError('EINVAL', 'input.argument', `${problem}. The error was: ${message}`);
 }
 
 const isErrno = (code: unknown): code is Errno => typeof code === 'string' && /^E[A-Z0-9]+$/.test(code);

@@ -1,13 +1,14 @@
 // core: one memory device and what it does, and the ports and decoders that lead to it.
 // Start here for the device, and at ports.ts for the rest.
 
+import { checkKeys } from '../base/arguments.js';
 import { nanoseconds } from '../base/clock.js';
 import { Emitter } from '../base/emitter.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { formatSize, type Range } from '../base/size.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Identity, PartitionInfo } from '../mbox/commands/capacity.js';
-import { Mailbox, type MailboxOptions } from '../mbox/mailbox.js';
+import { MAILBOX_KEYS, Mailbox, type MailboxOptions } from '../mbox/mailbox.js';
 import { ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxTransport } from '../mbox/transport.js';
 import { type DeviceEvents, type DeviceHost, NO_HOST } from './device-context.js';
@@ -29,6 +30,10 @@ export interface ProbeOptions extends MailboxOptions {
   readonly mediaReady?: boolean;
   /** Whether a kernel that can has been built to read the features. Debian's are not. Default: true. */
   readonly readFeatures?: boolean | undefined;
+}
+
+export function checkProbeOptions(options: ProbeOptions): void {
+  checkKeys(options, 'the options', ['setTimestamp', 'readFeatures', ...MAILBOX_KEYS], ['mediaReady']);
 }
 
 /** A probed memory device. Linux: `struct cxl_dev_state` and `struct cxl_memdev_state`. */
@@ -60,8 +65,9 @@ export class CxlDevState extends Emitter<DeviceEvents> {
 
   /** Learns the device's commands, sets its clock, and reads its identity and partitions. Linux: `cxl_pci_probe`. */
   static async probe(transport: MailboxTransport, options: ProbeOptions = {}): Promise<CxlDevState> {
-    const { setTimestamp = !transport.managed, mediaReady = true, readFeatures = true } = options;
-    const mailbox = new Mailbox(transport, options);
+    checkProbeOptions(options);
+    const { setTimestamp = !transport.managed, mediaReady = true, readFeatures = true, ...mailboxOptions } = options;
+    const mailbox = new Mailbox(transport, mailboxOptions);
     await mailbox.enumerateCmds();
     if (setTimestamp) {
       const refusal = await refusalOf(() =>

@@ -10,6 +10,7 @@ import type { EventLogName } from '../mbox/commands/events.js';
 import type { MediaError } from '../mbox/commands/poison.js';
 import type { Mailbox } from '../mbox/mailbox.js';
 import type { RasError } from '../pci/ras.js';
+import { mayBePassedOn } from '../wire/keys.js';
 
 /** Where a device address shows up on the host. Both are absent for an address in no region. */
 export interface HostLocation {
@@ -27,6 +28,12 @@ export interface PoisonRecord extends MediaError, HostLocation {
   /** When the device's list overflowed, if it did. */
   readonly overflowTimestamp?: bigint;
 }
+
+// So that a listed record can be given to Clear Poison.
+mayBePassedOn({
+  required: ['dpa', 'length', 'source', 'action', 'flags'],
+  optional: ['overflowTimestamp', 'region', 'hpa', 'hpaAlias'],
+});
 
 /** What draining an event log yields: a record, or word that the log dropped some. */
 export type DeviceEvent =

@@ -1,5 +1,6 @@
 import { throwIfAborted, untilAborted } from '../base/abort.js';
-import { checkArgument, checkList } from '../base/arguments.js';
+import { checkArgument, checkKeys, checkList } from '../base/arguments.js';
+import { TASK_KEYS } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { listOf, quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
@@ -37,10 +38,9 @@ export class EventLogs {
    * A log that fails does not stop the others; the first failure is thrown at the end. Linux:
    * `cxl_mem_get_event_records`.
    */
-  async drain(
-    deliver: (event: DeviceEvent) => unknown,
-    { logs = SEVERITIES, signal }: DrainOptions = {},
-  ): Promise<void> {
+  async drain(deliver: (event: DeviceEvent) => unknown, options: DrainOptions = {}): Promise<void> {
+    checkKeys(options, 'the options', ['logs', 'signal'], TASK_KEYS);
+    const { logs = SEVERITIES, signal } = options;
     checkArgument(typeof deliver === 'function', 'what takes the records', 'a function', deliver);
     checkList(logs, 'logs');
     const unknown = logs.find((log) => !SEVERITIES.includes(log));

@@ -1,4 +1,4 @@
-import { checkArgument, checkBytes } from '../base/arguments.js';
+import { checkArgument, checkBytes, checkKeys } from '../base/arguments.js';
 import { concat, pieces, viewOf } from '../base/bytes.js';
 import { keysOf } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
@@ -51,12 +51,10 @@ export class Features {
   }
 
   /** Linux: `cxl_get_feature`. */
-  async get(
-    uuid: string,
-    { selection = 'current', offset = 0, ...options }: GetFeatureOptions = {},
-  ): Promise<Uint8Array> {
+  async get(uuid: string, options: GetFeatureOptions = {}): Promise<Uint8Array> {
+    checkKeys(options, 'the options', ['selection', 'offset', 'length']);
     const entry = await this.entry(uuid);
-    const { length = Math.max(0, entry.getSize - offset) } = options;
+    const { selection = 'current', offset = 0, length = Math.max(0, entry.getSize - offset) } = options;
     checkByteCount('the length', length);
     const mailbox = this.#mailbox;
     return this.#lock.run(async () => {
@@ -70,14 +68,11 @@ export class Features {
   }
 
   /** Linux: `cxl_set_feature`. */
-  async set(
-    uuid: string,
-    data: Uint8Array,
-    { offset = 0, save = true, ...options }: SetFeatureOptions = {},
-  ): Promise<void> {
+  async set(uuid: string, data: Uint8Array, options: SetFeatureOptions = {}): Promise<void> {
+    checkKeys(options, 'the options', ['offset', 'version', 'save']);
     checkBytes(data, "a feature's data");
     checkArgument(data.length > 0, "the length of a feature's data", 'at least 1', data.length);
-    const { version = (await this.entry(uuid)).setVersion } = options;
+    const { offset = 0, save = true, version = (await this.entry(uuid)).setVersion } = options;
     const mailbox = this.#mailbox;
     await this.#lock.run(async () => {
       for (const [, done, count] of pieces(0n, data.length, mailbox.payloadSize - setFeature.input.size)) {

@@ -1,7 +1,7 @@
 import { throwIfAborted } from '../base/abort.js';
-import { checkBytes, checkChoice } from '../base/arguments.js';
+import { checkBytes, checkChoice, checkKeys } from '../base/arguments.js';
 import { NO_BYTES } from '../base/bytes.js';
-import type { TaskOptions } from '../base/clock.js';
+import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
@@ -30,10 +30,9 @@ export class Firmware {
    * Sends an image, whole or in parts, activates it, and returns its slot. Cancelling aborts the transfer.
    * Linux: `cxl_memdev_fw_ops`.
    */
-  async upload(
-    image: Uint8Array,
-    { slot: wanted, activate = 'on-reset', signal, onProgress }: UploadOptions = {},
-  ): Promise<number> {
+  async upload(image: Uint8Array, options: UploadOptions = {}): Promise<number> {
+    checkKeys(options, 'the options', ['slot', 'activate', ...TASK_KEYS]);
+    const { slot: wanted, activate = 'on-reset', signal, onProgress } = options;
     checkBytes(image, 'the firmware image');
     checkChoice(activate, 'activate', ['on-reset', 'online', 'never']);
     if (!this.#mailbox.enabledCmds.lists(commands.getFirmwareInfo)) {

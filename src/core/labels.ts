@@ -1,6 +1,6 @@
-import { checkBytes } from '../base/arguments.js';
+import { checkBytes, checkKeys } from '../base/arguments.js';
 import { concat } from '../base/bytes.js';
-import type { TaskOptions } from '../base/clock.js';
+import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Mailbox } from '../mbox/mailbox.js';
@@ -51,9 +51,10 @@ export class Labels {
   async #inChunks(
     offset: number,
     length: number,
-    { onProgress }: TaskOptions,
+    options: TaskOptions,
     transfer: (done: number, count: number) => Promise<unknown>,
   ): Promise<void> {
+    checkKeys(options, 'the options', TASK_KEYS);
     checkByteCount('the offset', offset);
     checkByteCount('the length', length);
     if (offset + length > this.size) {
@@ -75,7 +76,7 @@ export class Labels {
     for (let done = 0; done < length; done += step) {
       const count = Math.min(step, length - done);
       await transfer(done, count);
-      onProgress?.((done + count) / length);
+      options.onProgress?.((done + count) / length);
     }
   }
 }

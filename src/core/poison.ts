@@ -1,5 +1,6 @@
 import { untilAborted } from '../base/abort.js';
-import type { TaskOptions } from '../base/clock.js';
+import { checkKeys } from '../base/arguments.js';
+import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote, toJson } from '../base/format.js';
 import { Lock } from '../base/lock.js';
@@ -62,7 +63,9 @@ export class Poison {
   }
 
   /** Reads the list by committed decoder, or by partition if there is none. Linux: `cxl_trigger_poison_list`. */
-  async list({ signal, onProgress }: TaskOptions = {}): Promise<PoisonList> {
+  async list(options: TaskOptions = {}): Promise<PoisonList> {
+    checkKeys(options, 'the options', TASK_KEYS);
+    const { signal, onProgress } = options;
     this.#checkListed(commands.getPoisonList);
     const result: Gathered = { records: [], overflow: false, truncated: false };
     const readAll = async (): Promise<void> => {

@@ -1,4 +1,4 @@
-import { checkArgument, checkBigint, checkChoice } from '../base/arguments.js';
+import { checkArgument, checkBigint, checkChoice, checkKeys } from '../base/arguments.js';
 import { keysOf } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
@@ -36,25 +36,34 @@ type DramRecord = Extract<EventRecord, { kind: 'dram' }>;
 
 /** As many as Linux keeps of each kind. */
 const KEPT_RECORDS = 200;
-const BANK = [
-  ['bankGroup', 'bank-group'],
-  ['bank', 'bank'],
-] as const;
-/** What says where a spare goes, besides the channel and the rank, each with its flag in `valid`. */
+/** Each coordinate of a site, with its flag in a record's `valid`. */
+const VALID_FLAGS = {
+  channel: 'channel',
+  rank: 'rank',
+  bankGroup: 'bank-group',
+  bank: 'bank',
+  row: 'row',
+  column: 'column',
+} as const;
+/** What says where a spare goes, besides the channel and the rank. */
 const COORDINATES = {
   rank: [],
-  bank: BANK,
-  row: [...BANK, ['row', 'row']],
-  cacheline: [...BANK, ['row', 'row'], ['column', 'column']],
+  bank: ['bankGroup', 'bank'],
+  row: ['bankGroup', 'bank', 'row'],
+  cacheline: ['bankGroup', 'bank', 'row', 'column'],
 } as const;
+
+/** An event's record, a poison record or an address's location may serve as a site, with all else that it has. */
+const keysFromReport = (site: RepairSite): string[] =>
+  ['kind', 'source', 'hpa'].some((key) => key in Object(site)) ? Object.keys(site) : [];
 
 /** Linux: `cxl_find_rec_dram`. */
 function reports(record: DramRecord, site: RepairSite, scope: SparingScope | undefined): boolean {
   const { valid } = record;
-  const needed = [['channel', 'channel'], ['rank', 'rank'], ...(scope ? COORDINATES[scope] : [])] as const;
+  const needed = ['channel', 'rank', ...(scope ? COORDINATES[scope] : [])] as const;
   const subChannel = scope === 'cacheline' ? subChannelOf(record) : undefined;
   return (
-    needed.every(([key, flag]) => valid.includes(flag) && (!scope || record[key] === (site[key] ?? 0))) &&
+    needed.every((key) => valid.includes(VALID_FLAGS[key]) && (!scope || record[key] === (site[key] ?? 0))) &&
     (!valid.includes('nibble') || record.nibbleMask === (site.nibbleMask ?? 0)) &&
     (subChannel === undefined || subChannel === (site.subChannel ?? 0))
   );
@@ -108,6 +117,7 @@ export class Repair {
     site: RepairSite,
     options: { readonly hard?: boolean | undefined } = {},
   ): Promise<void> {
+    checkKeys(options, 'the options', ['hard']);
     checkChoice(scope, 'the scope', keysOf(SPARING_FEATURES));
     const { dpa, channel = 0, rank = 0, nibbleMask = 0, subChannel = 0 } = this.#checked(site);
     const feature = sparingFeature.decode(
@@ -128,7 +138,7 @@ export class Repair {
       const set = { hard, 'sub-channel': hasSubChannel, nibble: hasNibble };
       return sparingParameters.encode({
         ...{ channel, rank, bankGroup: 0, bank: 0, row: 0, column: 0 },
-        ...Object.fromEntries(COORDINATES[scope].map(([key]) => [key, site[key] ?? 0])),
+        ...Object.fromEntries(COORDINATES[scope].map((key) => [key, site[key] ?? 0])),
         flags: keysOf(set).filter((flag) => set[flag]),
         nibbleMask: hasNibble ? nibbleMask : 0,
         subChannel: hasSubChannel ? subChannel : 0,
@@ -144,7 +154,8 @@ export class Repair {
 
   #checked(site: RepairSite): RepairSite {
     const { capacity } = this.#device;
-    checkBigint(site?.dpa, 'the DPA');
+    checkKeys(site, 'the site', ['dpa', 'nibbleMask', ...keysOf(VALID_FLAGS), 'subChannel'], keysFromReport(site));
+    checkBigint(site.dpa, 'the DPA');
     checkArgument(
       site.dpa >= 0n && site.dpa < capacity,
       'the DPA',

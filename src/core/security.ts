@@ -1,6 +1,7 @@
 import { untilAborted } from '../base/abort.js';
+import { checkKeys } from '../base/arguments.js';
 import { isBytes, resized } from '../base/bytes.js';
-import type { TaskOptions } from '../base/clock.js';
+import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
@@ -62,7 +63,9 @@ export class Security {
   }
 
   /** Asks the device for its security flags. */
-  async refresh({ signal }: TaskOptions = {}): Promise<SecurityFlags> {
+  async refresh(options: TaskOptions = {}): Promise<SecurityFlags> {
+    checkKeys(options, 'the options', TASK_KEYS);
+    const { signal } = options;
     this.#flags = (await this.#device.mailbox.run(commands.getSecurityState, undefined, { signal })).state;
     this.#announce();
     return this.#flags;
@@ -84,13 +87,17 @@ export class Security {
   /** Sets a passphrase, or with `current` changes it. */
   async setPassphrase(
     passphrase: Passphrase,
-    { type = 'user', current = '' }: PassphraseOptions & { readonly current?: Passphrase } = {},
+    options: PassphraseOptions & { readonly current?: Passphrase } = {},
   ): Promise<void> {
+    checkKeys(options, 'the options', ['type', 'current']);
+    const { type = 'user', current = '' } = options;
     await this.#change(commands.setPassphrase, { type, current: padded(current), passphrase: padded(passphrase) });
   }
 
   /** Removes a passphrase. */
-  async disablePassphrase(passphrase: Passphrase, { type = 'user' }: PassphraseOptions = {}): Promise<void> {
+  async disablePassphrase(passphrase: Passphrase, options: PassphraseOptions = {}): Promise<void> {
+    checkKeys(options, 'the options', ['type']);
+    const { type = 'user' } = options;
     await this.#change(commands.disablePassphrase, { type, passphrase: padded(passphrase) });
   }
 
@@ -107,8 +114,10 @@ export class Security {
   /** Erases a device that has a passphrase, and removes the user's. */
   async eraseWithPassphrase(
     passphrase: Passphrase,
-    { type = 'user', force }: PassphraseOptions & Pick<WipeOptions, 'force'> = {},
+    options: PassphraseOptions & Pick<WipeOptions, 'force'> = {},
   ): Promise<void> {
+    checkKeys(options, 'the options', ['type', 'force']);
+    const { type = 'user', force } = options;
     const { mailbox, host } = this.#device;
     const command = commands.passphraseSecureErase;
     const input = { type, passphrase: padded(passphrase) };
@@ -165,7 +174,8 @@ export class Security {
       await checkNotMapped(name, mailbox.transport, force || host !== NO_HOST);
   }
 
-  #wipe(kind: WipeKind, options: WipeOptions): Promise<void> {
+  async #wipe(kind: WipeKind, options: WipeOptions): Promise<void> {
+    checkKeys(options, 'the options', ['force', ...TASK_KEYS]);
     const { name } = commands[kind];
     const ended = this.startWipe(kind, options).then(({ done }) => done ?? Promise.reject(wipeNotFollowed(name)));
     return untilAborted(ended, options.signal, `waiting for ${name}`, () => 'a wipe that has begun goes on');

@@ -1,4 +1,5 @@
 // The arithmetic between host and device addresses.
+import { checkKeys } from '../base/arguments.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
 import { encodeGranularity, encodeWays } from './encoding.js';
@@ -41,7 +42,11 @@ export function checkAddress(name: string, address: bigint, lowest = 0n): void {
   }
 }
 
-function check({ base, ways, granularity }: Interleave): void {
+const INTERLEAVE_KEYS = ['base', 'ways', 'granularity', 'xorMaps'] as const;
+
+function check(interleave: Interleave): void {
+  checkKeys(interleave, 'the interleave', INTERLEAVE_KEYS);
+  const { base, ways, granularity } = interleave;
   checkAddress('the base', base);
   encodeWays(ways);
   encodeGranularity(granularity);

@@ -1,7 +1,7 @@
 // Follows a command that answered BackgroundStarted to its end.
 
 import { NO_BYTES } from '../base/bytes.js';
-import { type Clock, poll, type TaskOptions } from '../base/clock.js';
+import { type Clock, poll, TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { commands, nameOf } from './catalogue.js';
 import { isAccepted } from './return-codes.js';
@@ -14,6 +14,8 @@ export interface BackgroundOptions extends TaskOptions {
   /** How long to wait for it to end. Linux: `poll_count` times `poll_interval_ms`. */
   readonly timeoutMs?: number | undefined;
 }
+
+export const BACKGROUND_KEYS = ['timeoutMs', ...TASK_KEYS] as const;
 
 /** Undefined stands for a reading that was lost. */
 export type ReadStatus = () => Promise<BackgroundStatus | undefined>;

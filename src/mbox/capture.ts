@@ -1,4 +1,5 @@
 // Records a transport's exchanges. replay.ts plays them back.
+import { checkKeys } from '../base/arguments.js';
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { toHex, toJson } from '../base/format.js';
 import { Lock } from '../base/lock.js';
@@ -41,8 +42,10 @@ export interface RecordOptions {
 export function recordTransport(
   transport: MailboxTransport,
   write: (line: string) => unknown,
-  { vendorCommands }: RecordOptions = {},
+  options: RecordOptions = {},
 ): MailboxTransport {
+  checkKeys(options, 'the options', ['vendorCommands']);
+  const { vendorCommands } = options;
   const { payloadSize, clock, managed, outOfBand } = transport;
   const status = transport.backgroundStatus?.bind(transport);
   const lock = new Lock();

@@ -1,6 +1,8 @@
-import { checkChoice } from '../base/arguments.js';
+import { checkChoice, checkKeys } from '../base/arguments.js';
+import { keysOf } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
+import { replyMayBePassedOn } from '../wire/keys.js';
 import type { Layout } from '../wire/layout.js';
 import { nothing } from '../wire/scalars.js';
 
@@ -34,6 +36,21 @@ export interface Command<In = unknown, Out = unknown> {
 /** A command as it is declared: no `input` or `output` means no payload, and `access` defaults to `destructive`. */
 export type CommandDefinition<In, Out> = Pick<Command, 'opcode' | 'name'> & Partial<Command<In, Out>>;
 
+/** As a record, so that the compiler asks for any key that the interface gains. */
+export const COMMAND_KEYS = keysOf<Record<keyof Command, true>>({
+  opcode: true,
+  name: true,
+  spec: true,
+  input: true,
+  output: true,
+  access: true,
+  accessOf: true,
+  canLose: true,
+  secret: true,
+  secretReply: true,
+  replySize: true,
+});
+
 export function checkOpcode(opcode: number): void {
   if (!Number.isInteger(opcode) || opcode < 0 || opcode > 0xffff) {
     throw new CxlError('EINVAL', 'mbox.opcode', `an opcode is a number from 0 to 0xffff, not ${quote(opcode)}`);
@@ -44,10 +61,12 @@ export function checkOpcode(opcode: number): void {
 export function defineCommand<In = undefined, Out = undefined>(
   definition: CommandDefinition<In, Out>,
 ): Command<In, Out> {
+  checkKeys(definition, 'the command', COMMAND_KEYS);
   checkOpcode(definition.opcode);
   const { input = nothing as Layout<In>, output = nothing as Layout<Out>, access = 'destructive' } = definition;
   // An unknown word would rank below `read`, and so pass every guard.
   checkChoice(access, 'access', ACCESSES);
+  replyMayBePassedOn(output);
   return { ...definition, input, output, access };
 }
 

@@ -1,11 +1,12 @@
 // What user space may do with a device's features, through fwctl.
 
-import { checkBytes, checkChoice } from '../base/arguments.js';
+import { checkBytes, checkChoice, checkKeys } from '../base/arguments.js';
 import { CxlError } from '../base/error.js';
 import { commands, nameOf } from './catalogue.js';
 import type { FeatureEntry } from './commands/features.js';
 import { FeatureId } from './commands/maintenance.js';
 import type { EnabledCommands } from './enabled-commands.js';
+import { keysFromMailbox } from './user-rules.js';
 
 const SCOPES = ['configuration', 'debug-read-only', 'debug-write', 'debug-write-full'] as const;
 
@@ -59,6 +60,8 @@ function checkSet({ payloadIn, scope = SCOPES[0] }: FwctlCommand, { enabledCmds,
 
 /** Throws unless a kernel with fwctl, from Linux 6.18 on, lets the command through. Linux: `cxlctl_fw_rpc`. */
 export function checkFwctlCommand(command: FwctlCommand, policy: FwctlPolicy): void {
+  checkKeys(command, 'the command', ['opcode', 'payloadIn', 'scope']);
+  checkKeys(policy, 'the policy', ['enabledCmds', 'features'], keysFromMailbox(policy));
   const { opcode, payloadIn, scope = SCOPES[0] } = command;
   checkBytes(payloadIn, 'payloadIn');
   checkChoice(scope, 'the scope', SCOPES);

@@ -1,4 +1,5 @@
-import type { TaskOptions } from '../base/clock.js';
+import { checkKeys } from '../base/arguments.js';
+import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { formatSize } from '../base/size.js';
 import { checkByteCount } from './size-rules.js';
@@ -18,8 +19,10 @@ export async function transferLog(
   readChunk: (offset: number, length: number) => Promise<Uint8Array>,
   size: number,
   chunkSize: number,
-  { maxBytes = DEFAULT_MAX_BYTES, onProgress }: LogOptions,
+  options: LogOptions,
 ): Promise<Uint8Array> {
+  checkKeys(options, 'the options', ['maxBytes', ...TASK_KEYS]);
+  const { maxBytes = DEFAULT_MAX_BYTES, onProgress } = options;
   checkByteCount('the size of a log', size);
   checkByteCount('maxBytes', maxBytes);
   const tooBig = (limit: number): CxlError =>

@@ -1,14 +1,14 @@
 // mbox: a device's mailbox: the transport, the commands, Linux's size and ioctl rules, and captures.
 // Start here. Its lock is in channel.ts, and is taken after the bus's.
 
-import { checkArgument, checkBytes, checkChoice, checkImplements } from '../base/arguments.js';
+import { checkArgument, checkBytes, checkChoice, checkImplements, checkKeys } from '../base/arguments.js';
 import { NO_BYTES, resized } from '../base/bytes.js';
 import { type Clock, systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import type { KernelRelease } from '../kernel/behaviours.js';
 import { type Kernel, type KernelOptions, kernelFor } from '../kernel/kernel.js';
-import type { BackgroundOptions } from './background.js';
+import { BACKGROUND_KEYS, type BackgroundOptions } from './background.js';
 import { commands } from './catalogue.js';
 import { Channel } from './channel.js';
 import { type Command, checkOpcode } from './command.js';
@@ -16,7 +16,15 @@ import { LogId } from './commands/logs.js';
 import { EnabledCommands } from './enabled-commands.js';
 import { type LogOptions, transferLog } from './log-transfer.js';
 import { isAccepted } from './return-codes.js';
-import { checkReplySize, checkRequestSize, checkReturnCode, clampReply, type Expectation } from './size-rules.js';
+import {
+  checkReplySize,
+  checkRequestSize,
+  checkReturnCode,
+  clampReply,
+  EXPECTATION_KEYS,
+  type Expectation,
+  keysFromCommand,
+} from './size-rules.js';
 import type { MailboxReply, MailboxTransport } from './transport.js';
 import { type CommandInfo, checkUserCommand, queryCommands, type RawCommands, type UserCommand } from './user-rules.js';
 
@@ -35,6 +43,9 @@ export interface MailboxOptions extends KernelOptions {
 export interface MailboxCommand extends Expectation, BackgroundOptions {
   readonly payloadIn?: Uint8Array | undefined;
 }
+
+export const MAILBOX_KEYS = ['clock', 'rawCommands', 'kernel'] as const;
+const SEND_KEYS = [...EXPECTATION_KEYS, 'payloadIn', ...BACKGROUND_KEYS] as const;
 
 /** What Linux allows a firmware transfer. */
 const BACKGROUND_TIMEOUT_MS = 30_000;
@@ -57,7 +68,9 @@ export class Mailbox {
   readonly transport: MailboxTransport;
   readonly #channel: Channel;
 
-  constructor(transport: MailboxTransport, { clock, rawCommands = 'off', kernel }: MailboxOptions = {}) {
+  constructor(transport: MailboxTransport, options: MailboxOptions = {}) {
+    checkKeys(options, 'the options', MAILBOX_KEYS);
+    const { clock, rawCommands = 'off', kernel } = options;
     checkImplements(transport, 'the transport', 'a MailboxTransport', 'send');
     checkChoice(rawCommands, 'rawCommands', ['off', 'filtered', 'all']);
     if (!Number.isSafeInteger(transport.payloadSize) || transport.payloadSize <= 0) {
@@ -88,10 +101,11 @@ export class Mailbox {
 
   /** Sends bytes under the size rules, and cuts the reply to `sizeOut`. Linux: `cxl_internal_send_cmd`. */
   async sendCmd(command: MailboxCommand): Promise<MailboxReply> {
+    checkArgument(!('payload' in Object(command)), "the key of a command's input", 'payloadIn', 'payload');
+    checkKeys(command, 'the command', SEND_KEYS, keysFromCommand(command));
     const { opcode, payloadIn: payload = NO_BYTES, sizeOut = 0, minOut } = command;
     checkOpcode(opcode);
-    if (payload !== NO_BYTES) checkBytes(payload, 'payloadIn');
-    else checkArgument(!('payload' in command), "the key of a command's input", 'payloadIn', 'payload');
+    checkBytes(payload, 'payloadIn');
     checkRequestSize({ opcode, sizeIn: payload.length, sizeOut, minOut }, this.payloadSize);
     let reply: MailboxReply;
     try {
@@ -103,7 +117,7 @@ export class Mailbox {
       throw error;
     }
     checkReturnCode(opcode, reply.returnCode);
-    checkReplySize(command, reply.payload.length);
+    checkReplySize({ opcode, sizeOut, minOut }, reply.payload.length);
     return clampReply(reply, sizeOut);
   }
 
@@ -114,6 +128,7 @@ export class Mailbox {
   run<In, Out>(command: Command<In, Out>, input: NoInfer<In>, options?: BackgroundOptions): Promise<Out>;
   async run<In, Out>(command: Command<In, Out>, input: In, options: BackgroundOptions = {}): Promise<Out> {
     checkImplements(command?.input, 'the command', 'one such as commands.identify', 'encode');
+    checkKeys(options, 'the options', BACKGROUND_KEYS);
     const { opcode, output } = command;
     const payloadIn = command.input.encode(input);
     const sizeOut = command.replySize?.(input) ?? Math.max(output.size, Math.min(output.maxSize, this.payloadSize));

@@ -1,6 +1,9 @@
+import { checkKeys } from '../base/arguments.js';
+import { TASK_KEYS } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { nameOf } from './catalogue.js';
+import { COMMAND_KEYS } from './command.js';
 import { describeReturnCode, errnoOfReturnCode, isAccepted } from './return-codes.js';
 import type { MailboxReply } from './transport.js';
 
@@ -16,6 +19,16 @@ export interface Expectation {
   readonly minOut?: number | 'any' | undefined;
 }
 
+export const EXPECTATION_KEYS = ['opcode', 'sizeOut', 'minOut'] as const;
+
+/** A declared command may be spread into a record to give it its opcode. */
+export const keysFromCommand = (record: object): readonly string[] => (Object(record).access ? COMMAND_KEYS : []);
+
+/** One record may go to both size rules, and to `sendCmd`. */
+const SHARED_KEYS = ['sizeIn', 'payloadIn', 'timeoutMs', ...TASK_KEYS];
+
+const carriedBy = (record: object): readonly string[] => [...SHARED_KEYS, ...keysFromCommand(record)];
+
 export function checkByteCount(name: string, value: number): void {
   if (!Number.isSafeInteger(value) || value < 0) {
     throw new CxlError('EINVAL', 'input.byte-count', `${name} must be a whole number of bytes, not ${quote(value)}`);
@@ -23,10 +36,9 @@ export function checkByteCount(name: string, value: number): void {
 }
 
 /** Refuses a command that does not fit the mailbox, either way. Linux: `cxl_internal_send_cmd`. */
-export function checkRequestSize(
-  { opcode, sizeIn = 0, sizeOut = 0, minOut = 0 }: Expectation & { readonly sizeIn?: number },
-  payloadSize: number,
-): void {
+export function checkRequestSize(request: Expectation & { readonly sizeIn?: number }, payloadSize: number): void {
+  checkKeys(request, 'the request', ['sizeIn', ...EXPECTATION_KEYS], carriedBy(request));
+  const { opcode, sizeIn = 0, sizeOut = 0, minOut = 0 } = request;
   checkByteCount('sizeIn', sizeIn);
   checkByteCount('sizeOut', sizeOut);
   if (minOut !== 'any') checkByteCount('minOut', minOut);
@@ -50,7 +62,9 @@ export function checkRequestSize(
  * Refuses a reply shorter than the caller can use. A longer one counts as `sizeOut`.
  * Linux: `cxl_internal_send_cmd`.
  */
-export function checkReplySize({ opcode, sizeOut = 0, minOut = 0 }: Expectation, received: number): void {
+export function checkReplySize(expectation: Expectation, received: number): void {
+  checkKeys(expectation, 'the expectation', EXPECTATION_KEYS, carriedBy(expectation));
+  const { opcode, sizeOut = 0, minOut = 0 } = expectation;
   const needed = sizeOut === 0 || minOut === 'any' ? 0 : minOut || sizeOut;
   if (received < needed) {
     throw new CxlError('EIO', 'mbox.short-reply', `${nameOf(opcode)} returned ${received} bytes; ${needed} are needed`);

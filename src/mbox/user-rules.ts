@@ -1,6 +1,6 @@
 // What the ioctl interface lets user space send.
 
-import { checkBytes } from '../base/arguments.js';
+import { checkBytes, checkKeys } from '../base/arguments.js';
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
@@ -75,11 +75,22 @@ export function queryCommands({ enabledCmds, rawCommands = 'off' }: UserPolicy):
   });
 }
 
+/** A `Mailbox` serves as a policy, with all else that it has. */
+export const keysFromMailbox = (policy: object): string[] => (Object(policy).transport ? Object.keys(policy) : []);
+
+function checkUserKeys(command: UserCommand, policy: UserPolicy): void {
+  // A row of the query has a sizeIn.
+  checkKeys(command, 'the command', ['id', 'opcode', 'payloadIn', 'sizeOut', 'flags', 'reserved'], ['sizeIn']);
+  checkKeys(command.reserved ?? {}, 'reserved', ['raw', 'in', 'out']);
+  checkKeys(policy, 'the policy', ['payloadSize', 'enabledCmds', 'rawCommands', 'kernel'], keysFromMailbox(policy));
+}
+
 /**
  * Makes the send ioctl's checks in Linux's order, and returns what the device would get.
  * Linux: `cxl_validate_cmd_from_user`.
  */
 export function checkUserCommand(command: UserCommand, policy: UserPolicy): MailboxRequest {
+  checkUserKeys(command, policy);
   const { id, payloadIn: payload = NO_BYTES, sizeOut = 0 } = command;
   if (!Number.isInteger(id) || id <= 0 || id >= COMMAND_ID_COUNT) {
     throw new CxlError(

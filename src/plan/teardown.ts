@@ -1,3 +1,4 @@
+import { checkKeys } from '../base/arguments.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { compare, U64_MAX } from '../base/size.js';
@@ -84,12 +85,10 @@ function teardownSteps(region: Region, tree: Tree, warnings: string[]): PlanStep
  * Works out how to destroy a region and free its capacity, and proves that on a copy. Refuses locked decoders and
  * memory in use.
  */
-export async function planTeardown(
-  bus: CxlBus,
-  region: string | Region,
-  { force = false }: TeardownOptions = {},
-): Promise<Plan> {
+export async function planTeardown(bus: CxlBus, region: string | Region, options: TeardownOptions = {}): Promise<Plan> {
   checkBus(bus);
+  checkKeys(options, 'the options', ['force']);
+  const { force = false } = options;
   const { snapshot, plan } = await bus.model.change(() => {
     const found = bus.region(nameOf(region));
     const snapshot = bus.view.captureNow();

@@ -143,7 +143,7 @@ export function addDestroyRegion(program: Command): void {
     return withMachine(options, async (machine) =>
       only === 'all'
         ? destroySeveral(machine, names, options)
-        : carryOut(machine, await planTeardown(await machine.bus(), only, options), options),
+        : carryOut(machine, await planTeardown(await machine.bus(), only, { force: options.force }), options),
     );
   });
 }
