@@ -1,5 +1,7 @@
 // Turns an API report into a program that compiles only if today's types can stand in for those of the report.
+import { readdirSync, readFileSync } from 'node:fs';
 import ts from 'typescript';
+import { fromRoot } from '../support/paths.js';
 
 function parse(report) {
   const lists = /^(\w+) exports:\n((?: {4}\w+\n)+)/gm;
@@ -35,30 +37,39 @@ const CONSTRUCTED = [
   'VirtualClock',
   'QemuMachine',
   'HostSysfs',
+  'CapacityManager',
+  'FabricSwitch',
+  'HostCapacity',
+  'MultiLogicalDevice',
+  'LinuxGuest',
+  'Paste',
 ];
 
 /** Lists that a program only reads, or picks from, and that have become longer. */
 const LONGER = ['HardwareFault', 'BusEvents', 'DeviceEvents'];
 
-/** Bits that had no name, after the last one that had. */
-const NAMED = {
-  '"secondary-mailbox"': [
-    'abortable',
-    'reset-effects-valid',
-    'config-change-after-conventional-reset',
-    'config-change-after-cxl-reset',
-  ],
-  '"scanning"': ['restarted'],
-};
+/** A list of names in which any other bit was `bitN`, or any other value a number. */
+const OPEN_LIST = /(?<=Flags<|number \| )"[\w-]+"(?: \| "[\w-]+")*/g;
+
+/** Such a list may gain names. Each becomes the shortest of today's that begins with it, or else has all of its own. */
+function withNewNames(report) {
+  const built = readdirSync(fromRoot('dist')).filter((file) => file.endsWith('.d.ts'));
+  const today = built
+    .flatMap((file) => readFileSync(fromRoot(`dist/${file}`), 'utf8').match(OPEN_LIST) ?? [])
+    .sort((a, b) => a.length - b.length);
+  const hasAll = (list, names) => names.every((name) => list.includes(name));
+  return report.replace(
+    OPEN_LIST,
+    (old) => today.find((list) => list.startsWith(old)) ?? today.find((list) => hasAll(list, old.split(' | '))) ?? old,
+  );
+}
 
 /**
  * A class with private fields is like no other, so the report's classes become today's, and their old members are
  * claimed apart. A value must fit its old type. A type must fit both ways, since a program makes some and reads others.
  */
 export function claimsOf(report) {
-  const { entries, statements } = parse(
-    report.replace(/"[\w-]+"(?=>)/g, (last) => [last, ...(NAMED[last] ?? []).map((name) => `"${name}"`)].join(' | ')),
-  );
+  const { entries, statements } = parse(withNewNames(report));
   const today = new Map(entries.flatMap(({ names }, index) => names.map((name) => [name, `Now${index}.${name}`])));
   const values = new Set(exportsIn(report).flatMap((entry) => entry.values));
   const lines = entries.map(({ specifier }, index) => `import type * as Now${index} from '${specifier}';`);
@@ -96,6 +107,11 @@ export function claimsOf(report) {
           )
           .join(' ')} }`;
       const isOfClass = (member) => isStatic(member) || ts.isConstructorDeclaration(member);
+      // The classes that extend the emitter put it to use, with its events filled in.
+      if (node.typeParameters) {
+        lines.push(`type ${name}<E extends EmitterEvents> = ${now}<E>;`);
+        continue;
+      }
       lines.push(`type ${name} = ${now};`);
       claim(shape(members.filter((member) => !isOfClass(member))), now);
       if (values.has(name)) claim(shape(members.filter(isOfClass)), `typeof ${now}`);

@@ -1,16 +1,39 @@
 // What was written against a release keeps working. Each folder here was made from that release's build: never edit one.
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { rules } from '../../src/conformance/index.js';
+import { rules, switchRules } from '../../src/conformance/index.js';
 import { errorRules } from '../project/error-rules.js';
+import { sources } from '../project/source.js';
 import { cxlCore } from '../support/cli.js';
 import { fromRoot, scratchFolder } from '../support/helpers.js';
 import { blocksOf, runProgram, sampleFolder, typeErrors } from '../support/samples.js';
 import { claimsOf, exportsIn } from './claims.js';
 
-describe.each(['0.1.0'])('release %s', (release) => {
+const findingRules = () =>
+  [...sources].flatMap(([file, { text }]) =>
+    /^(diagnosis|doctor|intake|plan)/.test(file) ? (text.match(/(?<=')[a-z]+\.[a-z0-9-]+(?=')/g) ?? []) : [],
+  );
+
+/** `9f326d0` is in 0.1.0. */
+const RELEASES = ['0.1.0', '6573965'];
+const WORDING = ['message', 'title', 'source', 'cause', 'remedy', 'details', 'problems'];
+
+/** Notes leave the exit status alone, and may come and go. */
+const withoutNotes = (json) =>
+  JSON.parse(JSON.stringify(json), (_, value) =>
+    Array.isArray(value) ? value.filter((each) => each?.severity !== 'note') : value,
+  );
+
+/** Wording is no part of the promise, and a bit that had no name may get one. */
+const promised = (json) =>
+  JSON.parse(JSON.stringify(withoutNotes(json)), (key, value) => {
+    if (WORDING.includes(key) && [value].flat().every((each) => typeof each === 'string')) return undefined;
+    return typeof value === 'string' && /^bit\d+$/.test(value) ? expect.any(String) : value;
+  });
+
+describe.each(RELEASES)('release %s', (release) => {
   const path = (file) => `test/released/${release}/${file}`;
   const read = (file) => readFileSync(fromRoot(path(file)), 'utf8');
   const report = read('api-report.txt');
@@ -35,19 +58,6 @@ describe.each(['0.1.0'])('release %s', (release) => {
     expect(typeErrors(sources.map(([name]) => join(folder, `${name}.mts`)))).toBe('');
   });
 
-  it('notices a parameter that has become required, or a member that is gone', () => {
-    const file = join(sampleFolder(`changed-${release}`), 'claims.mts');
-    writeFileSync(
-      file,
-      claimsOf(
-        report
-          .replace('function planTeardown(bus: CxlBus, region:', 'function planTeardown(bus: CxlBus, region?:')
-          .replace('class Labels {', 'class Labels { erase(): void;'),
-      ),
-    );
-    expect(typeErrors([file])).toMatch(/'erase' is missing[\s\S]*undefined|undefined[\s\S]*'erase' is missing/);
-  });
-
   it("runs its manual's programs, which print what they did", () => {
     const folder = sampleFolder(`running-${release}`);
     const plain = programs.filter(({ word }) => !word);
@@ -63,9 +73,22 @@ describe.each(['0.1.0'])('release %s', (release) => {
   });
 
   it('has every rule id', () => {
-    const { errors, conformance } = JSON.parse(read('rule-ids.json'));
-    const now = new Set([...errorRules().map(({ rule }) => rule), ...rules.map(({ id }) => id)]);
-    expect([errors.length > 100, [...errors, ...conformance].filter((id) => !now.has(id))]).toEqual([true, []]);
+    const { errors, conformance, findings = [] } = JSON.parse(read('rule-ids.json'));
+    const gone = (ids, now) => ids.filter((id) => !now.includes(id));
+    expect(errors.length).toBeGreaterThan(100);
+    expect(
+      gone(
+        errors,
+        errorRules().map(({ rule }) => rule),
+      ),
+    ).toEqual([]);
+    expect(
+      gone(
+        conformance,
+        [...rules, ...switchRules].map(({ id }) => id),
+      ),
+    ).toEqual([]);
+    expect(gone(findings, findingRules())).toEqual([]);
   });
 
   it('takes every flag, and prints at least the JSON that it did', () => {
@@ -75,21 +98,34 @@ describe.each(['0.1.0'])('release %s', (release) => {
       .map((line) => JSON.parse(line));
     const cwd = scratchFolder();
     cpSync(fromRoot('test/formats/samples'), cwd, { recursive: true });
+    if (existsSync(fromRoot(path('stored')))) cpSync(fromRoot(path('stored')), cwd, { recursive: true });
     for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
-    // Wording is no part of the promise.
-    const stable = (json) =>
-      JSON.parse(JSON.stringify(json), (key, value) =>
-        ['message', 'title', 'source'].includes(key) ? undefined : value,
-      );
-    // Notes are findings of a severity that came later, and that leaves the exit status alone.
-    const withoutNotes = (json) =>
-      JSON.parse(JSON.stringify(json), (_, value) =>
-        Array.isArray(value) ? value.filter((each) => each?.severity !== 'note') : value,
-      );
     for (const { call, status, json } of calls) {
       const now = cxlCore(call, { cwd });
       expect.soft(now.status, `${call}: ${now.stderr}`).toBe(status);
-      if (json) expect.soft(withoutNotes(now.json), call).toMatchObject(stable(json));
+      if (json) expect.soft(withoutNotes(now.json), call).toMatchObject(promised(json));
     }
   });
+});
+
+it('notices a parameter that has become required, or a member that is gone', () => {
+  const file = join(sampleFolder('changed'), 'claims.mts');
+  writeFileSync(
+    file,
+    claimsOf(
+      readFileSync(fromRoot('test/released/0.1.0/api-report.txt'), 'utf8')
+        .replace('function planTeardown(bus: CxlBus, region:', 'function planTeardown(bus: CxlBus, region?:')
+        .replace('class Labels {', 'class Labels { erase(): void;'),
+    ),
+  );
+  expect(typeErrors([file])).toMatch(/'erase' is missing[\s\S]*undefined|undefined[\s\S]*'erase' is missing/);
+});
+
+it('has every command and flag of 6573965, each with its value', () => {
+  const released = JSON.parse(readFileSync(fromRoot('test/released/6573965/flags.json'), 'utf8'));
+  for (const [command, flags] of Object.entries(released)) {
+    const { status, stdout } = cxlCore(`${command} --help`);
+    const now = [...stdout.matchAll(/^ {2}(-\S+(?: --\S+)?(?: <)?)/gm)].map(([, flag]) => flag);
+    expect.soft([status, now], command).toEqual([0, expect.arrayContaining(flags)]);
+  }
 });
