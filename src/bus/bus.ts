@@ -10,6 +10,8 @@ import { EndpointDecoder, type Memdev, type Port } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import type { KernelRelease } from '../kernel/behaviours.js';
 import { type Kernel, type KernelOptions, kernelFor, kernelLike } from '../kernel/kernel.js';
+import type { Observed } from '../observed/observed.js';
+import { loadObserved } from '../observed/stored.js';
 import type { Platform } from '../pci/platform.js';
 import type { Region } from '../region/region.js';
 import { RootDecoder } from '../region/root-decoder.js';
@@ -17,9 +19,10 @@ import { Enumerator } from './enumerator.js';
 import type { AddressLocation } from './lookup.js';
 import type { MemdevNode } from './memdev.js';
 import { type Announce, type BusEvents, BusModel } from './model.js';
+import { observeModel } from './observe.js';
 import { changePoison } from './region-poison.js';
 import { restore } from './snapshot/restore.js';
-import { type CheckedSnapshot, checkSnapshot, type Snapshot } from './snapshot/snapshot.js';
+import { type CheckedSnapshot, checkSnapshot, type Observer, type Snapshot } from './snapshot/snapshot.js';
 import type { Sysfs } from './sysfs/sysfs.js';
 import { ModelSysfs } from './sysfs/view.js';
 import type { DeviceAddresses } from './translation.js';
@@ -80,6 +83,9 @@ export class CxlBus extends Emitter<BusEvents> {
   static fromChecked(snapshot: CheckedSnapshot, { devices, kernel }: RestoreOptions = {}): CxlBus {
     const bus = new CxlBus(kernel === undefined ? kernelLike(snapshot.facts?.kernel) : kernelFor(kernel));
     restore(bus.model, bus.view.foreign, snapshot, devices);
+    if (snapshot.observed !== undefined) bus.model.recorded = loadObserved(snapshot.observed);
+    for (const { subject, code, rule, message } of bus.model.recorded.problems)
+      bus.model.problems.set(subject, new CxlError(code, rule, message));
     return bus;
   }
 
@@ -89,10 +95,15 @@ export class CxlBus extends Emitter<BusEvents> {
     return device !== undefined && !this.view.foreign.isUnknown(device, file);
   }
 
+  /** @internal All that is known besides the tree. Live devices are asked, and nothing is changed. */
+  observe(pasted?: Observed): Promise<Observed> {
+    return this.model.change(() => observeModel(this.model, this.enumerator?.platform, pasted));
+  }
+
   private constructor(kernel: Kernel) {
     super();
     this.model = new BusModel(kernel);
-    this.view = new ModelSysfs(this.model);
+    this.view = Object.assign(new ModelSysfs(this.model), { observe: () => this.observe() } satisfies Observer);
     this.model.emit = this.emit.bind(this) as Announce;
   }
 

@@ -15,6 +15,7 @@ import {
   SwitchDecoder,
 } from '../core/ports.js';
 import type { Kernel } from '../kernel/kernel.js';
+import { nothingObserved } from '../observed/observed.js';
 import { IdPool } from '../region/id-pool.js';
 import type { Region, RegionEvents } from '../region/region.js';
 import { regionOf } from '../region/region.js';
@@ -55,6 +56,10 @@ export class BusModel {
   readonly aliases = new Map<string, string>();
   /** The facts of the snapshot that this came from. */
   facts: Facts | undefined;
+  /** What was observed when that snapshot was taken. */
+  recorded = nothingObserved();
+  /** What the last paste about this bus says. */
+  pasted = nothingObserved();
   emit: Announce = () => {};
   readonly #named = new Map<string, Exclude<BusDevice, Region>>();
   #addressTable: AddressTable | undefined;

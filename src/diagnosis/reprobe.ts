@@ -13,10 +13,11 @@ const couldBeAssembled = ({ fromFirmware, slots }: Region): boolean =>
   fromFirmware &&
   [...slots.values()].every(({ port }) => lineage(port).every((each) => each.memdev || each.bank.hardware));
 
-/** A copy to try things on, with the reasons why probes failed. */
+/** A copy to try things on, with all that was observed but what live devices would say. */
 export function copyOf(bus: CxlBus, kernel?: string): CxlBus {
   const copy = CxlBus.fromChecked({ version: 1, ...bus.view.captureNow() }, { kernel });
   for (const [subject, problem] of bus.model.problems) copy.model.problems.set(subject, problem);
+  Object.assign(copy.model, { recorded: bus.model.recorded, pasted: bus.model.pasted });
   return copy;
 }
 

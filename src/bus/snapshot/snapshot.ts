@@ -3,6 +3,8 @@
 import { CxlError, errnoOf } from '../../base/error.js';
 import { byName, quote } from '../../base/format.js';
 import { checkVersion, type FileContents, isRecord, MAX_JSON_VALUES, readJson } from '../../base/text.js';
+import type { Observed } from '../../observed/observed.js';
+import { storeObserved } from '../../observed/stored.js';
 import { checkSysfs, type Sysfs, type Tree, type TreeValue, withoutNewline } from '../sysfs/sysfs.js';
 import { ModelSysfs } from '../sysfs/view.js';
 import { type CheckedFacts, checkFacts, type Facts, NO_FACTS } from './facts.js';
@@ -17,6 +19,8 @@ export interface Snapshot {
   readonly version: 1;
   readonly tree: Tree;
   readonly facts?: Facts | undefined;
+  /** Health, events, PCI functions, the memory map and the log, for `examine`. Only `takeSnapshot` writes this. */
+  readonly observed?: object | undefined;
 }
 
 /** These belong to other subsystems, or say nothing about CXL. */
@@ -46,11 +50,29 @@ async function walk(sysfs: Sysfs): Promise<Tree> {
   return tree;
 }
 
-/** Captures any `Sysfs`. Attributes and devices that this library does not know are kept too. */
-export async function takeSnapshot(sysfs: Sysfs): Promise<Snapshot> {
+/** A `Sysfs` that can also say what lies beyond its files. */
+export interface Observer {
+  observe(): Promise<Observed>;
+}
+
+const isObserver = (sysfs: Sysfs): sysfs is Sysfs & Observer =>
+  'observe' in sysfs && typeof sysfs.observe === 'function';
+
+/** A snapshot of the bus alone, for which no device is asked and no log is read. */
+export async function takeTree(sysfs: Sysfs): Promise<Snapshot> {
   checkSysfs(sysfs);
   if (sysfs instanceof ModelSysfs) return { version: 1, ...(await sysfs.capture()) };
   return { version: 1, tree: await walk(sysfs), facts: (await sysfs.facts?.()) ?? NO_FACTS };
+}
+
+/**
+ * Captures any `Sysfs`. Attributes and devices that this library does not know are kept too, and so is all else that
+ * the doctor reads, such as health. Nothing is changed, and no event log is drained.
+ */
+export async function takeSnapshot(sysfs: Sysfs): Promise<Snapshot> {
+  const snapshot = await takeTree(sysfs);
+  const observed = isObserver(sysfs) ? storeObserved(await sysfs.observe()) : undefined;
+  return observed ? { ...snapshot, observed } : snapshot;
 }
 
 function isTreeValue(value: unknown): boolean {

@@ -59,7 +59,7 @@ function tableIn(sections: readonly DumpSection[], signature: string): Uint8Arra
 
 /** The fields that `iasl -d` shows. */
 async function decodeFields(contents: Uint8Array): Promise<object> {
-  const { readFields } = await import('../../intake/acpi.js');
+  const { readFields } = await import('../../intake/readers/acpi.js');
   const { cedt } = readFields(
     readText(contents, 'the table', MAX_DUMP_BYTES)
       .replace(/^[> ]+/gm, '')
@@ -70,7 +70,7 @@ async function decodeFields(contents: Uint8Array): Promise<object> {
 
 /** A whole record, or the sections that the kernel dumps into its log. */
 async function decodeCper(contents: Uint8Array, sections: () => readonly DumpSection[]): Promise<object> {
-  const { loggedSections } = await import('../../intake/events.js');
+  const { loggedSections } = await import('../../intake/readers/events.js');
   const isText = toLatin1(contents.subarray(0, 4)) !== 'CPER';
   const logged = isText ? loggedSections(readText(contents, 'the log', MAX_DUMP_BYTES).split('\n')) : [];
   const found =

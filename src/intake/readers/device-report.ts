@@ -1,10 +1,10 @@
 // The health, alerts, poison and dax devices in `cxl list` and `daxctl list`.
 
-import { hex } from '../base/format.js';
-import { NO_LIFE_USED, NO_TEMPERATURE } from '../mbox/commands/health.js';
-import { numberOf } from './evidence.js';
+import { hex } from '../../base/format.js';
+import { NO_LIFE_USED, NO_TEMPERATURE } from '../../mbox/commands/health.js';
+import { numberOf } from '../evidence.js';
+import type { DaxDevice, DeviceReport, PastedEvent } from '../observations.js';
 import type { Fields } from './json-fields.js';
-import type { DaxDevice, DeviceReport, PastedEvent } from './observations.js';
 
 const ALARM = /^(maintenance_needed|performance_degraded|hw_replacement_needed|media_(?!normal)\w+)$/;
 const THRESHOLDS = {

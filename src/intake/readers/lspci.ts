@@ -1,9 +1,9 @@
 // Reads the CXL memory devices out of `lspci -vvv`, even where only some of its lines are kept.
 
-import { NO_BYTES } from '../base/bytes.js';
-import { fromHex } from '../base/format.js';
-import { CONFIG_SIZE, parseConfigSpace } from '../pci/config-space.js';
-import { fullAddress, type Observations, type Page, PCI_ADDRESS, type PciDevice } from './observations.js';
+import { NO_BYTES } from '../../base/bytes.js';
+import { fromHex } from '../../base/format.js';
+import { CONFIG_SIZE, parseConfigSpace } from '../../pci/config-space.js';
+import { fullAddress, type Observations, type Page, PCI_ADDRESS, type PciDevice } from '../observations.js';
 
 const HEADING = new RegExp(`^[\\s\`]*(${PCI_ADDRESS}) ([A-Za-z][^:]{1,60}):`, 'i');
 

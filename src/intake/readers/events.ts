@@ -1,14 +1,14 @@
 // Reads the kernel's `cxl_*` trace lines, and the CPER records that it dumps into its log.
 
-import { concat, toLatin1 } from '../base/bytes.js';
-import { CxlError } from '../base/error.js';
-import { quote } from '../base/format.js';
-import { U64_MAX } from '../base/size.js';
-import type { EventRecord } from '../mbox/commands/event-record.js';
-import { parseRasRegisters, RasRegister } from '../pci/ras.js';
-import { type CperSection, isCxlSection, parseCperSection } from '../tables/cper.js';
-import { u32 } from '../wire/scalars.js';
-import { type Observations, type Page, type PastedEvent, PCI_ADDRESS } from './observations.js';
+import { concat, toLatin1 } from '../../base/bytes.js';
+import { CxlError } from '../../base/error.js';
+import { quote } from '../../base/format.js';
+import { U64_MAX } from '../../base/size.js';
+import type { EventRecord } from '../../mbox/commands/event-record.js';
+import { parseRasRegisters, RasRegister } from '../../pci/ras.js';
+import { type CperSection, isCxlSection, parseCperSection } from '../../tables/cper.js';
+import { u32 } from '../../wire/scalars.js';
+import { type Observations, type Page, type PastedEvent, PCI_ADDRESS } from '../observations.js';
 
 const TRACE =
   /\bcxl_(general_media|dram|memory_module|memory_sparing|generic_event|poison|overflow|(?:port_)?aer_(?:un)?correctable_error): /;

@@ -1,13 +1,13 @@
 // Tells the binaries and hex dumps that say what they are: firmware's tables, CPER records and event records.
 
-import { NO_BYTES, toLatin1 } from '../base/bytes.js';
-import { eventRecord } from '../mbox/commands/event-record.js';
-import { isCxlSection, parseCper } from '../tables/cper.js';
-import { uuid } from '../wire/scalars.js';
+import { NO_BYTES, toLatin1 } from '../../base/bytes.js';
+import { eventRecord } from '../../mbox/commands/event-record.js';
+import { isCxlSection, parseCper } from '../../tables/cper.js';
+import { uuid } from '../../wire/scalars.js';
+import { parseDump } from '../hex-dump.js';
+import type { Observations, Page } from '../observations.js';
 import { readTable } from './acpi.js';
 import { cperEvents } from './events.js';
-import { parseDump } from './hex-dump.js';
-import type { Observations, Page } from './observations.js';
 
 const ROW = /^\s*[0-9a-f]{4,8}:?(?: {1,2}[0-9a-f]{2,4}\b){2,16}/i;
 const FIRST_ROW = /^\s*0{4,8}:? /;

@@ -1,10 +1,10 @@
 // Reads the kernel's release and its CXL messages out of a log, whose lines may be wrapped.
 
-import { type Finding, type FindingOrNote, withConsequences } from '../diagnosis/finding.js';
-import { ONE_WAY, tooOld } from '../diagnosis/suspects.js';
-import { BEHAVIOURS } from '../kernel/behaviours.js';
-import { MEANINGS } from './messages.js';
-import { type Observations, type Page, PCI_ADDRESS } from './observations.js';
+import { type Finding, type FindingOrNote, withConsequences } from '../../diagnosis/finding.js';
+import { ONE_WAY, tooOld } from '../../diagnosis/suspects.js';
+import { BEHAVIOURS } from '../../kernel/behaviours.js';
+import { MEANINGS } from '../messages.js';
+import { type Observations, type Page, PCI_ADDRESS } from '../observations.js';
 
 const RELEASE =
   /\bLinux version (\d+\.\d+\S{0,64})|\bLinux [\w.-]{1,64} (\d+\.\d+\S{0,64}) #|\buname -r (\d+\.\d+\S{0,64})|\bNot tainted (\d+\.\d+\S{0,64})/g;

@@ -1,11 +1,11 @@
 // Reads the JSON of `cxl list` and `daxctl list`, flat or nested.
 
-import { hex } from '../base/format.js';
-import { isRecord } from '../base/text.js';
+import { hex } from '../../base/format.js';
+import { isRecord } from '../../base/text.js';
+import { kindOfName, numberOf, type PasteKind, type Source } from '../evidence.js';
+import type { Observations } from '../observations.js';
 import { readDax, readPoison, readReport } from './device-report.js';
-import { kindOfName, numberOf, type PasteKind, type Source } from './evidence.js';
 import { Fields } from './json-fields.js';
-import type { Observations } from './observations.js';
 
 const CAPABILITIES = { cap_pmem: 'pmem_capable', cap_ram: 'volatile_capable', cap_type2: 'accelmem_capable' };
 

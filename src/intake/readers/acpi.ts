@@ -1,12 +1,12 @@
 // Reads a CEDT or an SRAT: as binary, from `acpidump`, or from as many of `iasl -d`'s fields as are given.
 
-import { toLatin1 } from '../base/bytes.js';
-import { remembered } from '../base/collections.js';
-import { decodeGranularity, decodeWays } from '../hdm/encoding.js';
-import { CEDT_SHAPE, parseCedtEntries, WINDOW_RESTRICTIONS, windowProblem } from '../tables/cedt.js';
-import type { PartialCedt, PartialWindow } from '../tables/cedt-faults.js';
-import { MEMORY_FLAGS, parseSrat, type Srat } from '../tables/srat.js';
-import type { Observations, Page } from './observations.js';
+import { toLatin1 } from '../../base/bytes.js';
+import { remembered } from '../../base/collections.js';
+import { decodeGranularity, decodeWays } from '../../hdm/encoding.js';
+import { CEDT_SHAPE, parseCedtEntries, WINDOW_RESTRICTIONS, windowProblem } from '../../tables/cedt.js';
+import type { PartialCedt, PartialWindow } from '../../tables/cedt-faults.js';
+import { MEMORY_FLAGS, parseSrat, type Srat } from '../../tables/srat.js';
+import type { Observations, Page } from '../observations.js';
 
 const FIELD = /^\s*(?:\[[^\]]{1,24}\]\s*)?([A-Za-z][\w ()^]{1,40}?) : ("?)(\w{1,16})\b(.*)$/;
 const SUBTABLES = [

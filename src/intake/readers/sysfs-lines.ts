@@ -1,6 +1,6 @@
 // Reads what `grep .` prints of sysfs: a path, a colon and the file's text.
-import { DEVICE_NAME, type Source } from './evidence.js';
-import type { Observations, Page } from './observations.js';
+import { DEVICE_NAME, type Source } from '../evidence.js';
+import type { Observations, Page } from '../observations.js';
 
 const LINE = new RegExp(`^\\s*(\\S{0,1000}/)?(${DEVICE_NAME})/((?:(?:ram|pmem|security|access\\d)/)?\\w{1,40}):(.*)$`);
 const ABOVE = /(?:^|\/)((?:root|port|endpoint)\d+|decoder\d+\.\d+)\/$/;

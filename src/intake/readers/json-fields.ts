@@ -1,7 +1,7 @@
 // Reads the fields of one of ndctl's objects, with or without `-u`.
-import { CAPACITY_UNIT, larger, smaller } from '../base/size.js';
-import { isRecord } from '../base/text.js';
-import { ELIDED } from './json-blocks.js';
+import { CAPACITY_UNIT, larger, smaller } from '../../base/size.js';
+import { isRecord } from '../../base/text.js';
+import { ELIDED } from '../json-blocks.js';
 
 const UNITS = 'KMGTP';
 

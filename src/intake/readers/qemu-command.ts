@@ -1,9 +1,9 @@
 // Takes the CXL hardware out of a QEMU command line or script. Nothing is run.
 
-import { trySize } from '../base/size.js';
-import { checkLength } from '../base/text.js';
-import type { Observations, Page, Properties } from './observations.js';
-import { wordsOf } from './page.js';
+import { trySize } from '../../base/size.js';
+import { checkLength } from '../../base/text.js';
+import type { Observations, Page, Properties } from '../observations.js';
+import { wordsOf } from '../page.js';
 
 const MAX_COMMAND = 1 << 20;
 const HARDWARE = /\b(pxb-cxl|cxl-type3)\b/;
