@@ -17,7 +17,7 @@ export function checkLength(length: number, limit: number, what: string): void {
   }
 }
 
-function encodingOf([first, second, third, fourth]: Uint8Array): string {
+export function encodingOf([first, second, third, fourth]: Uint8Array): string {
   // Without a byte-order mark, UTF-16 shows by the zeros in its first two ASCII characters.
   if ((first === 0xff && second === 0xfe) || (first && second === 0 && third && fourth === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second && third === 0 && fourth)) return 'utf-16be';

@@ -1,7 +1,5 @@
 import type { Command, Option } from 'commander';
 import { keysOf } from '../../base/collections.js';
-import { rules } from '../../conformance/check.js';
-import { switchRules } from '../../conformance/rules/switch.js';
 import { ALL_COMMANDS } from '../../fabric/catalogue.js';
 import { ALL_WAYS, GRANULARITIES } from '../../hdm/encoding.js';
 import { RELEASES } from '../../kernel/behaviours.js';
@@ -19,7 +17,6 @@ const VALUES: Readonly<Record<string, string>> = {
   '--type': 'ram pmem',
   '--ways': ALL_WAYS.join(' '),
   '--granularity': GRANULARITIES.join(' '),
-  '--rule': [...rules, ...switchRules].map(({ id }) => id).join(' '),
   '--memdev': '$(_cxl_core_names mem)',
   '--region': '$(_cxl_core_names region)',
 };
@@ -35,7 +32,8 @@ const ARGUMENTS: Readonly<Record<string, string>> = {
 };
 
 /** Shell code that both bash and zsh run. It takes the words before the cursor and the one under it, and sets two variables. */
-function chooser(program: Command): string {
+function chooser(program: Command, ruleIds: readonly string[]): string {
+  const values: typeof VALUES = { ...VALUES, '--rule': ruleIds.join(' ') };
   const optionsOf = (command: Command): Option[] => [...command.options, ...program.options];
   const flagsOf = (options: readonly Option[]): string[] =>
     options.flatMap(({ short, long }) => [short ?? [], long ?? []].flat());
@@ -52,8 +50,8 @@ function chooser(program: Command): string {
   const valuesOf = ({ long = '' }: Option): string =>
     ['--emulate', '--qemu'].includes(long)
       ? `choices="${PRESET_WORDS}"`
-      : VALUES[long]
-        ? `choices="${VALUES[long]}" files=`
+      : values[long]
+        ? `choices="${values[long]}" files=`
         : ':';
   const subcommands = program.commands.map((command) => command.name()).join(' ');
   return `_cxl_core_names() {
@@ -131,5 +129,9 @@ export function addCompletion(program: Command): void {
     'completion bash >> ~/.bashrc',
   )
     .argument('<shell>', 'bash or zsh', oneOf(keysOf(SCRIPTS)))
-    .action((shell: keyof typeof SCRIPTS) => void process.stdout.write(SCRIPTS[shell](chooser(program))));
+    .action(async (shell: keyof typeof SCRIPTS) => {
+      const { ALL_RULES } = await import('../../conformance/rule-list.js');
+      const ruleIds = ALL_RULES.map(({ id }) => id);
+      process.stdout.write(SCRIPTS[shell](chooser(program, ruleIds)));
+    });
 }
