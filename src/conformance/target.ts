@@ -1,13 +1,17 @@
 // How much of a device the checker can reach.
+import { CxlError } from '../base/error.js';
+import { parsePciAddress } from '../base/pci-address.js';
 import { CAPACITY_UNIT } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
+import type { Attachment } from '../bus/enumerator.js';
 import { noMailbox } from '../bus/memdev.js';
 import { hostBridgeOf, lineage, type Memdev } from '../core/ports.js';
 import { HdmRegisters } from '../hdm/registers.js';
 import { dpaToHpa } from '../hdm/translate.js';
 import type { MailboxTransport } from '../mbox/transport.js';
-import type { DeviceBlocks } from '../pci/memory-device.js';
-import type { HostMemory } from '../pci/platform.js';
+import { readConfig } from '../pci/function.js';
+import { type DeviceBlocks, openHdm, setMemEnabled } from '../pci/memory-device.js';
+import type { HostMemory, TestRig } from '../pci/platform.js';
 import { hopsTo } from '../region/routing.js';
 import type { RegisterBlock } from '../wire/registers.js';
 
@@ -18,6 +22,8 @@ export interface DataPath {
   readonly base: bigint;
   /** The first address of those that the window sends this device's way. */
   readonly hpa: bigint;
+  /** The window sends other addresses elsewhere. */
+  readonly isInterleaved: boolean;
   /** The ports above the device that have decoders, from the top down. */
   readonly hops: readonly { readonly hdm: HdmRegisters; readonly dport: number }[];
 }
@@ -38,6 +44,8 @@ export interface CheckTarget {
   readonly manager?: { readonly transport: MailboxTransport; readonly host?: number | undefined } | undefined;
   /** @internal */
   readonly dataPath?: DataPath | undefined;
+  /** @internal */
+  readonly rig?: TestRig | undefined;
 }
 
 const hasMemory = (platform: object | undefined): platform is HostMemory =>
@@ -64,14 +72,54 @@ function dataPathTo(bus: CxlBus, { endpoint }: Memdev): DataPath | undefined {
     memory,
     base: range.start,
     hpa: dpaToHpa({ base: range.start, ways, granularity, xorMaps }, targets.indexOf(bridge), 0n),
+    isInterleaved: ways > 1,
     hops,
   };
 }
 
-/** A device of an enumerated bus, with its registers and, if the platform has `HostMemory`, the way to its media. */
+const isIdle = ({ endpoint }: Memdev): boolean =>
+  endpoint?.decoders.every(({ region, committed }) => !region && !committed) ?? false;
+
+/** A power cycle, after which memory and decoding are switched on again as the driver had them. */
+async function powerCycle(
+  memdev: Memdev,
+  { transport, blocks }: Attachment,
+  config: RegisterBlock,
+  rig: TestRig,
+): Promise<void> {
+  if (!isIdle(memdev))
+    throw new CxlError(
+      'EBUSY',
+      'check.in-use',
+      `${memdev.name} is not reset while a region uses it. Destroy that first.`,
+    );
+  const { cxlDevice } = await readConfig({ config });
+  const hdm = await openHdm(blocks.component, transport.clock);
+  const wasDecoding = await hdm?.isEnabled();
+  rig.powerCycle();
+  if (wasDecoding) await hdm?.setEnabled(true);
+  if (cxlDevice?.memEnabled) await setMemEnabled({ config }, cxlDevice, true);
+}
+
+/**
+ * A device of an enumerated bus, with its config space and registers and, if the platform has `HostMemory`, the way to
+ * its media. An emulated device also has `reset` while no region uses it, and `manager` if it has dynamic capacity.
+ */
 export function targetOf(bus: CxlBus, memdev: string | Memdev): CheckTarget {
   const found = bus.memdev(typeof memdev === 'string' ? memdev : memdev.name);
   const attachment = bus.enumerator?.attachments.get(found);
-  if (!attachment) throw noMailbox(found.name);
-  return { transport: attachment.transport, registers: attachment.blocks, dataPath: dataPathTo(bus, found) };
+  const address = found.path.split('/').map(parsePciAddress).findLast(Boolean);
+  const platform = bus.enumerator?.platform;
+  if (!attachment || !address || !platform) throw noMailbox(found.name);
+  const config = platform.configSpace(address);
+  const rig = platform.rigFor?.(address);
+  return {
+    transport: attachment.transport,
+    registers: attachment.blocks,
+    config,
+    reset: rig && isIdle(found) ? () => powerCycle(found, attachment, config, rig) : undefined,
+    manager: rig?.manager && { transport: rig.manager },
+    dataPath: dataPathTo(bus, found),
+    rig,
+  };
 }

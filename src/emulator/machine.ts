@@ -1,12 +1,13 @@
-import { checkArgument, checkBigint, checkBytes } from '../base/arguments.js';
+import { checkArgument, checkBigint, checkBytes, checkKeys } from '../base/arguments.js';
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
+import { pciName } from '../base/pci-address.js';
 import { type Range, sameRange } from '../base/size.js';
 import { invalidAt } from '../base/validate.js';
 import { checkByteCount } from '../mbox/size-rules.js';
 import { CONFIG_SIZE } from '../pci/config-space.js';
-import { type HostBridgeAddress, type HostMemory, type PciAddress, type Platform, pciName } from '../pci/platform.js';
+import type { HostBridgeAddress, HostMemory, PciAddress, Platform, TestRig } from '../pci/platform.js';
 import type { AccessPair, Coordinates } from '../tables/coordinates.js';
 import { bothWays } from '../tables/coordinates.js';
 import type { SwitchBlueprint } from '../topology/blueprint.js';
@@ -20,6 +21,7 @@ import { EmulatedSwitch } from './fabric/switch.js';
 import { Board, cardIn } from './hardware/board.js';
 import { commitRegions } from './hardware/firmware.js';
 import { ProcessorBus } from './hardware/processor-bus.js';
+import { rigOf } from './hardware/rig.js';
 import type { Run } from './hardware/routing.js';
 import { readRun, writeRun } from './hardware/routing.js';
 import { buildCedt } from './hardware/tables.js';
@@ -61,10 +63,9 @@ export class EmulatedMachine implements Platform, HostMemory {
   readonly #bridgeIndexes: ReadonlyMap<number, number>;
   #lastSerial: number;
 
-  constructor(
-    topology: Topology | PresetName,
-    { sharedSwitch, clock = sharedSwitch?.clock ?? new InstantClock() }: MachineOptions = {},
-  ) {
+  constructor(topology: Topology | PresetName, options: MachineOptions = {}) {
+    checkKeys(options, "the machine's options", ['clock', 'sharedSwitch']);
+    const { sharedSwitch, clock = sharedSwitch?.clock ?? new InstantClock() } = options;
     this.clock = clock;
     this.#blueprint = blueprintOf(topology);
     if (sharedSwitch !== undefined) checkShared(sharedSwitch, this.#blueprint);
@@ -109,6 +110,13 @@ export class EmulatedMachine implements Platform, HostMemory {
         return digits ? [[pciName(socket.address), Number(digits)]] : [];
       }),
     );
+  }
+
+  /** @internal */
+  rigFor(address: PciAddress): TestRig | undefined {
+    const socket = this.#board.sockets.find((each) => pciName(each.address) === pciName(address));
+    const card = socket && cardIn(socket);
+    return card && rigOf(card);
   }
 
   async cedt(): Promise<Uint8Array> {

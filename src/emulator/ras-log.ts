@@ -3,24 +3,26 @@ import { NO_BYTES, resized, viewOf } from '../base/bytes.js';
 import { keysOf } from '../base/collections.js';
 import {
   CORRECTABLE_BITS,
-  type CorrectableError,
   HEADER_LOG_SIZE,
+  RasControl,
+  type RasErrorDraft,
   RasRegister,
   UNCORRECTABLE_BITS,
-  type UncorrectableError,
 } from '../pci/ras.js';
 
-/** An error for a device to log. The header log has up to 64 bytes. */
-export type RasErrorDraft =
-  | { readonly severity: 'correctable'; readonly error: CorrectableError }
-  | {
-      readonly severity: 'uncorrectable';
-      readonly error: UncorrectableError;
-      readonly headerLog?: Uint8Array | undefined;
-    };
+export type { RasErrorDraft };
 
-const FIRST_ERROR_POINTER = 0x3f;
-const WRITABLE: readonly number[] = [RasRegister.uncorrectableMask, RasRegister.severity, RasRegister.correctableMask];
+const maskOf = (bits: Readonly<Record<string, number>>): number =>
+  Object.values(bits).reduce((mask, bit) => mask | (1 << bit), 0);
+const WRITABLE: Readonly<Record<number, number>> = {
+  [RasRegister.uncorrectableMask]: maskOf(UNCORRECTABLE_BITS),
+  [RasRegister.severity]: maskOf(UNCORRECTABLE_BITS),
+  [RasRegister.correctableMask]: maskOf(CORRECTABLE_BITS),
+};
+const DEFAULTS: Readonly<Record<number, number>> = {
+  [RasRegister.severity]: maskOf(UNCORRECTABLE_BITS),
+  [RasRegister.control]: RasControl.poisonEnabled,
+};
 
 function bitOf(draft: RasErrorDraft): number {
   checkKeys<Record<string, unknown>>(draft, 'a RAS error', ['severity', 'error', 'headerLog']);
@@ -31,7 +33,10 @@ function bitOf(draft: RasErrorDraft): number {
     `the ${draft.severity} error`,
     keysOf(isCorrectable ? CORRECTABLE_BITS : UNCORRECTABLE_BITS),
   );
-  if (isCorrectable) return CORRECTABLE_BITS[draft.error];
+  if (isCorrectable) {
+    checkKeys(draft, 'a correctable error', ['severity', 'error']);
+    return CORRECTABLE_BITS[draft.error];
+  }
   const { headerLog = NO_BYTES } = draft;
   checkBytes(headerLog, 'the header log');
   checkArgument(
@@ -49,25 +54,26 @@ export class RasLog {
   readonly #words: number[] = [];
 
   read(offset: number): number {
-    return this.#words[offset / 4] ?? 0;
+    return this.#words[offset / 4] ?? DEFAULTS[offset] ?? 0;
   }
 
   write(offset: number, value: number): void {
+    const writable = WRITABLE[offset];
     if (offset === RasRegister.uncorrectable || offset === RasRegister.correctable)
       this.#words[offset / 4] = this.read(offset) & ~value;
-    else if (WRITABLE.includes(offset)) this.#words[offset / 4] = value;
+    else if (writable) this.#words[offset / 4] = value & writable;
   }
 
-  /** Says whether the error is to be signalled. A masked one only sets its status bit. */
+  /** Says whether the error is to be signalled. A masked one leaves no trace: CXL 4.0 §8.2.4.17.2. */
   add(draft: RasErrorDraft): boolean {
     const bit = bitOf(draft);
+    if (this.read(RasRegister[`${draft.severity}Mask`]) & (1 << bit)) return false;
     const status = this.read(RasRegister[draft.severity]);
     this.#words[RasRegister[draft.severity] / 4] = status | (1 << bit);
-    if (this.read(RasRegister[`${draft.severity}Mask`]) & (1 << bit)) return false;
     // The log belongs to the first error until software has cleared that one.
-    const isLogTaken = status & (1 << (this.read(RasRegister.control) & FIRST_ERROR_POINTER));
+    const isLogTaken = status & (1 << (this.read(RasRegister.control) & RasControl.firstError));
     if (draft.severity === 'uncorrectable' && !isLogTaken) {
-      this.#words[RasRegister.control / 4] = bit;
+      this.#words[RasRegister.control / 4] = RasControl.poisonEnabled | bit;
       const log = viewOf(resized(draft.headerLog ?? NO_BYTES, HEADER_LOG_SIZE));
       for (let at = 0; at < HEADER_LOG_SIZE; at += 4)
         this.#words[(RasRegister.headerLog + at) / 4] = log.getUint32(at, true);

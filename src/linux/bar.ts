@@ -1,19 +1,21 @@
 import { constants } from 'node:fs';
 import { access, open, readFile, readlink, writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
+import { checkKeys } from '../base/arguments.js';
 import { systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { parsePciAddress, pciName } from '../base/pci-address.js';
 import type { GuardOptions } from '../fabric/guard.js';
 import { checkAllowed } from '../fabric/guard.js';
-import { type ConfigSpace, parseConfigSpace } from '../pci/config-space.js';
 import { DoorbellMailbox } from '../pci/doorbell.js';
-import { findRegisterBlock } from '../pci/function.js';
+import { findRegisterBlock, readConfig } from '../pci/function.js';
 import type { DeviceBlocks } from '../pci/memory-device.js';
 import { countCommitted, openHdm } from '../pci/memory-device.js';
 import { findDeviceRegisters } from '../pci/register-maps.js';
 import { boundedBlock, type RegisterBlock, readByWords, writeByWords } from '../wire/registers.js';
+import { openConfigFile } from './config-file.js';
 import type { HostTransport } from './host.js';
 import { hostError } from './host.js';
 import { type Mapping, native } from './native.js';
@@ -28,14 +30,16 @@ export interface MappedBar extends RegisterBlock {
 export interface BarTransport extends HostTransport {
   /** For the conformance checker's register rules. */
   readonly registers: DeviceBlocks;
+  /** For its config space rules. It cannot be written with `allow: 'read'`. */
+  readonly config: RegisterBlock;
 }
 
 /** Finds a function's sysfs folder, and makes sure that no driver is using the device. */
 async function unboundFolder(address: string): Promise<string> {
-  const name = /^([0-9a-f]{4,8}:)?[0-9a-f]{2}:[0-9a-f]{2}\.[0-7]$/i.exec(address);
-  if (!name)
+  const parsed = parsePciAddress(address);
+  if (!parsed)
     throw new CxlError('EINVAL', 'host.pci-address', `${quote(address)} is not a PCI address, such as 0000:0d:00.0`);
-  const full = `${name[1] ? '' : '0000:'}${address.toLowerCase()}`;
+  const full = pciName(parsed);
   const folder = `/sys/bus/pci/devices/${full}`;
   await access(folder).catch((cause: unknown) =>
     Promise.reject(hostError(`cannot find ${full}`, cause, 'lspci -d ::0502 shows the CXL memory devices.')),
@@ -103,40 +107,45 @@ export async function mapBar(address: string, index: number): Promise<MappedBar>
 }
 
 /** The mailbox of a memory device or a switch that has no driver bound, through its mapped registers. */
-export async function openPciDevice(address: string, { allow }: GuardOptions = {}): Promise<BarTransport> {
+export async function openPciDevice(address: string, options: GuardOptions = {}): Promise<BarTransport> {
+  checkKeys(options, 'the options', ['allow']);
+  const { allow } = options;
   const folder = await unboundFolder(address);
-  const readConfig = async (): Promise<ConfigSpace> => parseConfigSpace(await readFile(`${folder}/config`));
-  const config = await readConfig();
+  const config = await openConfigFile(`${folder}/config`, allow !== 'read');
   const bars = new Map<number, MappedBar>();
-  const unmap = async (): Promise<void> => void (await Promise.all([...bars.values()].map((bar) => bar.close())));
+  const release = async (): Promise<void> =>
+    void (await Promise.all([config, ...bars.values()].map((each) => each.close())));
   const bar = async (index: number): Promise<MappedBar | undefined> =>
     bars.get(index) ?? bars.set(index, await mapBar(address, index)).get(index);
   try {
-    const memdev = await findRegisterBlock({ bar }, config, 'memdev');
+    const parsed = await readConfig({ config });
+    const memdev = await findRegisterBlock({ bar }, parsed, 'memdev');
     if (!memdev)
       throw new CxlError(
         'ENODEV',
         'pci.no-device-registers',
-        `${address}: its Register Locator names no memory device block that lies within a BAR. ${config.problems.join('; ')}`.trim(),
+        `${address}: its Register Locator names no memory device block that lies within a BAR. ${parsed.problems.join('; ')}`.trim(),
       );
-    const mailbox = await DoorbellMailbox.open(await findDeviceRegisters(memdev, config.classCode), systemClock);
-    const component = await findRegisterBlock({ bar }, config, 'component');
+    const mailbox = await DoorbellMailbox.open(await findDeviceRegisters(memdev, parsed.classCode), systemClock);
+    const component = await findRegisterBlock({ bar }, parsed, 'component');
     const lock = new Lock();
     return {
       payloadSize: mailbox.payloadSize,
       registers: { memdev, component },
+      config,
       componentRegisters: component,
-      committedDecoders: async () => countCommitted(await readConfig(), await openHdm(component, systemClock)),
+      committedDecoders: async () =>
+        countCommitted(await readConfig({ config }), await openHdm(component, systemClock)),
       backgroundStatus: mailbox.backgroundStatus.bind(mailbox),
       send: (request) =>
         lock.run(() => {
           checkAllowed(request, allow);
           return mailbox.send(request);
         }),
-      close: () => lock.run(unmap),
+      close: () => lock.run(release),
     };
   } catch (error) {
-    await unmap();
+    await release();
     throw error;
   }
 }

@@ -1,3 +1,4 @@
+import { checkKeys } from '../base/arguments.js';
 import { NO_BYTES } from '../base/bytes.js';
 import { type Clock, poll, systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
@@ -182,7 +183,8 @@ export class DoorbellMailbox implements MailboxTransport {
 /** Drives the primary mailbox in a block of memory device registers, such as a mapped BAR. */
 export async function openMailbox(
   registers: RegisterBlock,
-  { clock = systemClock }: { readonly clock?: Clock } = {},
+  options: { readonly clock?: Clock } = {},
 ): Promise<MailboxTransport> {
-  return DoorbellMailbox.open(await findDeviceRegisters(registers), clock);
+  checkKeys(options, 'the options', ['clock']);
+  return DoorbellMailbox.open(await findDeviceRegisters(registers), options.clock ?? systemClock);
 }

@@ -4,11 +4,13 @@ export const CXL_VENDOR = 0x1e98;
 
 export const DvsecId = {
   device: 0,
+  functionMap: 2,
   portExtensions: 3,
   portGpf: 4,
   deviceGpf: 5,
   flexBus: 7,
   registerLocator: 8,
+  mld: 9,
 } as const;
 
 export const DVSEC_NAMES: Readonly<Record<number, string>> = {
@@ -23,18 +25,39 @@ export const DVSEC_NAMES: Readonly<Record<number, string>> = {
   10: 'Test capability',
 };
 
-/** The DVSEC for CXL devices, CXL 2.0 §8.1.3. Its capability and control words are halves of the words at 8 and 12. */
+/** The DVSEC for CXL devices, CXL 2.0 §8.1.3. Its 16-bit registers come two to a word. */
 export const DeviceDvsec = {
+  /** In the upper half. */
   capability: 0x08,
+  /** Status is the upper half. */
   control: 0x0c,
+  /** Status2 is the upper half. */
+  control2: 0x10,
+  /** Capability2 is the upper half. */
+  lock: 0x14,
   firstRange: 0x18,
   rangeStride: 0x10,
   length: 0x38,
+  capability3: 0x38,
   cache: 1 << 0,
   io: 1 << 1,
   mem: 1 << 2,
+  /** The bits of the control register that CONFIG_LOCK locks. */
+  lockable: 0x4ffd,
+  configLock: 1 << 0,
   rangeValid: 1 << 0,
   rangeActive: 1 << 1,
+} as const;
+
+/** The DVSEC for a Flex Bus port, CXL 4.0 §8.2.1.3. Its three registers name the protocols as the device's DVSEC does. */
+export const FlexBusDvsec = {
+  /** In the upper half. */
+  capability: 0x08,
+  /** Status is the upper half. */
+  control: 0x0c,
+  length: 0x14,
+  /** 68-byte flits in a virtual hierarchy, which is to say CXL 2.0. */
+  virtualHierarchy: 1 << 5,
 } as const;
 
 export const LOCATOR_FIRST_ENTRY = 0x0c;

@@ -1,9 +1,10 @@
 // One PCI function with its BARs, and the scan of one bus.
 
 import { type Clock, systemClock } from '../base/clock.js';
+import { pciName } from '../base/pci-address.js';
 import { boundedBlock, joinWords, type RegisterBlock } from '../wire/registers.js';
 import { CapabilityId, CONFIG_SIZE, Config, type ConfigSpace, parseConfigSpace } from './config-space.js';
-import { type PciAddress, type Platform, pciName } from './platform.js';
+import type { PciAddress, Platform } from './platform.js';
 
 /** One PCI function, whoever provides its registers. */
 export interface PciFunction {

@@ -93,7 +93,7 @@ export async function openHdm(
 }
 
 export async function setMemEnabled(
-  { config }: PciFunction,
+  { config }: Pick<PciFunction, 'config'>,
   { offset }: CxlDeviceDvsec,
   enabled: boolean,
 ): Promise<void> {

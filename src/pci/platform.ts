@@ -1,21 +1,30 @@
 import type { Clock } from '../base/clock.js';
+import type { PciAddress } from '../base/pci-address.js';
 import type { Range } from '../base/size.js';
+import type { EventLogName } from '../mbox/commands/events.js';
+import type { MailboxTransport } from '../mbox/transport.js';
 import type { AccessPair, Coordinates } from '../tables/coordinates.js';
 import type { RegisterBlock } from '../wire/registers.js';
+import type { RasErrorDraft } from './ras.js';
 
-/** Where a PCI function sits. */
-export interface PciAddress {
-  readonly segment: number;
-  readonly bus: number;
-  readonly device: number;
-  readonly function: number;
-}
+export type { PciAddress };
 
 /** A CXL host bridge as the ACPI namespace describes it: `_UID`, `_SEG` and `_BBN`. */
 export interface HostBridgeAddress {
   readonly uid: number;
   readonly segment: number;
   readonly bus: number;
+}
+
+/** What a test rig can do to a device, and software cannot. */
+export interface TestRig {
+  /** A fabric manager's way to a device that has dynamic capacity of its own. */
+  readonly manager: MailboxTransport | undefined;
+  /** Leaves the PCI header and capabilities as the host had set them, and every CXL register at its default. */
+  powerCycle(): void;
+  /** Makes the device detect an error. Only its RAS registers hear of it. */
+  logError(error: RasErrorDraft): void;
+  logEvent(log: EventLogName): void;
 }
 
 /** A machine as firmware hands it to the driver, with bus numbers and BARs assigned. */
@@ -37,6 +46,8 @@ export interface Platform {
   acpiNameOf?(uid: number): string;
   /** @internal By PCI address, for the devices that are not to take the lowest free one. */
   memdevNumbers?(): ReadonlyMap<string, number>;
+  /** @internal */
+  rigFor?(address: PciAddress): TestRig | undefined;
   /** Default: the system's. */
   readonly clock?: Clock | undefined;
 }
@@ -48,11 +59,6 @@ export interface HostMemory {
 }
 
 const digits = (value: number, count: number): string => value.toString(16).padStart(count, '0');
-
-/** Such as `0000:0d:00.0`. */
-export function pciName({ segment, bus, device, function: fn }: PciAddress): string {
-  return `${digits(segment, 4)}:${digits(bus, 2)}:${digits(device, 2)}.${fn}`;
-}
 
 export function hostBridgePath({ segment, bus }: HostBridgeAddress): string {
   return `/sys/devices/pci${digits(segment, 4)}:${digits(bus, 2)}`;

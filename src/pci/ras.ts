@@ -17,6 +17,7 @@ export const RasRegister = {
   headerLog: 0x18,
   length: 0x58,
 } as const;
+export const RasControl = { firstError: 0x3f, poisonEnabled: 1 << 13 } as const;
 export const HEADER_LOG_SIZE = RasRegister.length - RasRegister.headerLog;
 
 /** An error that the link or the device has corrected. */
@@ -39,6 +40,15 @@ export type UncorrectableError =
   | 'internal'
   | 'ide-transmit'
   | 'ide-receive';
+
+/** An error for a device to log. The header log has up to 64 bytes. */
+export type RasErrorDraft =
+  | { readonly severity: 'correctable'; readonly error: CorrectableError }
+  | {
+      readonly severity: 'uncorrectable';
+      readonly error: UncorrectableError;
+      readonly headerLog?: Uint8Array | undefined;
+    };
 
 export const CORRECTABLE_BITS: Readonly<Record<CorrectableError, number>> = {
   'cache-data-ecc': 0,

@@ -9,7 +9,7 @@ import type { Platform } from './platform.js';
 import { RasRegister } from './ras.js';
 
 /** Component registers, CXL 2.0 §8.2.4 and §8.2.5. */
-export const Component = { size: 0x10000, capabilities: 0x1000, headerId: 1, rasId: 2, hdmId: 5 } as const;
+export const Component = { size: 0x10000, capabilities: 0x1000, headerId: 1, rasId: 2, linkId: 4, hdmId: 5 } as const;
 
 /** The ids in a device's capability array, CXL 2.0 §8.2.8.2.1. */
 export const DeviceCapabilityId = { status: 1, mailbox: 2, secondaryMailbox: 3, memoryStatus: 0x4000 } as const;

@@ -20,7 +20,10 @@ it('reads, clears and emits both kinds of error', async () => {
   hardware.addRasError({ severity: 'uncorrectable', error: 'internal', headerLog: pattern(64) });
   hardware.addRasError({ severity: 'uncorrectable', error: 'poison', headerLog: pattern(64, 9) });
   expect(await Promise.all([0x1080, 0x108c, 0x1094, 0x1098].map(component.read32))).toEqual([
-    0x4400, 0x20, 14, 0x03020100,
+    0x4400,
+    0x20,
+    0x2000 | 14,
+    0x03020100,
   ]);
   expect(await device.ras.drain()).toEqual([
     { severity: 'uncorrectable', errors: ['poison', 'internal'], first: 'internal', headerLog: pattern(64) },
@@ -29,6 +32,13 @@ it('reads, clears and emits both kinds of error', async () => {
   expect([heard.length, await device.ras.drain()]).toEqual([2, []]);
   hardware.addRasError({ severity: 'uncorrectable', error: 'poison', headerLog: Uint8Array.of(7) });
   expect((await device.ras.drain())[0].headerLog.slice(0, 2)).toEqual(Uint8Array.of(7, 0));
+});
+
+it('leaves no trace of a masked error', async () => {
+  const { hardware, device, component } = await onBus();
+  await component.write32(0x1084, 1 << 14);
+  hardware.addRasError({ severity: 'uncorrectable', error: 'internal' });
+  expect(await device.ras.drain()).toEqual([]);
 });
 
 it('says why there is nothing to read', async () => {

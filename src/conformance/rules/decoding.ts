@@ -1,39 +1,12 @@
 import { sameBytes } from '../../base/bytes.js';
 import { CAPACITY_UNIT, type Range } from '../../base/size.js';
-import { HdmDecoder, HdmRegisters } from '../../hdm/registers.js';
+import { HdmDecoder } from '../../hdm/registers.js';
 import type { Probe } from '../probe.js';
 import { advised, type Rule, rule } from '../rule.js';
-import type { DataPath } from '../target.js';
 import { expect, skipUnless } from '../verdict.js';
-import { COMMIT, idleHdm, needsIdle, skipUnlessCommitted, type Trial, withDecoder } from './hdm-bench.js';
+import { pathOf, type Trial, withRoute } from './hdm-bench.js';
 
 const LINE = 64;
-
-function pathOf({ target }: Probe): DataPath {
-  skipUnless(target.dataPath, 'it needs an idle way to the device from host memory');
-  return target.dataPath;
-}
-
-/** Programs the ports above the device and then the device, runs `work`, and puts everything back. */
-async function withRoute(probe: Probe, device: Trial, work: () => Promise<void>, topRange?: Range): Promise<void> {
-  const hops = pathOf(probe).hops.map(({ hdm, dport }) => ({
-    hdm: new HdmRegisters(probe.watched(hdm.block), probe.clock),
-    dport,
-  }));
-  const hdm = await idleHdm(probe);
-  for (const hop of hops) await needsIdle(hop.hdm);
-  const program = (depth: number): Promise<void> => {
-    const hop = hops[depth];
-    const trial = hop
-      ? { targetsOrSkip: BigInt(hop.dport), ...(depth === 0 && topRange && { range: topRange }) }
-      : device;
-    return withDecoder(probe, hop?.hdm ?? hdm, trial, (outcome) => {
-      if ((trial.control ?? COMMIT) & HdmDecoder.commit) skipUnlessCommitted(outcome);
-      return hop ? program(depth + 1) : work();
-    });
-  };
-  await program(0);
-}
 
 /**
  * Marks the device's first line, checks that a differently programmed route does not lead there, and restores the

@@ -1,9 +1,10 @@
 // Lends a rule an idle decoder, and restores it.
-import { hex } from '../../base/format.js';
-import { CAPACITY_UNIT, type Range } from '../../base/size.js';
-import { decoderCountOf, Hdm, HdmDecoder, type HdmRegisters } from '../../hdm/registers.js';
+import { CAPACITY_UNIT, type Range, sameRange } from '../../base/size.js';
+import { decoderCountOf, Hdm, HdmDecoder, HdmRegisters } from '../../hdm/registers.js';
 import { type DeviceBlocks, openHdm } from '../../pci/memory-device.js';
+import type { Restore } from '../link.js';
 import type { Probe } from '../probe.js';
+import type { DataPath } from '../target.js';
 import { expect, skipUnless } from '../verdict.js';
 
 /** One way at 256 bytes, for host-only memory. */
@@ -22,7 +23,7 @@ export async function needsIdle(hdm: HdmRegisters): Promise<void> {
   for (let index = 0; index < count; index++) {
     const { control, range } = await hdm.read(index);
     const committed = control & HdmDecoder.committed;
-    skipUnless(!(committed && control & HdmDecoder.lockOnCommit), `decoder ${index} is locked`);
+    skipUnless(!isLocked(control), `decoder ${index} is locked`);
     // An empty decoder that shows Committed without Commit is stuck from an earlier trial, and has nothing to lose.
     skipUnless(!(control & HdmDecoder.commit || (committed && range.size > 0n)), `decoder ${index} is in use`);
   }
@@ -40,41 +41,102 @@ export async function idleHdm(probe: Probe): Promise<HdmRegisters> {
 }
 
 export interface Trial {
+  /** Default: 0. */
+  readonly index?: number;
   readonly range?: Range;
   readonly control?: number;
   readonly targetsOrSkip?: bigint;
 }
 
-/** Programs decoder 0, runs `work` on the outcome, and puts the registers back. */
+/** The range of a trial, `units` of 256 MiB long and `skipped` of them above the lowest. */
+export const trialRange = ({ target }: Probe, units = 1, skipped = 0): Range => ({
+  start: (target.dataPath?.base ?? 1n << 40n) + BigInt(skipped) * CAPACITY_UNIT,
+  size: BigInt(units) * CAPACITY_UNIT,
+});
+
+const isLocked = (control: number): boolean =>
+  (control & HdmDecoder.committed) !== 0 && (control & HdmDecoder.lockOnCommit) !== 0;
+
+/** The way back to a decoder as it is now. Only a reset frees one that a rule has locked. */
+export async function saveDecoder(probe: Probe, hdm: HdmRegisters, index: number): Promise<Restore> {
+  const original = await hdm.read(index);
+  return {
+    what: `decoder ${index}`,
+    async put() {
+      const control = await hdm.readControl(index);
+      if (isLocked(control) && probe.allow === 'destructive' && probe.canReset) await probe.reset();
+      else await hdm.writeControl(index, control & ~HdmDecoder.commit);
+      await hdm.write(index, original);
+    },
+    async isBack() {
+      const { control, range, targetsOrSkip } = await hdm.read(index);
+      return (
+        control === original.control && sameRange(range, original.range) && targetsOrSkip === original.targetsOrSkip
+      );
+    },
+  };
+}
+
+/** Programs a decoder, runs `work` on the outcome, and puts the registers back. */
 export async function withDecoder(
   probe: Probe,
   hdm: HdmRegisters,
   trial: Trial,
   work: (outcome: string) => Promise<void> | void,
 ): Promise<void> {
-  const {
-    range = { start: probe.target.dataPath?.base ?? 1n << 40n, size: CAPACITY_UNIT },
-    control = COMMIT,
-    targetsOrSkip = 0n,
-  } = trial;
-  const original = await hdm.read(0);
+  const { index = 0, range = trialRange(probe), control = COMMIT, targetsOrSkip = 0n } = trial;
   const run = async (): Promise<void> => {
-    await hdm.write(0, { range, control, targetsOrSkip });
-    await work(control & HdmDecoder.commit ? await hdm.outcome(0) : 'programmed');
+    await hdm.write(index, { range, control, targetsOrSkip });
+    await work(control & HdmDecoder.commit ? await hdm.outcome(index) : 'programmed');
   };
-  const restore = async (): Promise<void> => {
-    await hdm.reset({ index: 0 });
-    await hdm.write(0, original);
-    const { control: left } = await hdm.read(0);
-    expect(left === original.control, hex(original.control), `decoder 0 keeps a control register of ${hex(left)}`);
-  };
-  await probe.restoring(run, [restore]);
-}
-
-export function expectCommitted(outcome: string): void {
-  expect(outcome === 'committed', 'Committed within 20 ms', outcome);
+  await probe.restoring(run, [await saveDecoder(probe, hdm, index)]);
 }
 
 export function skipUnlessCommitted(outcome: string): void {
   skipUnless(outcome === 'committed', 'a decoder does not commit');
+}
+
+export function pathOf({ target }: Probe): DataPath {
+  skipUnless(target.dataPath, 'it needs an idle way to the device from host memory');
+  return target.dataPath;
+}
+
+/** Has the ports above the device send it the path's 512 MiB, or the topmost only `topRange`, while `work` runs. */
+export async function withPorts(probe: Probe, work: () => Promise<void>, topRange?: Range): Promise<void> {
+  const hops = pathOf(probe).hops.map(({ hdm, dport }) => ({
+    hdm: new HdmRegisters(probe.watched(hdm.block), probe.clock),
+    dport,
+  }));
+  for (const hop of hops) await needsIdle(hop.hdm);
+  const program = (depth: number): Promise<void> => {
+    const hop = hops[depth];
+    if (!hop) return work();
+    const range = (depth === 0 && topRange) || trialRange(probe, 2);
+    return withDecoder(probe, hop.hdm, { range, targetsOrSkip: BigInt(hop.dport) }, (outcome) => {
+      skipUnlessCommitted(outcome);
+      return program(depth + 1);
+    });
+  };
+  await program(0);
+}
+
+/** Programs the ports above the device and then the device, runs `work`, and puts everything back. */
+export async function withRoute(
+  probe: Probe,
+  device: Trial,
+  work: () => Promise<void>,
+  topRange?: Range,
+): Promise<void> {
+  pathOf(probe);
+  const hdm = await idleHdm(probe);
+  const program = (): Promise<void> =>
+    withDecoder(probe, hdm, device, (outcome) => {
+      if ((device.control ?? COMMIT) & HdmDecoder.commit) skipUnlessCommitted(outcome);
+      return work();
+    });
+  await withPorts(probe, program, topRange);
+}
+
+export function expectCommitted(outcome: string): void {
+  expect(outcome === 'committed', 'Committed within 20 ms', outcome);
 }

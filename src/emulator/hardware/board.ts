@@ -2,10 +2,11 @@
 // Start here. routing.ts follows an address through them.
 
 import type { Clock } from '../../base/clock.js';
+import { pciName } from '../../base/pci-address.js';
 import type { Range } from '../../base/size.js';
 import { CONFIG_SIZE, Config, ExtendedId, MEMORY_DEVICE_CLASS } from '../../pci/config-space.js';
 import { DvsecId } from '../../pci/dvsec.js';
-import { type HostBridgeAddress, type PciAddress, pciName } from '../../pci/platform.js';
+import type { HostBridgeAddress, PciAddress } from '../../pci/platform.js';
 import { Component, SWITCH_MAILBOX_CLASS } from '../../pci/register-maps.js';
 import type { HostView } from '../../region/host-view.js';
 import { type CedtHostBridge, RCRB_SIZE } from '../../tables/cedt.js';
@@ -25,6 +26,7 @@ import { ComponentRegisters } from './component.js';
 import { type Bar, ConfigRegisters, type PortType } from './config.js';
 import { DeviceRegisterBlock } from './device-registers.js';
 import { DoeMailbox } from './doe.js';
+import { addDeviceDvsec, addFlexBus, addGpf } from './dvsecs.js';
 import { RegisterSpace, SLOT_SIZE } from './register-space.js';
 import { ErrorReporting, type InterruptSink, sendMsi } from './signals.js';
 import { buildCdat, buildSwitchCdat } from './tables.js';
@@ -40,7 +42,10 @@ export interface Card {
   /** What firmware has enabled in its DVSEC. */
   readonly dvsecRange: Range | undefined;
   readonly device: EmulatedDevice;
+  /** It is one of a multi-logical device's. */
+  readonly isLogical: boolean;
   readonly component: ComponentRegisters;
+  readonly registers: DeviceRegisterBlock;
   readonly config: ConfigRegisters;
   /** The offset of its CXL DVSEC. */
   readonly dvsec: number;
@@ -137,13 +142,15 @@ export class Board {
       name: blueprint.name,
       dvsecRange: blueprint.dvsecRange,
       device,
+      isLogical: blueprint.logicalDevices !== undefined,
       component,
+      registers,
       config,
       normalized: [],
-      dvsec: config.addDeviceDvsec(capacity),
+      dvsec: addDeviceDvsec(config, capacity),
     };
-    config.addFlexBus();
-    config.addGpf('deviceGpf');
+    addFlexBus(config, restricted);
+    addGpf(config, 'deviceGpf');
     const errors = new ErrorReporting(config);
     device.state.listen((cause) => {
       if (socket.below !== card) return;
@@ -175,8 +182,8 @@ export class Board {
     if (type !== 'upstream-port') config.addDvsec(DvsecId.portExtensions, PORT_DVSEC_LENGTH);
     const address = this.space.takeSlot();
     if (words) this.#addBars(config, address, [{ type: 'component', address, size: Component.size, words }]);
-    config.addFlexBus();
-    if (type !== 'upstream-port') config.addGpf('portGpf');
+    addFlexBus(config);
+    if (type !== 'upstream-port') addGpf(config, 'portGpf');
     return config;
   }
 

@@ -10,6 +10,10 @@ const HDM_POINTER = 0x110;
 export const HDM_OFFSET = Component.capabilities + HDM_POINTER;
 const RAS_POINTER = 0x80;
 const RAS_OFFSET = Component.capabilities + RAS_POINTER;
+const LINK_POINTER = 0xd8;
+const LINK_OFFSET = Component.capabilities + LINK_POINTER;
+const LINK_STATUS = LINK_OFFSET + 0x08;
+const LINK_INIT_DONE = 3 << 3;
 const WRITABLE_CONTROL = 0xff | HdmDecoder.lockOnCommit | HdmDecoder.commit | HdmDecoder.hostOnly;
 const TARGETS = 8;
 
@@ -78,13 +82,21 @@ export class ComponentRegisters implements Words {
     return (this.#word(Hdm.globalControl) & Hdm.enable) !== 0;
   }
 
+  reset(): void {
+    this.#words.fill(0, Hdm.globalControl / 4);
+    this.#dpaEnd.length = 0;
+    this.#decodings = undefined;
+  }
+
   read(offset: number): number {
     if (offset >= HDM_OFFSET) return this.#word(offset - HDM_OFFSET);
+    if (offset >= LINK_OFFSET) return offset === LINK_STATUS ? LINK_INIT_DONE : 0;
     if (offset >= RAS_OFFSET) return this.#ras().read(offset - RAS_OFFSET);
     const entries = [
       // Version 2 is the first with 3, 6, 12 and 16 ways.
       ...(this.#has('no-hdm') ? [] : [Component.hdmId | (2 << 16) | (HDM_POINTER << 20)]),
       ...(this.#has('no-ras') ? [] : [Component.rasId | (2 << 16) | (RAS_POINTER << 20)]),
+      ...(this.capacity === undefined ? [] : [Component.linkId | (1 << 16) | (LINK_POINTER << 20)]),
     ];
     // The header: version 1 of both the array and CXL.cache/mem, and the number of entries.
     return (
@@ -95,10 +107,11 @@ export class ComponentRegisters implements Words {
 
   write(offset: number, value: number): void {
     this.#decodings = undefined;
-    if (offset >= RAS_OFFSET && offset < HDM_OFFSET) this.#ras().write(offset - RAS_OFFSET, value);
+    if (offset >= RAS_OFFSET && offset < LINK_OFFSET) this.#ras().write(offset - RAS_OFFSET, value);
     const at = offset - HDM_OFFSET;
     const index = Math.floor((at - Hdm.firstDecoder) / Hdm.decoderStride);
-    if (at === Hdm.globalControl) this.#words[at / 4] = value & 3;
+    // A port always uses its decoders, and nothing here can poison a read that none of them takes.
+    if (at === Hdm.globalControl && this.capacity !== undefined) this.#words[at / 4] = value & Hdm.enable;
     if (index < 0 || index >= this.count) return;
     const { control } = this.#settings(index);
     const committed = (control & HdmDecoder.committed) !== 0;

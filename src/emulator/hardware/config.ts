@@ -2,7 +2,7 @@ import { resized, viewOf } from '../../base/bytes.js';
 import { endOf, type Range } from '../../base/size.js';
 import { CapabilityId, CONFIG_SIZE, Config, ExtendedId } from '../../pci/config-space.js';
 import { Doe } from '../../pci/doe.js';
-import { BLOCK_TYPES, CXL_VENDOR, DeviceDvsec, DvsecId, LOCATOR_FIRST_ENTRY } from '../../pci/dvsec.js';
+import { BLOCK_TYPES, CXL_VENDOR, DvsecId, LOCATOR_FIRST_ENTRY } from '../../pci/dvsec.js';
 import type { PciLink } from '../../pci/link.js';
 import { LinkRegister, speedCode } from '../../pci/link.js';
 import { DEFAULT_LINK } from '../../topology/speeds.js';
@@ -17,7 +17,6 @@ const BRIDGE_CLASS = 0x060400;
 /** A bridge passes addresses above 4 GiB only through its prefetchable window. */
 const BAR_64_BIT_PREFETCHABLE = 0xc;
 const LINK_ACTIVE = 1 << 13;
-const FLEX_BUS_LENGTH = 0x14;
 /** Every capability that is emulated fits below this. */
 const USED = 0x200;
 const TYPE_CODES = {
@@ -38,6 +37,11 @@ export interface Bar {
   readonly size: number;
 }
 
+interface Lock {
+  readonly offset: number;
+  readonly bit: number;
+}
+
 /** One function's config space. Only the bits that an operating system needs are writable. */
 export class ConfigRegisters implements Words {
   readonly #bytes = new Uint8Array(USED);
@@ -45,6 +49,8 @@ export class ConfigRegisters implements Words {
   /** By word: the bits that take what is written, and those that a written 1 clears. */
   readonly #writable = new Uint32Array(USED / 4);
   readonly #clearable: number[] = [];
+  /** By word: a bit elsewhere that makes it read-only. */
+  readonly #locks: Lock[] = [];
   #last: number | undefined;
   #free: number = Config.extended;
   #doe: { readonly offset: number; readonly mailbox: Words } | undefined;
@@ -86,6 +92,11 @@ export class ConfigRegisters implements Words {
     this.#view.setUint32(offset, value, true);
     if (writable) this.#writable[offset / 4] = writable;
     if (clearable) this.#clearable[offset / 4] = clearable;
+  }
+
+  /** Once the lock's bit is set, these words keep their writable bits as they are, and so does the lock's own. */
+  addLock(lock: Lock, offsets: readonly number[]): void {
+    for (const offset of [lock.offset, ...offsets]) this.#locks[offset / 4] = lock;
   }
 
   /** Says that the device has more functions than this one. */
@@ -136,37 +147,11 @@ export class ConfigRegisters implements Words {
     this.set(offset + 8, highWord(serial));
   }
 
-  addDvsec(id: number, length: number): number {
+  addDvsec(id: number, length: number, revision = 0): number {
     const offset = this.addExtended(ExtendedId.dvsec, length);
-    this.set(offset + 4, CXL_VENDOR | (1 << 16) | (length << 20));
+    this.set(offset + 4, CXL_VENDOR | (revision << 16) | (length << 20));
     this.set(offset + 8, id);
     return offset;
-  }
-
-  /** One range, as large as the device. Returns the DVSEC's offset. */
-  addDeviceDvsec(capacity: bigint): number {
-    const offset = this.addDvsec(DvsecId.device, DeviceDvsec.length);
-    const range = offset + DeviceDvsec.firstRange;
-    this.set(offset + DeviceDvsec.capability, DvsecId.device | ((DeviceDvsec.io | DeviceDvsec.mem | (1 << 4)) << 16));
-    this.set(offset + DeviceDvsec.control, DeviceDvsec.io, DeviceDvsec.mem);
-    this.set(range, highWord(capacity));
-    this.set(range + 4, lowWord(capacity) | DeviceDvsec.rangeValid | DeviceDvsec.rangeActive);
-    this.set(range + 8, 0, -1);
-    this.set(range + 12, 0, 0xf0000000);
-    return offset;
-  }
-
-  /** Says that the link has come up with CXL.io and CXL.mem. */
-  addFlexBus(): void {
-    const offset = this.addDvsec(DvsecId.flexBus, FLEX_BUS_LENGTH);
-    const protocols = DeviceDvsec.io | DeviceDvsec.mem;
-    this.raise(offset + 0x08, protocols << 16);
-    this.set(offset + 0x0c, protocols | (protocols << 16));
-  }
-
-  /** Global Persistent Flush. Its last word holds timeouts, which the host sets on a port. */
-  addGpf(kind: 'portGpf' | 'deviceGpf'): void {
-    this.set(this.addDvsec(DvsecId[kind], 0x10) + 0x0c, 0, kind === 'portGpf' ? 0x0f0f0f0f : 0);
   }
 
   addDoe(mailbox: Words): void {
@@ -181,10 +166,10 @@ export class ConfigRegisters implements Words {
 
   write(offset: number, value: number, lanes = -1): void {
     const inDoe = this.#doeOffset(offset);
-    const [taken, cleared] = [
-      (this.#writable[offset / 4] ?? 0) & lanes,
-      (this.#clearable[offset / 4] ?? 0) & lanes & value,
-    ];
+    const lock = this.#locks[offset / 4];
+    const isLocked = lock && this.read(lock.offset) & lock.bit;
+    const taken = isLocked ? 0 : (this.#writable[offset / 4] ?? 0) & lanes;
+    const cleared = (this.#clearable[offset / 4] ?? 0) & lanes & value;
     if (inDoe) void this.#doe?.mailbox.write(inDoe, value);
     else if (taken | cleared) this.set(offset, (this.read(offset) & ~taken & ~cleared) | (value & taken));
   }

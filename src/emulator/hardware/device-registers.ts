@@ -11,6 +11,7 @@ const STATUS = 0x80;
 const MEMORY_STATUS = 0x100;
 const MAILBOX = 0x200;
 const PAYLOAD = MAILBOX + MailboxRegister.payload;
+const UPPER_LENGTH_BITS = 0x1f;
 const MEDIA_DISABLED = 0xc;
 const NEEDS_COLD_RESET = 1 << 5;
 /** A command that got no answer keeps the doorbell set for longer than a driver waits. */
@@ -39,6 +40,14 @@ export class DeviceRegisterBlock implements Words {
 
   get #isBusy(): boolean {
     return this.device.clock.now() < this.#busyUntil;
+  }
+
+  reset(): void {
+    this.#command.fill(0);
+    this.#returnCode = 0;
+    this.#busyUntil = -Infinity;
+    this.#payload = NO_BYTES;
+    this.#interruptsAfterBackground = false;
   }
 
   slice(offset: number, length: number): Uint8Array | undefined {
@@ -91,8 +100,8 @@ export class DeviceRegisterBlock implements Words {
     // Linux rings with the other bits 0, and still expects the interrupt that it enabled.
     if (register === MailboxRegister.control && !this.#isBusy)
       this.#interruptsAfterBackground = (value & MailboxRegister.backgroundInterrupt) !== 0;
-    if (register === MailboxRegister.command || register === MailboxRegister.command + 4)
-      this.#command[(offset / 4) % 2] = value;
+    if (register === MailboxRegister.command) this.#command[0] = value;
+    if (register === MailboxRegister.command + 4) this.#command[1] = value & UPPER_LENGTH_BITS;
     const at = offset - PAYLOAD;
     if (at < 0 || at >= this.device.payloadSize) return undefined;
     // The payload area grows as it is used, so an idle 1 MiB mailbox costs nothing.

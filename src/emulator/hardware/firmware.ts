@@ -11,6 +11,7 @@ import { highWord, lowWord } from '../../wire/registers.js';
 import type { Board, Card, Junction, Socket } from './board.js';
 import { cardIn } from './board.js';
 import { type ComponentRegisters, HDM_OFFSET } from './component.js';
+import { setRangeSize } from './dvsecs.js';
 
 interface Setting {
   readonly range: Range;
@@ -49,8 +50,7 @@ function commitNext(
 
 function enableRange({ config, dvsec }: Card, { start, size }: Range): void {
   const at = dvsec + DeviceDvsec.firstRange;
-  config.set(at, highWord(size));
-  config.set(at + 4, lowWord(size) | DeviceDvsec.rangeValid | DeviceDvsec.rangeActive);
+  setRangeSize(config, dvsec, size);
   config.write(at + 8, highWord(start));
   config.write(at + 12, lowWord(start));
 }

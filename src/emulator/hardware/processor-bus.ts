@@ -2,10 +2,10 @@
 
 import { pieces, resized, viewOf } from '../../base/bytes.js';
 import { CxlError } from '../../base/error.js';
+import { pciName } from '../../base/pci-address.js';
 import { endOf, holds, type Range } from '../../base/size.js';
 import { SMALLEST_GRANULE } from '../../hdm/encoding.js';
 import { CONFIG_SIZE } from '../../pci/config-space.js';
-import { pciName } from '../../pci/platform.js';
 import type { WindowBlueprint } from '../../topology/blueprint.js';
 import { bitsOf } from '../../wire/registers.js';
 import type { Board } from './board.js';
