@@ -29,7 +29,7 @@ export const Config = {
   busMaster: 1 << 2,
   hasCapabilities: 1 << 20,
 } as const;
-export const CapabilityId = { msi: 0x05, express: 0x10 } as const;
+export const CapabilityId = { msi: 0x05, express: 0x10, msiX: 0x11 } as const;
 export const ExtendedId = { aer: 0x01, serial: 0x03, collectorAssociation: 0x07, dvsec: 0x23, doe: 0x2e } as const;
 export const PORT_TYPES = {
   0: 'endpoint',
@@ -77,6 +77,11 @@ export interface ConfigSpace {
   /** Everything odd about it. */
   readonly problems: readonly string[];
 }
+
+/** By its DVSEC or its class, whatever the programming interface. */
+export const isCxlDevice = ({ classCode, dvsecs, secondaryBus }: ConfigSpace): boolean =>
+  classCode >>> 8 === MEMORY_DEVICE_CLASS >>> 8 ||
+  (secondaryBus === undefined && dvsecs.some(({ vendorId, id }) => vendorId === CXL_VENDOR && id === DvsecId.device));
 
 interface Reader {
   readonly length: number;

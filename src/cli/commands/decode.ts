@@ -6,7 +6,6 @@ import { type DumpSection, MAX_DUMP_BYTES, parseDump } from '../../intake/hex-du
 import { eventDetails } from '../../mbox/commands/event-details.js';
 import { eventRecord } from '../../mbox/commands/event-record.js';
 import { NO_LIFE_USED, NO_TEMPERATURE } from '../../mbox/commands/health.js';
-import { parseConfigSpace } from '../../pci/config-space.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
 import { parseRasRegisters } from '../../pci/ras.js';
 import { parseCdat } from '../../tables/cdat.js';
@@ -19,7 +18,7 @@ import { fieldLines } from '../fields.js';
 import { readInput } from '../files.js';
 import { type CommonOptions, print, UsageError, writeLines } from '../terminal.js';
 
-type Decoder = (sections: readonly DumpSection[]) => object;
+type Decoder = (sections: readonly DumpSection[]) => object | Promise<object>;
 
 function only(sections: readonly DumpSection[]): Uint8Array {
   const [section] = sections;
@@ -92,11 +91,25 @@ function withUnimplemented(value: unknown, key = ''): unknown {
   return isNone ? 'not implemented' : value;
 }
 
-const decodeConfig: Decoder = (sections) =>
-  sections.map(({ title, bytes }) => ({
-    device: /^[\da-f:]+\.\d\b/i.exec(title)?.[0].toLowerCase(),
-    ...parseConfigSpace(bytes),
-  }));
+/** A CXL device's problems include what `check --from` finds. */
+async function decodeConfig(sections: readonly DumpSection[]): Promise<object> {
+  const [{ dumpedFunction }, { checkDevice }] = await Promise.all([
+    import('../../intake/config-dump.js'),
+    import('../../conformance/check.js'),
+  ]);
+  const decoded = [];
+  for (const { address, parsed, config, whyPassedOver } of sections.map(dumpedFunction)) {
+    const results = whyPassedOver ? [] : (await checkDevice({ config })).results;
+    const found = results
+      // The parser has the problems of the capability list already.
+      .filter(({ status, rule }) => status === 'fail' && rule !== 'config.capability-list')
+      .map(
+        ({ rule, severity, expected, actual }) => `${rule} (${severity}): expected ${expected}, but found ${actual}`,
+      );
+    decoded.push({ device: address, ...parsed, problems: [...parsed.problems, ...found] });
+  }
+  return decoded;
+}
 
 const DECODERS = new Map<string, Decoder>([
   ['cedt', (sections) => judgedCedt(tableIn(sections, 'CEDT'), true)],
@@ -154,7 +167,7 @@ export function addDecode(program: Command): void {
         /Subtable Type :|Window base address :/.test(toLatin1(contents.subarray(0, 1 << 14)).replaceAll('\0', ''));
       const decoded = hasFields
         ? await decodeFields(contents)
-        : (decode?.(sections()) ?? (await decodeCper(contents, sections)));
+        : await (decode?.(sections()) ?? decodeCper(contents, sections));
       const value: object = Object(options.input ? decoded : withUnimplemented(decoded));
       print(options, value, () => fieldLines(value));
     });
