@@ -1,23 +1,19 @@
 import type { Command as Program } from 'commander';
 import { CxlError } from '../../base/error.js';
-import { hex, toJson } from '../../base/format.js';
+import { toJson } from '../../base/format.js';
 import { isRecord, readJson } from '../../base/text.js';
-import { checkNotMapped, wipeNotFollowed } from '../../core/wipe-rules.js';
+import { clearToSend, runToEnd } from '../../core/send.js';
+import { unlistedCommand } from '../../core/send-rules.js';
 import { ALL_COMMANDS } from '../../fabric/catalogue.js';
 import { accessOf } from '../../fabric/guard.js';
 import type { TunnelTarget } from '../../fabric/tunnel.js';
 import { openTunnel } from '../../fabric/tunnel.js';
 import { recordTransport } from '../../mbox/capture.js';
-import { commands, findCommand } from '../../mbox/catalogue.js';
+import { findCommand } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
-import { defineCommand } from '../../mbox/command.js';
-import { Mailbox } from '../../mbox/mailbox.js';
-import { ReturnCode } from '../../mbox/return-codes.js';
 import type { MailboxTransport } from '../../mbox/transport.js';
 import { MAX_PAYLOAD_SIZE } from '../../pci/doorbell.js';
-import { rest } from '../../wire/scalars.js';
 import { coerce } from '../../wire/schema.js';
-import { struct } from '../../wire/struct.js';
 import { commandList, commandNamed, kebab, noteIfDecimal, opcodeIn, subcommand } from '../arguments.js';
 import { DEVICE_NAMES, deviceName } from '../device-names.js';
 import { tunnelTarget } from '../fabric.js';
@@ -28,13 +24,11 @@ import { type CommonOptions, canAsk, confirm, print, table, UsageError, withProg
 
 const MAX_INPUT_FILE = 4 * MAX_PAYLOAD_SIZE;
 
-/** A vendor's opcode, or any other that the catalogue lacks, takes and gives plain bytes. */
-function unlistedCommand(text: string): Command | undefined {
+/** A vendor's opcode, or any other that the catalogue lacks. */
+function unlistedNamed(text: string): Command | undefined {
   const opcode = opcodeIn(text);
-  if (opcode === undefined || Object.values(ALL_COMMANDS).some((command) => command.opcode === opcode))
-    return undefined;
-  const bytes = struct({ data: rest });
-  return defineCommand({ opcode, name: `Command ${hex(opcode, 4)}`, input: bytes, output: bytes });
+  const isListed = Object.values(ALL_COMMANDS).some((command) => command.opcode === opcode);
+  return opcode === undefined || isListed ? undefined : unlistedCommand(opcode);
 }
 
 /** Its bytes need no field name, and may come as several words. */
@@ -88,30 +82,9 @@ export async function withCapture<T>(
   }
 }
 
-const ERASURES: readonly Command[] = [
-  commands.sanitize,
-  commands.secureErase,
-  commands.passphraseSecureErase,
-  commands.mediaOperation,
-];
-
 function lossList(): string {
   const rows = Object.entries(ALL_COMMANDS).flatMap(([key, { canLose }]) => (canLose ? [[kebab(key), canLose]] : []));
   return `\nWrites that can lose something, and ask first at a terminal:\n${table(rows).join('\n')}`;
-}
-
-async function send(
-  transport: MailboxTransport,
-  command: Command,
-  input: unknown,
-  onProgress: (fraction: number) => void,
-): Promise<unknown> {
-  const mailbox = new Mailbox(transport);
-  if (command !== commands.sanitize && command !== commands.secureErase)
-    return mailbox.run(command, input, { onProgress });
-  const { returnCode } = await mailbox.sendCmd({ opcode: command.opcode, onProgress });
-  if (returnCode === ReturnCode.BackgroundStarted && !transport.backgroundStatus) throw wipeNotFollowed(command.name);
-  return mailbox.wipe;
 }
 
 export function addSend(program: Program): void {
@@ -142,21 +115,17 @@ export function addSend(program: Program): void {
       const options = self.optsWithGlobals<
         CommonOptions & { input?: string; raw?: boolean; force?: boolean; record?: string; tunnel?: TunnelTarget }
       >();
-      const unlisted = unlistedCommand(name);
+      const unlisted = unlistedNamed(name);
       const command = unlisted ?? commandNamed(name, 'send');
       const input = await inputOf(command, unlisted ? asData(fields) : fields, options.input);
       await withMachine(options, async (machine) => {
         const access = accessOf({ opcode: command.opcode, payload: command.input.encode(input) });
         const opened = await machine.open(await deviceName(machine, device), { raw: options.raw, allow: access });
         const transport = options.tunnel ? await openTunnel(opened.transport, options.tunnel) : opened.transport;
-        if (ERASURES.includes(command) && access !== 'read')
-          await checkNotMapped(command.name, transport, options.force);
-        if (machine.isReal && access === 'destructive')
-          await confirm(options, `${command.name} changes ${device} for good`);
-        else if (machine.isReal && command.canLose && canAsk())
-          await confirm(options, `${command.name} on ${device} can lose ${command.canLose}`);
+        const sending = { command, access, device, isReal: machine.isReal, canAsk: canAsk() };
+        await clearToSend(sending, transport, { force: options.force, confirm: (what) => confirm(options, what) });
         const output = await withCapture(transport, options.record, (each) =>
-          withProgress(command.name, (onProgress) => send(each, command, input, onProgress)),
+          withProgress(command.name, (onProgress) => runToEnd(each, command, input, { onProgress })),
         );
         print(options, output ?? {}, () => (output ? fieldLines(output) : [`${command.name} succeeded.`]));
       });
