@@ -4,6 +4,7 @@ import { concat } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { checkLength } from '../base/text.js';
 import { hostError } from '../linux/host.js';
+import { interruptible } from './terminal.js';
 
 /** Reads a file, or with `-` standard input, and stops as soon as it is past `limit`. */
 export async function readInput(path: string, limit: number, ifMissing?: string): Promise<Uint8Array> {
@@ -24,22 +25,36 @@ export async function readInput(path: string, limit: number, ifMissing?: string)
   return concat(chunks);
 }
 
-/** Replaces a file in one step, so that a failure leaves the old one whole. */
-export async function writeAtomically(path: string, text: string | Uint8Array): Promise<void> {
-  const target = await realpath(path).catch(() => path);
-  const existing = await stat(target).catch(() => undefined);
+async function replace(
+  target: string,
+  text: string | Uint8Array,
+  mode: number | undefined,
+  signal: AbortSignal,
+): Promise<void> {
   const temporary = `${target}.${process.pid}.tmp`;
   try {
-    // Renaming over a device or a pipe would replace it.
-    if (existing && !existing.isFile()) return await writeFile(target, text);
-    const handle = await open(temporary, 'wx', existing?.mode);
+    const handle = await open(temporary, 'wx', mode);
     await handle
-      .writeFile(text)
+      .writeFile(text, { signal })
       .then(() => handle.sync())
       .finally(() => handle.close());
+    signal.throwIfAborted();
     await rename(temporary, target);
   } catch (error) {
     await rm(temporary, { force: true }).catch(() => {});
+    throw error;
+  }
+}
+
+/** Replaces a file in one step, so that a failure or Ctrl-C leaves the old one whole, and nothing beside it. */
+export async function writeAtomically(path: string, text: string | Uint8Array): Promise<void> {
+  const target = await realpath(path).catch(() => path);
+  const existing = await stat(target).catch(() => undefined);
+  try {
+    // Renaming over a device or a pipe would replace it.
+    if (existing && !existing.isFile()) await writeFile(target, text);
+    else await interruptible((signal) => replace(target, text, existing?.mode, signal));
+  } catch (error) {
     throw hostError(`cannot write ${path}`, error);
   }
 }

@@ -61,3 +61,32 @@ it('does not send a wipe to a device in a region, and says what a write can lose
   expect(cxlCore('send mem0 sanitize --emulate single').status).toBe(0);
   expect(cxlCore('send --help').stdout).toMatch(/set-shutdown-state +the record of a dirty shutdown/);
 });
+
+/** Makes the command signal itself once its temporary file is open. */
+const signalWhileWriting = (signal) => `
+  import fs from 'node:fs/promises';
+  import { syncBuiltinESMExports } from 'node:module';
+  import { setTimeout } from 'node:timers/promises';
+  const { open } = fs;
+  fs.open = async (path, ...others) => {
+    const handle = await open(path, ...others);
+    if (String(path).endsWith('.tmp') && process.kill(process.pid, '${signal}')) await setTimeout(20);
+    return handle;
+  };
+  syncBuiltinESMExports();`;
+
+it.each([
+  ['SIGINT', 'snapshot old'],
+  ['SIGTERM', 'send mem0 identify --record old'],
+])('%s during %s leaves the old file, and no other', (signal, command) => {
+  const cwd = scratchFolder();
+  writeFileSync(join(cwd, 'old'), 'kept');
+  const nodeOptions = ['--import', `data:text/javascript,${encodeURIComponent(signalWhileWriting(signal))}`];
+  const { status, stderr } = cxlCore(`${command} --emulate single`, { cwd, nodeOptions });
+  expect([status, stderr, readdirSync(cwd), readFileSync(join(cwd, 'old'), 'utf8')]).toEqual([
+    null,
+    '',
+    ['old'],
+    'kept',
+  ]);
+});
