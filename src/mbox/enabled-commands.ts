@@ -5,7 +5,7 @@ import { CommandId, UAPI_COMMANDS } from './uapi.js';
 
 /** The device answered these to get this far, whatever its log says. */
 const FORCE_ENABLED = [CommandId.Identify, CommandId.GetSupportedLogs, CommandId.GetLog];
-const FIRST_VENDOR_OPCODE = 0xc000;
+export const FIRST_VENDOR_OPCODE = 0xc000;
 
 const POISON = [
   commands.getPoisonList,

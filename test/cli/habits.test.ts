@@ -109,6 +109,34 @@ it('lists and saves logs', () => {
   expect(run('log mem0 other --emulate single --json').json.error.rule).toBe('cli.no-log');
 });
 
+it('decodes a Command Effects Log, beside its bytes', () => {
+  const { json } = cxlCore('log mem0 command-effects --emulate single --json');
+  const bytes = Buffer.from(json.data, 'hex');
+  expect(json.commands.map(({ opcode }) => opcode)).toEqual(
+    Array.from({ length: bytes.length / 4 }, (_, row) => bytes.readUInt16LE(4 * row)),
+  );
+  expect(json.commands).toContainEqual({ opcode: 0x4000, name: 'Identify Memory Device', effects: [] });
+  expect(cxlCore('log mem0 command-effects --emulate single').stdout).toMatch(
+    /^data:\n {2}[0-9a-f]{64}\n.*\n {2}0x4400 +Sanitize +[a-z, -]*background-operation/s,
+  );
+});
+
+it('destroy-region -d keeps to the regions under that root decoder', async () => {
+  const { bus } = await enumerated('interleaved');
+  for (const rootDecoder of ['decoder0.1', 'decoder0.2']) await makeRegion(bus, { rootDecoder, type: 'ram' });
+  const run = inFolder({ s: await takeSnapshot(bus.sysfs) });
+  const destroy = (words) => run(`destroy-region ${words} --snapshot s --json`);
+  const [first, second] = bus.regions.map(({ name }) => name);
+  expect(destroy('all -d 0.2').json.plans.map(({ region }) => region)).toEqual([second]);
+  expect(destroy(`${first} -d decoder0.0,decoder0.1`).json.region).toBe(first);
+  expect(destroy(`${first} -d decoder0.2`)).toMatchObject({
+    status: 0,
+    json: { plans: [] },
+    stderr: `note: ${first} is left alone, because it is under decoder0.1\n`,
+  });
+  expect(destroy('all -d decoder0.9').json.error.code).toBe('ENODEV');
+});
+
 it("sends firmware through Linux's loader, and says how that failed", async () => {
   const { machine, bus } = await enumerated('single');
   const parts = spyOn(machine.devices[0], commands.transferFirmware);

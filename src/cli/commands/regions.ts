@@ -1,11 +1,13 @@
 import type { Command } from 'commander';
 import { hex, listOf } from '../../base/format.js';
 import { formatSize } from '../../base/size.js';
+import type { CxlBus } from '../../bus/bus.js';
 import { ALL_WAYS, GRANULARITIES } from '../../hdm/encoding.js';
 import { planRegion, type RegionRequest } from '../../plan/creation.js';
 import { applyPlan, type Plan } from '../../plan/plan.js';
 import type { TeardownOptions } from '../../plan/teardown.js';
 import { planTeardown, planTeardowns } from '../../plan/teardown.js';
+import type { Region } from '../../region/region.js';
 import { named, oneOf, size, subcommand } from '../arguments.js';
 import { DEVICE_NAMES, memdevName } from '../device-names.js';
 import { type Machine, noteAssumptions, saveSnapshot, withMachine } from '../machine.js';
@@ -15,6 +17,10 @@ import { performanceLines } from '../tree.js';
 interface PlanOptions extends CommonOptions {
   readonly dryRun?: boolean;
   readonly output?: string;
+}
+
+interface DestroyOptions extends PlanOptions, TeardownOptions {
+  readonly decoder?: string;
 }
 
 function describe(plan: Plan, { dryRun }: PlanOptions): string[] {
@@ -66,21 +72,33 @@ async function carryOut(machine: Machine, plan: Plan, options: PlanOptions): Pro
   ]);
 }
 
-async function destroySeveral(
-  machine: Machine,
-  names: readonly string[],
-  options: PlanOptions & TeardownOptions,
-): Promise<void> {
-  const bus = await machine.bus();
+/** As in ndctl, `--decoder` narrows what the names select, and a region under another is no error. */
+function regionsToDestroy(bus: CxlBus, names: readonly string[], decoders = 'all'): Region[] {
+  const words = decoders
+    .split(/[\s,]+/)
+    .filter(Boolean)
+    .map((word) => named('decoder', word));
+  const windows = words.flatMap((word) =>
+    word === 'all' || word === 'root' ? bus.rootDecoders : bus.rootDecoder(word),
+  );
+  const isWanted = ({ rootDecoder }: Region): boolean => windows.includes(rootDecoder);
   const given = names.filter((name) => name !== 'all').map((name) => bus.region(name));
-  const regions = names.includes('all') ? bus.regions : given;
+  for (const { name, rootDecoder } of given.filter((region) => !isWanted(region)))
+    writeLines(process.stderr, [`note: ${name} is left alone, because it is under ${rootDecoder.name}`]);
+  return (names.includes('all') ? bus.regions : given).filter(isWanted);
+}
+
+async function destroySeveral(machine: Machine, regions: readonly Region[], options: DestroyOptions): Promise<void> {
+  const bus = await machine.bus();
   const { plans, kept } = await planTeardowns(bus, regions, { force: options.force });
   await apply(machine, plans, options);
   const reasons = kept.map(({ region, error: { code, rule, message } }) => ({ region, code, rule, message }));
   print(options, { plans: plans.map((plan) => ({ ...plan })), kept: reasons, applied: !options.dryRun }, () => [
     ...plans.flatMap((plan) => describe(plan, options)),
     ...reasons.map(({ code, rule, message }) => `error ${code} (${rule}): ${message}`),
-    ...(regions.length > 0 ? [] : ['There is no region.']),
+    ...(regions.length > 0
+      ? []
+      : [options.decoder ? `There is no such region under ${options.decoder}.` : 'There is no region.']),
     ...(plans.length > 0 || options.output ? outcome(machine, options) : []),
   ]);
   if (kept.length > 0) process.exitCode = 1;
@@ -133,17 +151,20 @@ export function addDestroyRegion(program: Command): void {
     'tear regions down and free their capacity',
     'destroy-region region0 --snapshot machine.json --output after.json',
     'destroy-region all --dry-run',
+    'destroy-region all --decoder decoder0.1',
   )
     .argument('<region...>', 'one, several, or all')
+    .option('-d, --decoder <name>', 'only the regions under this root decoder; several may have commas between')
     .option('-f, --force', 'go on even if it is not known whether its memory is in use');
   withPlanOptions(destroy).action((regions: string[], _, command: Command) => {
-    const options = command.optsWithGlobals<PlanOptions & { force?: boolean }>();
+    const options = command.optsWithGlobals<DestroyOptions>();
     const names = [...new Set(regions.flatMap((each) => each.split(',')).map((name) => named('region', name)))];
-    const [only = 'all'] = names.length > 1 ? [] : names;
-    return withMachine(options, async (machine) =>
-      only === 'all'
-        ? destroySeveral(machine, names, options)
-        : carryOut(machine, await planTeardown(await machine.bus(), only, { force: options.force }), options),
-    );
+    return withMachine(options, async (machine) => {
+      const bus = await machine.bus();
+      const doomed = regionsToDestroy(bus, names, options.decoder);
+      const [only] = names.length === 1 && names[0] !== 'all' ? doomed : [];
+      if (!only) return destroySeveral(machine, doomed, options);
+      return carryOut(machine, await planTeardown(bus, only, { force: options.force }), options);
+    });
   });
 }
