@@ -17,18 +17,18 @@ export interface CommonOptions {
 /** A mistake on the command line. The process exits with 2. */
 export class UsageError extends Error {}
 
-const COLOURS: readonly [RegExp, number][] = [
-  [/^\s*(FAIL|error)\b/, 31],
-  [/^\s*(skip|warning)\b/, 33],
-  [/\bregion\d+\b/g, 36],
-  [/\bmem\d+\b/g, 1],
+const COLOURS: readonly { pattern: RegExp; code: number }[] = [
+  { pattern: /^\s*(FAIL|error)\b/, code: 31 },
+  { pattern: /^\s*(skip|warning)\b/, code: 33 },
+  { pattern: /\bregion\d+\b/g, code: 36 },
+  { pattern: /\bmem\d+\b/g, code: 1 },
 ];
 
 /** Every line of text goes through here, so nothing from a device or a file can reach the terminal as a control. */
 export function writeLines(stream: NodeJS.WriteStream, lines: readonly string[]): void {
   const colours = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb' ? COLOURS : [];
   const paint = (line: string): string =>
-    colours.reduce((text, [pattern, code]) => text.replace(pattern, `\x1b[${code}m$&\x1b[0m`), printable(line));
+    colours.reduce((text, { pattern, code }) => text.replace(pattern, `\x1b[${code}m$&\x1b[0m`), printable(line));
   stream.write(lines.map((line) => `${paint(line)}\n`).join(''));
 }
 

@@ -28,7 +28,7 @@ export async function checkNotMapped(name: string, transport: MailboxTransport, 
     throw new CxlError(
       'EBUSY',
       'security.decoders-unknown',
-      `${name} is refused: an operating system drives this device, and it is not known whether a region uses it. If none does, use force.`,
+      `${name} is refused: an operating system drives this device, and it is not known whether a region uses it. If none does, use force (--force).`,
     );
   }
   checkWipeAllowed(name, count ?? 0);
@@ -38,6 +38,6 @@ export function wipeNotFollowed(name: string): CxlError {
   return new CxlError(
     'EINPROGRESS',
     'security.wipe-unfollowed',
-    `${name} has begun, and its end cannot be seen: the transport has no backgroundStatus, and the device does not list Background Operation Status. Do not use the device until it has ended.`,
+    `${name} has begun, and its end cannot be seen: its background status register cannot be read from here, and the device does not list Background Operation Status. Do not use the device until it has ended.`,
   );
 }

@@ -61,7 +61,7 @@ export function dpaToHpa(interleave: Interleave, position: number, dpaOffset: bi
     throw new CxlError(
       'EINVAL',
       'translate.position',
-      `a ${ways}-way interleave has positions 0 to ${ways - 1}, not ${quote(position)}`,
+      `an interleave of ${ways} ways has positions 0 to ${ways - 1}, not ${quote(position)}`,
     );
   }
   const granularity = BigInt(interleave.granularity);

@@ -4,23 +4,10 @@ import { keysOf } from '../base/collections.js';
 import { commands } from '../mbox/catalogue.js';
 import { NO_LIFE_USED } from '../mbox/commands/health.js';
 import type { Mailbox } from '../mbox/mailbox.js';
+import { MEDIA_STATES } from '../observed/device.js';
 import type { ListOptions } from './selection.js';
 import type { Fields, Numbers } from './values.js';
 import { numbersFor } from './values.js';
-
-/** By their code in Get Health Info. */
-const MEDIA_STATES = {
-  normal: 'normal',
-  'not-ready': 'not_ready',
-  'write-persistency-lost': 'persistence_lost',
-  'all-data-lost': 'data_lost',
-  'persistency-loss-on-power-loss': 'powerloss_persistence_loss',
-  'persistency-loss-on-shutdown': 'shutdown_persistence_loss',
-  'persistency-loss-imminent': 'persistence_loss_imminent',
-  'data-loss-on-power-loss': 'powerloss_data_loss',
-  'data-loss-on-shutdown': 'shutdown_data_loss',
-  'data-loss-imminent': 'data_loss_imminent',
-} as const;
 
 const ALERTS = {
   'life-used': 'life_used',

@@ -71,7 +71,7 @@ export async function awaitEnd(
     throw new CxlError(
       'ETIMEDOUT',
       'mbox.background-timeout',
-      `${nameOf(opcode)} was ${percent}% done after ${timeoutMs} ms. It may still be running; allow more with timeoutMs.`,
+      `${nameOf(opcode)} was ${percent}% done after ${timeoutMs} ms. The wait has timed out, but the command may still be running.`,
     );
   }
   return ended.returnCode;

@@ -64,10 +64,10 @@ export const UAPI_COMMANDS: readonly UapiCommand[] = [
 ];
 
 /** Ids that the kernel took back from user space, and the commands that they were. */
-export const DEPRECATED_IDS: ReadonlyMap<number, Command> = new Map<number, Command>([
-  [15, commands.getPoisonList],
-  [16, commands.injectPoison],
-  [17, commands.clearPoison],
-  [19, commands.scanMedia],
-  [20, commands.getScanMediaResults],
-]);
+export const DEPRECATED_IDS: Readonly<Record<number, Command>> = {
+  15: commands.getPoisonList,
+  16: commands.injectPoison,
+  17: commands.clearPoison,
+  19: commands.scanMedia,
+  20: commands.getScanMediaResults,
+};

@@ -163,7 +163,7 @@ function checkListed(
     throw new CxlError(
       'ENOTTY',
       'user.deprecated',
-      `command id ${id} (${DEPRECATED_IDS.get(id)?.name}) is deprecated. Use the driver's poison operations.`,
+      `command id ${id} (${DEPRECATED_IDS[id]?.name}) is deprecated. Use the driver's poison operations.`,
     );
   }
   const { name } = row.command;

@@ -55,7 +55,11 @@ function wishesOf(bus: CxlBus, request: RegionRequest): Wishes {
     if (memdevs?.indexOf(memdev) !== index)
       throw invalid(`${memdev.name} is named twice, and a device can hold only one position`);
     if (!memdev.endpoint)
-      throw new CxlError('ENXIO', 'plan.unbound', `${memdev.name} has no driver bound. Run the diagnosis to see why.`);
+      throw new CxlError(
+        'ENXIO',
+        'plan.unbound',
+        `${memdev.name} has no driver bound. Run cxl-core doctor to see why.`,
+      );
   }
   if (memdevs && memdevs.length !== (ways ?? memdevs.length))
     throw invalid(`${ways} ways need ${ways} devices, and ${memdevs.length} are named`);

@@ -39,6 +39,9 @@ export function offerOf(memdev: Memdev, type: MemoryType): Offer | string {
   return size > 0n ? { decoder, dpa: start, size } : `${memdev.name} has no free ${type}`;
 }
 
+export const devicesBelow = (port: Port | undefined): Memdev[] =>
+  port?.memdev ? [port.memdev] : (port?.children.flatMap(devicesBelow) ?? []);
+
 /** One candidate shape of a region. */
 export interface Shape {
   readonly window: RootDecoder;
@@ -146,17 +149,17 @@ class Search {
       if (own) obstacle = own;
       else splits.push(dealOut(fastest(branches, fan, this.shape.type)));
     }
-    return fastest(splits, 1, this.shape.type)[0] ?? (obstacle || this.#tooWide(port, count, granularity));
+    return fastest(splits, 1, this.shape.type)[0] ?? (obstacle || this.#tooWide(port, count));
   }
 
-  /** The devices may all be there, on more downstream ports than one decoder can reach. */
-  #tooWide(port: Port, count: number, granularity: number): string {
+  /** The devices may all be there, on more downstream ports than one decoder can reach. Their capacity is then moot. */
+  #tooWide(port: Port, count: number): string {
+    const isWanted = (memdev: Memdev): boolean => this.shape.memdevs?.has(memdev) ?? true;
+    const counts =
+      count > MAX_SWITCH_WAYS ? port.children.map((child) => devicesBelow(child).filter(isWanted).length) : [];
     for (let fan = count; fan > MAX_SWITCH_WAYS; fan /= 2) {
-      if (
-        port.children.filter((child) => typeof this.below(child, count / fan, granularity) !== 'string').length >= fan
-      ) {
+      if (counts.filter((each) => each >= count / fan).length >= fan)
         return `${port.name} would have to interleave ${fan} of its downstream ports, and a decoder has at most ${MAX_SWITCH_WAYS} targets. Two switches of ${MAX_SWITCH_WAYS} would work`;
-      }
     }
     return '';
   }

@@ -4,14 +4,14 @@ import { groupBy } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { CAPACITY_UNIT, compare, formatSize } from '../base/size.js';
-import { hostBridgeOf, type Memdev, type Port } from '../core/ports.js';
+import { hostBridgeOf, type Memdev } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { GRANULARITIES } from '../hdm/encoding.js';
 import { compareSpeed } from '../region/performance.js';
 import { waysIn } from '../region/region.js';
 import { largest, type RegionRegistry } from '../region/registry.js';
 import type { RootDecoder } from '../region/root-decoder.js';
-import { type Offer, offerOf, place, type Shape, speedOfOffers } from './placement.js';
+import { devicesBelow, type Offer, offerOf, place, type Shape, speedOfOffers } from './placement.js';
 
 /** What the caller insists on. Everything else is the planner's choice. */
 export interface Wishes {
@@ -29,9 +29,6 @@ export interface Choice extends Shape {
 
 /** Windows with the same obstacles share a line of the message, and a machine can have thousands. */
 const MAX_LINES = 6;
-
-const devicesBelow = (port: Port | undefined): Memdev[] =>
-  port?.memdev ? [port.memdev] : (port?.children.flatMap(devicesBelow) ?? []);
 
 /** A share between two of these is no easier to place than the larger, so only these need trying. */
 function sharesWorthTrying(
@@ -131,11 +128,19 @@ function compareChoices(a: Choice, b: Choice, { size }: Wishes): number {
   return byBandwidth || byShape || compareSpeed(speedA, speedB) || Number(suitsWindow(a)) - Number(suitsWindow(b));
 }
 
+/** Like ndctl, prefer pmem when the type is left open. That no device has one is no reason, if the other can serve. */
+function typesToTry(windows: readonly RootDecoder[], { type, memdevs }: Wishes): readonly MemoryType[] {
+  if (type) return [type];
+  const both = ['pmem', 'ram'] as const;
+  const devices = memdevs ?? [...new Set(windows.map(({ port }) => port))].flatMap(devicesBelow);
+  const present = both.filter((each) => devices.some((memdev) => memdev[each].size > 0n));
+  return present.some((each) => windows.some((window) => window.accepts(each))) ? present : both;
+}
+
 /** The best region, or for each window why there is none. */
 export function search(regions: RegionRegistry, windows: readonly RootDecoder[], wishes: Wishes): Choice | string[] {
   const obstacles = new Map(windows.map((window) => [window, new Set<string>()]));
-  // Like ndctl, prefer pmem when the type is left open.
-  for (const type of wishes.type ? [wishes.type] : (['pmem', 'ram'] as const)) {
+  for (const type of typesToTry(windows, wishes)) {
     let best: Choice | undefined;
     for (const window of windows) {
       const found = bestIn(regions, window, type, wishes);
@@ -179,7 +184,7 @@ function suggestion(regions: RegionRegistry, found: Choice | undefined): string 
     return `This would work: ${formatSize(share * BigInt(ways))} of ${found.type} on ${names}, ${ways}-way at ${granularity} bytes, in ${window.name}.`;
   }
   return regions.all.length > 0
-    ? 'No region of any kind fits now. Destroy one first, or run the diagnosis.'
+    ? 'No region of any kind fits now. Destroy one first, or run cxl-core doctor.'
     : 'No region of any kind fits. The windows or the devices must change.';
 }
 
@@ -188,9 +193,8 @@ export function choose(regions: RegionRegistry, windows: readonly RootDecoder[],
   const found = search(regions, windows, wishes);
   if (!Array.isArray(found)) return found;
   const reasons = found.length > 0 ? found.map((line) => `\n  ${line}`).join('') : ' the machine has no CXL window.';
-  throw new CxlError(
-    'ENXIO',
-    'plan.impossible',
-    `no such region can be made:${reasons}\n${suggestion(regions, nearest(regions, windows, wishes))}`,
-  );
+  // The cause is the refusal without the suggestion, for those who have their own.
+  const cause = new CxlError('ENXIO', 'plan.impossible', `no such region can be made:${reasons}`);
+  const wayOut = suggestion(regions, nearest(regions, windows, wishes));
+  throw new CxlError(cause.code, cause.rule, `${cause.message}\n${wayOut}`, { cause });
 }

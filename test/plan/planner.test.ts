@@ -296,6 +296,23 @@ describe('a refusal', () => {
     expect((await planRegion(bus, { ways: 16, type: 'ram' })).ways).toBe(16);
   });
 
+  it.each([
+    { where: 'a host bridge', ports: Array(16).fill({ ram: '256M' }), request: { ways: 16 } },
+    { where: 'a host bridge, as pmem', ports: Array(16).fill({ pmem: '256M', ram: 0 }), request: { ways: 16 } },
+    { where: 'a switch', ports: oneSwitch(16)[0].ports, request: { ways: 16 } },
+    { where: 'a host bridge, of two kinds', ports: [{}, ...Array(15).fill({ ram: '256M' })], request: { ways: 16 } },
+    { where: 'a host bridge, too small', ports: Array(16).fill({}), request: { ways: 16, size: '8G' } },
+  ])('of 16 devices on $where gives that reason alone', async ({ ports, request }) => {
+    const [, reasons] = (await refusalOn({ hostBridges: [{ ports }] }, request)).split('\n');
+    expect(reasons).toMatch(/^ {2}decoder0.0: port\d would have to interleave 16 [^;]*$/);
+  });
+
+  it('says nothing of a type that no device has, unless it is asked for', async () => {
+    const topology = { hostBridges: oneSwitch(2) };
+    expect(await refusalOn(topology, { size: '1G' })).not.toContain('pmem');
+    expect(await refusalOn(topology, { type: 'pmem' })).toContain('mem0 has no pmem');
+  });
+
   it('gives each reason once', async () =>
     expect((await refusalOn('interleaved', { size: '100G' })).match(/largest free stretch/g)).toHaveLength(2));
 

@@ -240,6 +240,6 @@ export function saveHiddenState(model: BusModel): CheckedFacts {
     (memdev) => (!memdev.endpoint && wayBack(model, memdev)?.way) || [],
   );
   if (departed.length > 0)
-    hidden.departed = Object.fromEntries(departed.map(([uport, port]) => [uport, storePort(port)]));
+    hidden.departed = Object.fromEntries(departed.map(({ uport, port }) => [uport, storePort(port)]));
   return { ...top, ...(Object.keys(hidden).length > 0 && { hidden }) };
 }

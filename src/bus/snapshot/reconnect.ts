@@ -7,13 +7,18 @@ import type { BusModel } from '../model.js';
 import type { DepartedPort } from './hidden-facts.js';
 import { parentPathOf } from './recorded-device.js';
 
+interface Departed {
+  readonly uport: string;
+  readonly port: DepartedPort;
+}
+
 /** The departed ports on the way to a device, from the top down, and the port on the bus that they hang from. */
-export function wayBack(model: BusModel, memdev: Memdev): { top: Port; way: [string, DepartedPort][] } | undefined {
-  const way: [string, DepartedPort][] = [];
+export function wayBack(model: BusModel, memdev: Memdev): { top: Port; way: Departed[] } | undefined {
+  const way: Departed[] = [];
   for (let uport = memdev.path; way.length <= model.departed.size; ) {
     const port = model.departed.get(uport);
     if (!port) return undefined;
-    way.unshift([uport, port]);
+    way.unshift({ uport, port });
     uport = port.above;
     const top = [...model.ports].findLast((each) => each.uport === uport && !each.memdev);
     if (top) return { top, way };
@@ -33,7 +38,8 @@ export async function reconnect(model: BusModel, memdev: Memdev): Promise<Port> 
   const { lateDports, rangeFallbackWhenIdle } = model.kernel;
   let port = found.top;
   try {
-    for (const [uport, { dport, dports, capabilities, passthrough, decoders, enabledRanges }] of found.way) {
+    for (const { uport, port: departed } of found.way) {
+      const { dport, dports, capabilities, passthrough, decoders, enabledRanges } = departed;
       const isEndpoint = uport === memdev.path;
       const path = parentPathOf(isEndpoint ? parentPathOf(uport) : uport);
       const parentDport =
