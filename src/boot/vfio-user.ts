@@ -1,33 +1,19 @@
 // The server's side of vfio-user, for a device that has nothing but BARs.
 
 import type { Duplex } from 'node:stream';
-import { concat, fromLatin1, NO_BYTES } from '../base/bytes.js';
+import { concat, fromLatin1, NO_BYTES, toLatin1 } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
-import { highWord, lowWord } from '../wire/registers.js';
-import { u32 } from '../wire/scalars.js';
+import type { ValueOf } from '../wire/layout.js';
+import { deviceInfo, header, irqInfo, regionAccess, regionInfo, version } from './vfio-messages.js';
 
-const HEADER = 16;
 /** The most that one access may carry. A processor's have at most 8 bytes, and QEMU reads config space whole. */
 export const MAX_TRANSFER = 4096;
-const MAX_MESSAGE = HEADER + 16 + MAX_TRANSFER;
-
-const Request = {
-  version: 1,
-  dmaMap: 2,
-  dmaUnmap: 3,
-  deviceInfo: 4,
-  regionInfo: 5,
-  irqInfo: 7,
-  setIrqs: 8,
-  read: 9,
-  write: 10,
-  reset: 13,
-} as const;
-const Flag = { reply: 1, noReply: 0x10, error: 0x20 } as const;
+const MAX_MESSAGE = header.size + regionAccess.size + MAX_TRANSFER;
+const VERSION = { major: 0, minor: 0 } as const;
+/** QEMU sends a file descriptor with each DMA map of shared memory. Node drops it, and nothing here needs it. */
+const CAPABILITIES = { max_msg_fds: 8, max_data_xfer_size: MAX_TRANSFER };
 const EINVAL = 22;
 const [REGION_COUNT, IRQ_COUNT] = [9, 5];
-/** A PCI device that can be reset, and a region that can be read and written. */
-const [DEVICE_FLAGS, REGION_FLAGS] = [3, 3];
 
 /** A BAR, or config space. */
 export interface DeviceRegion {
@@ -37,69 +23,95 @@ export interface DeviceRegion {
 }
 
 type Regions = ReadonlyMap<number, DeviceRegion>;
+type Header = ValueOf<typeof header>;
 
-const words = (...values: number[]): Uint8Array => concat(values.map((value) => u32.encode(value)));
+function proposedIn(data: Uint8Array): Record<string, unknown> | undefined {
+  try {
+    return data.length > 0 ? Object(JSON.parse(toLatin1(data).replace(/\0+$/, '')).capabilities) : {};
+  } catch {
+    return undefined;
+  }
+}
 
-function access(regions: Regions, body: Buffer, isWrite: boolean): Uint8Array | undefined {
-  const [offset, region, count] = [body.readBigUInt64LE(0), regions.get(body.readUInt32LE(8)), body.readUInt32LE(12)];
-  const [head, data] = [body.subarray(0, 16), body.subarray(16)];
+/** The client's major version, no later minor one, and only capabilities that it proposed. */
+function negotiate(body: Uint8Array): Uint8Array | undefined {
+  const { major, minor, data } = version.decode(body);
+  const proposed = proposedIn(data);
+  if (major !== VERSION.major || !proposed) return undefined;
+  const agreed = Object.entries(CAPABILITIES).flatMap(([name, ours]) => {
+    const theirs = proposed[name];
+    return typeof theirs === 'number' ? [[name, Math.min(ours, theirs)]] : [];
+  });
+  const json = JSON.stringify({ capabilities: Object.fromEntries(agreed) });
+  return version.encode({ major, minor: Math.min(minor, VERSION.minor), data: fromLatin1(`${json}\0`) });
+}
+
+function access(regions: Regions, body: Uint8Array, isWrite: boolean): Uint8Array | undefined {
+  const { offset, region: index, count } = regionAccess.decode(body);
+  const [head, data] = [body.subarray(0, regionAccess.size), body.subarray(regionAccess.size)];
+  const region = regions.get(index);
   if (!region || count > MAX_TRANSFER || offset + BigInt(count) > region.size) return undefined;
-  if (!isWrite) return Buffer.concat([head, region.read(offset, count)]);
+  if (!isWrite) return concat([head, region.read(offset, count)]);
   if (data.length !== count) return undefined;
   region.write(offset, data);
   return head;
 }
 
-/** The body of the reply. Undefined refuses the request. */
-function answer(regions: Regions, request: number, body: Buffer): Uint8Array | undefined {
-  if (request === Request.version) {
-    // QEMU sends a file descriptor with each DMA map of shared memory. Node drops it, and nothing here needs it.
-    const capabilities = { max_msg_fds: 8, max_data_xfer_size: MAX_TRANSFER };
-    return concat([words(0), fromLatin1(`${JSON.stringify({ capabilities })}\0`)]);
-  }
-  if (request === Request.dmaMap || request === Request.setIrqs || request === Request.reset) return NO_BYTES;
-  if (request === Request.dmaUnmap) return body;
-  if (request === Request.deviceInfo) return words(16, DEVICE_FLAGS, REGION_COUNT, IRQ_COUNT);
-  if (body.length < 16) return undefined;
-  if (request === Request.read || request === Request.write) return access(regions, body, request === Request.write);
-  const index = body.readUInt32LE(8);
+function describeRegion(regions: Regions, body: Uint8Array): Uint8Array {
+  const { index } = regionInfo.decode(body);
   const size = regions.get(index)?.size ?? 0n;
-  if (request === Request.regionInfo)
-    return words(32, size ? REGION_FLAGS : 0, index, 0, lowWord(size), highWord(size), 0, 0);
-  return request === Request.irqInfo ? words(16, 0, index, 0) : undefined;
+  const flags = size ? (['read', 'write'] as const) : [];
+  return regionInfo.encode({ argsz: regionInfo.size, flags, index, capabilityOffset: 0, size, offset: 0n });
 }
 
-function replyTo(message: Buffer, body: Uint8Array | undefined): Buffer {
-  const reply = Buffer.concat([message.subarray(0, HEADER), body ?? NO_BYTES]);
-  reply.writeUInt32LE(reply.length, 4);
-  reply.writeUInt32LE(Flag.reply | (body ? 0 : Flag.error), 8);
-  reply.writeUInt32LE(body ? 0 : EINVAL, 12);
-  return reply;
+/** The body of the reply. Undefined refuses the request. */
+function answer(regions: Regions, command: Header['command'], body: Uint8Array): Uint8Array | undefined {
+  const holds = ({ size }: { readonly size: number }): boolean => body.length >= size;
+  if ((command === 'read' || command === 'write') && holds(regionAccess))
+    return access(regions, body, command === 'write');
+  if (command === 'version' && holds(version)) return negotiate(body);
+  if (command === 'dma-map' || command === 'set-irqs' || command === 'reset') return NO_BYTES;
+  if (command === 'dma-unmap') return body;
+  if (command === 'region-info' && holds(regionInfo)) return describeRegion(regions, body);
+  if (command === 'irq-info' && holds(irqInfo))
+    return irqInfo.encode({ argsz: irqInfo.size, flags: 0, index: irqInfo.decode(body).index, count: 0 });
+  if (command !== 'device-info') return undefined;
+  const counts = { regionCount: REGION_COUNT, irqCount: IRQ_COUNT };
+  return deviceInfo.encode({ argsz: deviceInfo.size, flags: ['reset', 'pci'], ...counts });
 }
 
-/** Answers one client. A message of an impossible length, or a region that throws, destroys the connection. */
+function replyTo({ id, command }: Header, body: Uint8Array | undefined): Buffer {
+  const flags = { type: 'reply', noReply: 0, error: body ? 0 : 1 } as const;
+  const size = header.size + (body?.length ?? 0);
+  return Buffer.concat([header.encode({ id, command, size, flags, errno: body ? 0 : EINVAL }), body ?? NO_BYTES]);
+}
+
+const broken = (problem: string): CxlError => new CxlError('EPROTO', 'boot.protocol', problem);
+
+/**
+ * Answers one client. A message of an impossible length, a version that cannot be agreed on, or a region that throws,
+ * destroys the connection.
+ */
 export function serve(connection: Duplex, regions: Regions): void {
   let pending: Buffer = Buffer.alloc(0);
-  const take = (): Buffer | undefined => {
-    const size = pending.length < HEADER ? HEADER : pending.readUInt32LE(4);
-    if (size < HEADER || size > MAX_MESSAGE)
-      throw new CxlError(
-        'EPROTO',
-        'boot.protocol',
-        `a vfio-user message claims ${size} bytes, and ${HEADER} to ${MAX_MESSAGE} are accepted`,
-      );
-    if (pending.length < size) return undefined;
-    const message = pending.subarray(0, size);
+  const answerNext = (): boolean => {
+    if (pending.length < header.size) return false;
+    const request = header.decode(pending);
+    const { size, command, flags } = request;
+    if (size < header.size || size > MAX_MESSAGE)
+      throw broken(`a vfio-user message claims ${size} bytes, and ${header.size} to ${MAX_MESSAGE} are accepted`);
+    if (pending.length < size) return false;
+    const body = answer(regions, command, pending.subarray(header.size, size));
     pending = pending.subarray(size);
-    return message;
+    if (!flags.noReply) connection.write(replyTo(request, body));
+    if (command === 'version' && !body)
+      throw broken(`QEMU does not propose version ${VERSION.major} of vfio-user, which is the one spoken here`);
+    return true;
   };
   connection.on('data', (chunk: Buffer) => {
     pending = pending.length > 0 ? Buffer.concat([pending, chunk]) : chunk;
     try {
-      for (let message = take(); message; message = take()) {
-        const body = answer(regions, message.readUInt16LE(2), message.subarray(HEADER));
-        if (!(message.readUInt32LE(8) & Flag.noReply)) connection.write(replyTo(message, body));
-      }
+      while (answerNext());
     } catch (error) {
       connection.destroy(error instanceof Error ? error : new Error(String(error)));
     }

@@ -71,3 +71,31 @@ it('answers any request of a possible length, briefly', () => {
     }),
   );
 });
+
+const proposal = (numbers, json) => request(1, numbers + (json ? Buffer.from(`${json}\0`).toString('hex') : ''));
+
+it.each([
+  ['0000 0000', undefined, {}],
+  ['0000 0900', '{}', {}],
+  ['0000 0100', '{"capabilities":{"max_msg_fds":1,"twin_socket":{"supported":true}}}', { max_msg_fds: 1 }],
+  [
+    '0000 0000',
+    '{"capabilities":{"max_msg_fds":16,"max_data_xfer_size":1048576}}',
+    { max_msg_fds: 8, max_data_xfer_size: MAX_TRANSFER },
+  ],
+])('answers version %s and %s with 0.0, and no capability but those proposed', (numbers, json, capabilities) => {
+  const { send, replies } = connect();
+  send(proposal(numbers, json));
+  expect(replies[0].subarray(8).toString('latin1')).toBe(`\x01${'\0'.repeat(11)}${JSON.stringify({ capabilities })}\0`);
+});
+
+it.each([
+  ['0100 0000', '{}'],
+  ['0000 0000', '{"capa'],
+  ['0000 0000', 'null'],
+  ['00', undefined],
+])('refuses version %s with %s, and hangs up', (numbers, json) => {
+  const { send, replies, connection } = connect();
+  send(Buffer.concat([proposal(numbers, json), request(13, '')]));
+  expect([replies.map((reply) => reply.readUInt32LE(8)), connection.errored.rule]).toEqual([[0x21], 'boot.protocol']);
+});
