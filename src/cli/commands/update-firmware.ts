@@ -1,15 +1,25 @@
 import type { Command } from 'commander';
+import { toJson } from '../../base/format.js';
 import { formatSize } from '../../base/size.js';
 import { noMailbox } from '../../bus/memdev.js';
 import { loadFirmware } from '../../linux/firmware-loader.js';
+import { commands } from '../../mbox/catalogue.js';
+import { Mailbox } from '../../mbox/mailbox.js';
 import { subcommand } from '../arguments.js';
 import { DEVICE_NAMES, memdevName } from '../device-names.js';
 import { readInput } from '../files.js';
-import { withMachine } from '../machine.js';
+import { type Machine, withMachine } from '../machine.js';
 import type { CommonOptions } from '../terminal.js';
 import { confirm, interruptible, print, withProgress } from '../terminal.js';
 
 const MAX_IMAGE_BYTES = 256 << 20;
+
+function slotsOf(machine: Machine, memdev: string): Promise<string | undefined> {
+  return machine
+    .open(memdev, { allow: 'read' })
+    .then(({ transport }) => new Mailbox(transport).run(commands.getFirmwareInfo))
+    .then(toJson, () => undefined);
+}
 
 export function addUpdateFirmware(program: Command): void {
   subcommand(
@@ -33,7 +43,11 @@ export function addUpdateFirmware(program: Command): void {
           withProgress(`sending firmware to ${name}`, async (onProgress) => {
             await (device
               ? device.firmware.upload(image, { signal, onProgress })
-              : loadFirmware(machine.sysfs, name, image, { signal, onProgress }));
+              : loadFirmware(machine.sysfs, name, image, {
+                  signal,
+                  onProgress,
+                  readSlots: () => slotsOf(machine, name),
+                }));
           }),
         );
         print(options, { memdev: name, size: image.length }, () => [
