@@ -2,36 +2,22 @@
 
 import { concat, fromLatin1, resized } from '../base/bytes.js';
 import { groupBy } from '../base/collections.js';
-import type { Range } from '../base/size.js';
 import { acpiTable } from '../emulator/hardware/acpi-table.js';
 import type { Bridge } from '../emulator/hardware/board.js';
 import { ECAM_SIZE, type ProcessorBus } from '../emulator/hardware/processor-bus.js';
 import { entriesOf } from '../emulator/hardware/tables.js';
 import type { EmulatedMachine } from '../emulator/machine.js';
 import { LOCALITY_TYPE, localityHeader } from '../tables/hmat.js';
-import { GENERIC_PORT_TYPE, genericPort } from '../tables/srat.js';
+import { encodeEntry, SratEntry } from '../tables/srat.js';
 import { reserved, u8, u16, u32, u64 } from '../wire/scalars.js';
 import { list, struct } from '../wire/struct.js';
 import * as aml from './aml.js';
 
 /** QEMU takes no table of 64 KiB or more. */
 const BRIDGES_A_TABLE = 256;
-const GENERIC_PORT_SIZE = 32;
-const Affinity = { enabled: 1, hotPluggable: 2 } as const;
+const ENABLED = 1;
 
 const mcfgEntry = struct({ base: u64, segment: u16, firstBus: u8, lastBus: u8, _reserved: reserved(4) });
-const processorAffinity = struct({ type: u8, length: u8, domain: u8, apicId: u8, flags: u32, _reserved: reserved(8) });
-const memoryAffinity = struct({
-  type: u8,
-  length: u8,
-  domain: u32,
-  _reserved1: reserved(2),
-  start: u64,
-  size: u64,
-  _reserved2: reserved(4),
-  flags: u32,
-  _reserved3: reserved(8),
-});
 
 const memorySideCache = struct({
   type: u16,
@@ -119,33 +105,18 @@ const bridgeDomains = ({ board, windows }: ProcessorBus): number[] =>
 /** The processor and its RAM are domain 0. Each window is a domain of its own, and then each host bridge. */
 function srat(bus: ProcessorBus, ramSize: bigint): Uint8Array {
   const { windows, board } = bus;
-  const ports = bridgeDomains(bus).map((domain, index) => {
-    const port = {
-      handleType: 0,
-      domain,
-      hid: fromLatin1('ACPI0016'),
-      uid: board.bridges[index]?.address.uid ?? 0,
-      flags: Affinity.enabled,
-    };
-    return resized(
-      concat([Uint8Array.of(GENERIC_PORT_TYPE, GENERIC_PORT_SIZE), genericPort.encode(port)]),
-      GENERIC_PORT_SIZE,
-    );
-  });
-  const memory = (range: Range, domain: number, flags: number): Uint8Array =>
-    memoryAffinity.encode({ type: 1, length: memoryAffinity.size, domain, ...range, flags });
+  const hid = fromLatin1('ACPI0016');
   return acpiTable('SRAT', 3, [
     resized(Uint8Array.of(1), 12),
-    processorAffinity.encode({
-      type: 0,
-      length: processorAffinity.size,
-      domain: 0,
-      apicId: 0,
-      flags: Affinity.enabled,
+    encodeEntry(SratEntry.localApic, { domain: 0, highDomain: 0, flags: ENABLED }),
+    encodeEntry(SratEntry.memory, { domain: 0, start: 0n, size: ramSize, flags: ['enabled'] }),
+    ...windows.map(({ range }, index) =>
+      encodeEntry(SratEntry.memory, { domain: index + 1, ...range, flags: ['enabled', 'hot-pluggable'] }),
+    ),
+    ...bridgeDomains(bus).map((domain, index) => {
+      const uid = board.bridges[index]?.address.uid ?? 0;
+      return encodeEntry(SratEntry.genericPort, { handleType: 0, domain, hid, uid, flags: ENABLED });
     }),
-    memory({ start: 0n, size: ramSize }, 0, Affinity.enabled),
-    ...windows.map(({ range }, index) => memory(range, index + 1, Affinity.enabled | Affinity.hotPluggable)),
-    ...ports,
   ]);
 }
 

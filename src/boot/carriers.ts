@@ -2,10 +2,10 @@
 // covered by the BARs of carriers: devices with a vendor id of 0, which neither firmware nor Linux takes for one.
 
 import { CxlError } from '../base/error.js';
-import { hex } from '../base/format.js';
 import { endOf, formatRange, formatSize, overlaps, type Range } from '../base/size.js';
 import type { ProcessorBus } from '../emulator/hardware/processor-bus.js';
 import { Config } from '../pci/config-space.js';
+import type { Qtest } from '../qemu/qtest.js';
 import { highWord } from '../wire/registers.js';
 import type { DeviceRegion } from './vfio-user.js';
 
@@ -61,11 +61,9 @@ export function regionsOf({ bars }: Carrier, memory: Pick<ProcessorBus, 'read' |
   });
 }
 
-/** The qtest commands that place a carrier's BARs and turn them on, as firmware would. */
-export function placement({ slot, bars }: Carrier): string[] {
-  const writes = bars.map(({ start }, index) => [Config.firstBar + 8 * index + 4, highWord(start)] as const);
-  return [...writes, [Config.command, Config.memoryEnable] as const].flatMap(([offset, value]) => [
-    `outl 0xcf8 ${hex(2 ** 31 + (slot << 11) + offset)}`,
-    `outl 0xcfc ${hex(value)}`,
-  ]);
+/** Places a carrier's BARs and turns them on, as firmware would. */
+export async function place({ slot, bars }: Carrier, qtest: Qtest): Promise<void> {
+  for (const [index, { start }] of bars.entries())
+    await qtest.writeConfig(slot, Config.firstBar + 8 * index + 4, highWord(start));
+  await qtest.writeConfig(slot, Config.command, Config.memoryEnable);
 }

@@ -13,7 +13,7 @@ import type { EmulatedDevice } from '../emulator/device.js';
 import { cardIn } from '../emulator/hardware/board.js';
 import type { EmulatedMachine } from '../emulator/machine.js';
 import { guestSegment, tablesOf } from './acpi.js';
-import { type Carrier, carriersFor, placement, regionsOf } from './carriers.js';
+import { type Carrier, carriersFor, place, regionsOf } from './carriers.js';
 import type { QemuProcess } from './qemu-process.js';
 import { serve } from './vfio-user.js';
 
@@ -35,7 +35,8 @@ export class GuestHardware {
     this.#carriers = isWired ? carriersFor(ranges) : [];
     if (board.onInterrupt)
       throw new CxlError('EBUSY', 'boot.machine-in-use', 'another guest runs on this machine. Close it first.');
-    board.onInterrupt = (address, data) => void this.#qemu?.poke(`writel ${hex(address)} ${hex(data)}`).catch(() => {});
+    // Node cannot take vfio-user's eventfds, so interrupts go through qtest.
+    board.onInterrupt = (address, data) => void this.#qemu?.qtest.request('writel', address, data).catch(() => {});
   }
 
   /** The end of the highest address. */
@@ -83,7 +84,7 @@ export class GuestHardware {
   /** For a QEMU whose processor has not started yet. */
   async connect(qemu: QemuProcess): Promise<void> {
     this.#qemu = qemu;
-    await Promise.all(this.#carriers.flatMap(placement).map((command) => qemu.poke(command)));
+    for (const carrier of this.#carriers) await place(carrier, qemu.qtest);
     this.#stopListening();
   }
 

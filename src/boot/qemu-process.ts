@@ -4,9 +4,9 @@ import type { ChildProcess } from 'node:child_process';
 import { spawn } from 'node:child_process';
 import { constants, readFileSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { createInterface } from 'node:readline';
 import { CxlError } from '../base/error.js';
 import { escaped } from '../qemu/arguments.js';
+import { Qtest } from '../qemu/qtest.js';
 import { PORTS } from './init-script.js';
 import { isUsable, type Qemu } from './programs.js';
 
@@ -95,8 +95,8 @@ export class QemuProcess {
   console = '';
   /** Resolves, with the reason, once the process is gone. */
   readonly ended: Promise<Error>;
+  readonly qtest: Qtest;
   readonly #child: ChildProcess;
-  readonly #pokes: (() => void)[] = [];
   readonly #watchers = new Set<(reason: Error) => void>();
   #reason: Error | undefined;
   #isGone = false;
@@ -121,9 +121,7 @@ export class QemuProcess {
             ),
           );
       });
-    createInterface(this.channel('qtest'))
-      .on('line', () => this.#pokes.shift()?.())
-      .on('error', () => {});
+    this.qtest = new Qtest(this.channel('qtest'), this.channel('qtest'), (answer) => this.watch(answer));
     this.ended = new Promise((resolve) => {
       const end = (how: string): void => {
         this.#reason ??= this.#diagnose(how);
@@ -146,12 +144,6 @@ export class QemuProcess {
     const stream = this.#child.stdio.at(FIRST_FD + CHANNELS.indexOf(name));
     if (stream instanceof Socket) return stream;
     throw new CxlError('EMFILE', 'boot.ended', 'QEMU did not start: this program has too many files open');
-  }
-
-  /** Sends one qtest command. Node cannot take vfio-user's eventfds, so interrupts go this way too. */
-  poke(command: string): Promise<void> {
-    this.channel('qtest').write(`${command}\n`);
-    return this.watch(new Promise((done) => this.#pokes.push(done)));
   }
 
   resume(): void {

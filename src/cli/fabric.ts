@@ -3,6 +3,7 @@
 import { InvalidArgumentError } from 'commander';
 import { CxlError } from '../base/error.js';
 import { listOf, quote } from '../base/format.js';
+import { fullPciName } from '../base/pci-address.js';
 import { trySize } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import { noMailbox } from '../bus/memdev.js';
@@ -11,7 +12,6 @@ import { findSwitches } from '../fabric/discovery.js';
 import type { TunnelTarget } from '../fabric/tunnel.js';
 import type { HostTransport } from '../linux/host.js';
 import { openMctpSocket } from '../linux/mctp-socket.js';
-import { spellingsOf } from '../listing/filters.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Access } from '../mbox/command.js';
 import { Mailbox } from '../mbox/mailbox.js';
@@ -49,7 +49,7 @@ export async function switchesOf(bus: CxlBus): Promise<(SwitchMailbox & { readon
 export async function findSwitch(bus: CxlBus, wanted: string): Promise<MailboxTransport | undefined> {
   if (!isSwitchName(wanted) && !wanted.includes(':')) return undefined;
   const switches = await switchesOf(bus);
-  const found = switches.find(({ name, address }) => [name, ...spellingsOf(address)].includes(wanted));
+  const found = switches.find(({ name, address }) => [name, address].includes(fullPciName(wanted)));
   if (found || !isSwitchName(wanted)) return found?.transport;
   const known = switches.length > 0 ? `there is ${listOf(switches.map(({ name }) => name))}` : NO_SWITCH;
   throw new CxlError('ENODEV', 'cli.no-switch', `there is no ${wanted}; ${known}`);

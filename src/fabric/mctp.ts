@@ -145,8 +145,10 @@ export async function openMctp(link: PacketLink, options: MctpLinkOptions): Prom
 export function serveMctp(
   link: PacketLink,
   component: MailboxTransport,
-  { eid }: { readonly eid: number },
+  options: { readonly eid: number },
 ): () => void {
+  checkKeys(options, 'the options', ['eid']);
+  const { eid } = options;
   checkImplements(component, 'the component', 'a MailboxTransport', 'send');
   checkEndpointId(eid, 'eid');
   const serve = async (message: MctpMessage): Promise<void> => {

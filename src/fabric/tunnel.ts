@@ -55,6 +55,7 @@ export async function openTunnel(
 ): Promise<MailboxTransport> {
   checkImplements(transport, 'the transport', 'a MailboxTransport', 'send');
   checkKeys(target, "the tunnel's target", ['port', 'ld', 'pool']);
+  checkKeys(options, 'the options', ['managed']);
   const { port, ld, pool } = target;
   checkArgument(
     port !== undefined || ld !== undefined || pool === true,
@@ -62,12 +63,11 @@ export async function openTunnel(
     'a port, an ld or the pool',
     target,
   );
-  const hops: (readonly [Hop, string])[] = [
-    ...(port === undefined ? [] : [[{ target: 'port-or-ld', id: port }, `port ${port}`] as const]),
-    ...(pool ? [[{ target: 'pool', id: 0 }, 'the pool'] as const] : []),
-    ...(ld === undefined ? [] : [[{ target: 'port-or-ld', id: ld }, `LD ${ld}`] as const]),
-  ];
   let outer = transport;
-  for (const [hop, name] of hops) outer = await openMessages(channelOf(outer, hop, name), options);
+  const enter = (name: string, hop: Hop): Promise<MailboxTransport> =>
+    openMessages(channelOf(outer, hop, name), options);
+  if (port !== undefined) outer = await enter(`port ${port}`, { target: 'port-or-ld', id: port });
+  if (pool) outer = await enter('the pool', { target: 'pool', id: 0 });
+  if (ld !== undefined) outer = await enter(`LD ${ld}`, { target: 'port-or-ld', id: ld });
   return outer;
 }

@@ -1,6 +1,7 @@
 // linux: a real host's sysfs, ioctls and BARs.
 // Start at sysfs.ts and ioctl.ts. What may be sent is in ../fabric/guard.ts.
 
+export { type DeviceProcess, type StartDeviceOptions, startDevice } from '../exec/device.js';
 export type { GuardOptions } from '../fabric/guard.js';
 export { type BarTransport, type MappedBar, mapBar, openPciDevice } from './bar.js';
 export type { HostTransport } from './host.js';

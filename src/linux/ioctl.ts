@@ -1,5 +1,6 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
+import { checkChoice, checkKeys } from '../base/arguments.js';
 import { NO_BYTES, resized } from '../base/bytes.js';
 import { CxlError, type Errno } from '../base/error.js';
 import { quote } from '../base/format.js';
@@ -7,6 +8,7 @@ import { Lock } from '../base/lock.js';
 import type { GuardOptions } from '../fabric/guard.js';
 import { checkAllowed } from '../fabric/guard.js';
 import { nameOf } from '../mbox/catalogue.js';
+import { ACCESSES } from '../mbox/command.js';
 import { isAccepted } from '../mbox/return-codes.js';
 import { checkRequestSize } from '../mbox/size-rules.js';
 import type { MailboxReply, MailboxRequest } from '../mbox/transport.js';
@@ -158,6 +160,8 @@ class IoctlTransport implements HostTransport {
 
 /** The mailbox of /dev/cxl/memN, through the kernel's driver. Probing it writes nothing to the device. */
 export async function openMemdev(memdev: string, options: MemdevOptions = {}): Promise<HostTransport> {
+  checkKeys(options, 'the options', ['allow', 'raw']);
+  checkChoice(options.allow ?? 'write', 'allow', ACCESSES);
   const name = /^(?:\/dev\/cxl\/)?(mem\d+)$/.exec(memdev)?.[1];
   if (!name)
     throw new CxlError('EINVAL', 'host.memdev-name', `${quote(memdev)} is not the name of a memdev, such as mem0`);

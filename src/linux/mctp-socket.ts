@@ -34,6 +34,8 @@ const socketAddress = struct({
 });
 
 const HINTS: Readonly<Record<string, string>> = {
+  EACCES: ' Sending needs CAP_NET_RAW. Run as root.',
+  EPERM: ' Run as root, outside any sandbox that filters system calls.',
   EAFNOSUPPORT: ' This kernel lacks CONFIG_MCTP, as those of Debian do.',
   EHOSTUNREACH: ' Bring its link up, and add a route to it, with the mctp tool.',
   EBUSY: ' All 8 tags are taken by requests that got no answer. The kernel frees them within seconds.',

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { checkKeys } from '../base/arguments.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import type { Facts } from '../bus/snapshot/facts.js';
@@ -24,6 +25,7 @@ export class HostSysfs implements Sysfs {
   readonly #files: Files;
 
   constructor(options: HostSysfsOptions = {}) {
+    if (!options?.files) checkKeys(options, 'the options', ['writable', 'root']);
     const { writable = false, root = '/', files = localFiles } = options;
     this.#files = files;
     this.#root = root;

@@ -104,23 +104,22 @@ class Devices {
       throw unsupported(this.qemu, [...path, 'labelSize'], 'label storage that is not a positive multiple of 4 KiB');
     const [media, { ram, pmem, capacity, labelSize }] = [mediaFile(this.folder, { path }), config];
     const backends = this.qemu.volatile
-      ? {
-          'volatile-memdev': [media, ram],
-          'persistent-memdev': [media, pmem, ram],
-          'volatile-dc-memdev': [media, dynamicSize(config), capacity],
-        }
-      : { memdev: [media, capacity] };
-    const links = Object.entries({ ...backends, lsa: [join(this.folder, `labels-${slot}`), labelSize] }).flatMap(
-      ([link, [file, size, offset]]) => {
-        if (!size) return [];
-        const id = `${link}-${slot}`;
-        this.args.push(
-          '-object',
-          `memory-backend-file,id=${id},share=on,mem-path=${escaped(String(file))},size=${size}${offset ? `,offset=${offset}` : ''}`,
-        );
-        return `${link}=${id}`;
-      },
-    );
+      ? [
+          { link: 'volatile-memdev', file: media, size: ram, offset: 0n },
+          { link: 'persistent-memdev', file: media, size: pmem, offset: ram },
+          { link: 'volatile-dc-memdev', file: media, size: dynamicSize(config), offset: capacity },
+        ]
+      : [{ link: 'memdev', file: media, size: capacity, offset: 0n }];
+    const labels = { link: 'lsa', file: join(this.folder, `labels-${slot}`), size: labelSize, offset: 0n };
+    const links = [...backends, labels].flatMap(({ link, file, size, offset }) => {
+      if (!size) return [];
+      const id = `${link}-${slot}`;
+      this.args.push(
+        '-object',
+        `memory-backend-file,id=${id},share=on,mem-path=${escaped(file)},size=${size}${offset ? `,offset=${offset}` : ''}`,
+      );
+      return `${link}=${id}`;
+    });
     const { length: regions } = config.dynamicCapacity;
     this.add(
       'cxl-type3',

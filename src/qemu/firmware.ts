@@ -24,8 +24,7 @@ export function configSpaceOf(qtest: Qtest, { segment, bus, device, function: fn
 /** Numbers the buses, and assigns bridge windows and BARs. With the CPU stopped, no BIOS does it. */
 export async function setUpPci(qtest: Qtest, bridges: readonly HostBridgeAddress[]): Promise<void> {
   // Turns ECAM on, through the q35 host bridge's PCIEXBAR.
-  await qtest.request('outl', 0xcf8, 0x80000060);
-  await qtest.request('outl', 0xcfc, ECAM + 1);
+  await qtest.writeConfig(0, 0x60, ECAM + 1);
   let free = FIRST_BAR;
   const align = (to: number): number => {
     free = Math.ceil(free / to) * to;

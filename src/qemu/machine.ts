@@ -1,7 +1,8 @@
 import { mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { checkBigint, checkBytes } from '../base/arguments.js';
+import { checkBigint, checkBytes, checkKeys } from '../base/arguments.js';
+import { atExit } from '../base/at-exit.js';
 import { concat, pieces } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
@@ -13,9 +14,8 @@ import type { PresetName, Topology } from '../topology/topology.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
 import { type Abilities, abilitiesOf } from './abilities.js';
 import { bridgeAddresses, hardwareArguments, mediaFile, notesOn } from './arguments.js';
-import { atExit } from './cleanup.js';
+import { BareProcess } from './bare-process.js';
 import { configSpaceOf, readCedt, setUpPci } from './firmware.js';
-import { Qtest } from './qtest.js';
 
 /** Options of `QemuMachine.start`. */
 export interface QemuOptions {
@@ -37,17 +37,16 @@ export class QemuMachine implements Platform, HostMemory {
   readonly #abilities: Abilities;
   readonly #blueprint: Blueprint;
   readonly #folder: string;
-  readonly #qtest: Qtest;
+  readonly #qemu: BareProcess;
   readonly #withdraw: () => void;
 
   /** Starts QEMU with this topology, and does the firmware's work on it. `notes` says where it differs. */
-  static async start(
-    topology: Topology | PresetName,
-    { binary = 'qemu-system-x86_64' }: QemuOptions = {},
-  ): Promise<QemuMachine> {
+  static async start(topology: Topology | PresetName, options: QemuOptions = {}): Promise<QemuMachine> {
+    checkKeys(options, 'the options', ['binary']);
+    const { binary = 'qemu-system-x86_64' } = options;
     const machine = new QemuMachine(blueprintOf(topology), binary, await abilitiesOf(binary));
     try {
-      await setUpPci(machine.#qtest, await machine.hostBridges());
+      await setUpPci(machine.#qemu.qtest, await machine.hostBridges());
       return machine;
     } catch (error) {
       await machine.close();
@@ -68,12 +67,16 @@ export class QemuMachine implements Platform, HostMemory {
       writeFileSync(mediaFile(this.#folder, device), '');
       truncateSync(mediaFile(this.#folder, device), Number(device.config.capacity + dynamicSize(device.config)));
     }
-    this.#qtest = new Qtest(binary, [...hardwareArguments(blueprint, this.#folder, abilities), ...BARE, ...PROCESSOR]);
+    this.#qemu = new BareProcess(binary, [
+      ...hardwareArguments(blueprint, this.#folder, abilities),
+      ...BARE,
+      ...PROCESSOR,
+    ]);
   }
 
   /** QEMU's process id. */
   get pid(): number | undefined {
-    return this.#qtest.pid;
+    return this.#qemu.pid;
   }
 
   /** The file that holds the media of the device with this serial. A DPA is an offset into it. */
@@ -87,7 +90,7 @@ export class QemuMachine implements Platform, HostMemory {
   }
 
   cedt(): Promise<Uint8Array> {
-    return readCedt(this.#qtest);
+    return readCedt(this.#qemu.qtest);
   }
 
   async hostBridges(): Promise<readonly HostBridgeAddress[]> {
@@ -95,11 +98,11 @@ export class QemuMachine implements Platform, HostMemory {
   }
 
   configSpace(address: PciAddress): RegisterBlock {
-    return configSpaceOf(this.#qtest, address);
+    return configSpaceOf(this.#qemu.qtest, address);
   }
 
   mapRegisters(address: bigint, size: number): RegisterBlock {
-    return boundedBlock(this.#qtest.memory(address), 0, size);
+    return boundedBlock(this.#qemu.qtest.memory(address), 0, size);
   }
 
   /** Reads zeros where no decoder answers. */
@@ -108,7 +111,7 @@ export class QemuMachine implements Platform, HostMemory {
     return concat(
       await Promise.all(
         [...pieces(hpa, length, SMALLEST_GRANULE)].map(([address, , count]) =>
-          this.#qtest.memory(address).readBytes(0, count),
+          this.#qemu.qtest.memory(address).readBytes(0, count),
         ),
       ),
     );
@@ -120,21 +123,21 @@ export class QemuMachine implements Platform, HostMemory {
     checkBytes(bytes, 'what is written');
     await Promise.all(
       [...pieces(hpa, bytes.length, SMALLEST_GRANULE)].map(([address, done, count]) =>
-        this.#qtest.memory(address).writeBytes(0, bytes.subarray(done, done + count)),
+        this.#qemu.qtest.memory(address).writeBytes(0, bytes.subarray(done, done + count)),
       ),
     );
   }
 
   /** Ends QEMU and removes its files. */
   async close(): Promise<void> {
-    this.#qtest.kill('was closed');
-    await this.#qtest.ended;
+    this.#qemu.kill('was closed');
+    await this.#qemu.ended;
     this.#destroy();
     this.#withdraw();
   }
 
   #destroy(): void {
-    this.#qtest.kill('was closed');
+    this.#qemu.kill('was closed');
     rmSync(this.#folder, { recursive: true, force: true, maxRetries: 3 });
   }
 }

@@ -1,6 +1,6 @@
 // The entries of the ACPI System Resource Affinity Table that bear on CXL.
 
-import { toLatin1, viewOf } from '../base/bytes.js';
+import { concat, resized, toLatin1, viewOf } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
 import type { Range } from '../base/size.js';
@@ -13,7 +13,7 @@ import { MAX_TABLE_BYTES } from './subtables.js';
 
 const HEADER_SIZE = 48;
 export const MEMORY_FLAGS = ['enabled', 'hot-pluggable', 'non-volatile', 'specific-purpose'] as const;
-const memoryAffinity = struct({
+const memory = struct({
   domain: u32,
   _reserved1: reserved(2),
   start: u64,
@@ -22,8 +22,7 @@ const memoryAffinity = struct({
   flags: flags(u32, MEMORY_FLAGS),
   _reserved3: reserved(8),
 });
-export const GENERIC_PORT_TYPE = 6;
-export const genericPort = struct({
+const genericPort = struct({
   _reserved: reserved(1),
   handleType: u8,
   domain: u32,
@@ -34,9 +33,22 @@ export const genericPort = struct({
 });
 
 const localApic = struct({ domain: u8, _id: reserved(1), flags: u32, _eid: reserved(1), highDomain: u24 });
+
+/** Each body follows a byte for the type and one for the size, and may leave out reserved bytes at its end. */
+export const SratEntry = {
+  localApic: { type: 0, size: 16, body: localApic },
+  memory: { type: 1, size: 40, body: memory },
+  genericPort: { type: 6, size: 32, body: genericPort },
+} as const;
+
+export const encodeEntry = <T>(
+  { type, size, body }: { readonly type: number; readonly size: number; readonly body: Layout<T> },
+  value: NoInfer<T>,
+): Uint8Array => resized(concat([Uint8Array.of(type, size), body.encode(value)]), size);
+
 /** By their type: a local APIC, an x2APIC, and a GICC. */
 const PROCESSORS: Readonly<Record<number, Layout<{ domain: number; flags: number; highDomain?: number }>>> = {
-  0: localApic,
+  [SratEntry.localApic.type]: localApic,
   2: struct({ _reserved: reserved(2), domain: u32, _id: reserved(4), flags: u32 }),
   3: struct({ domain: u32, _uid: reserved(4), flags: u32 }),
 };
@@ -60,7 +72,7 @@ export function parseSrat(table: Uint8Array): Srat {
       `this is no SRAT: it starts with ${quote(toLatin1(table.subarray(0, 4)))}`,
     );
   const end = table.length < HEADER_SIZE ? HEADER_SIZE : viewOf(table).getUint32(4, true);
-  const memory: Srat['memory'][number][] = [];
+  const ranges: Srat['memory'][number][] = [];
   const hostBridges: Srat['hostBridges'][number][] = [];
   const processors = new Set<number>();
   for (let offset = HEADER_SIZE, length = 0; offset < end || end > table.length; offset += length) {
@@ -72,15 +84,15 @@ export function parseSrat(table: Uint8Array): Srat {
         `the SRAT has ${table.length} of its ${end} bytes, and its entry at ${hex(offset)} does not fit`,
       );
     const body = table.subarray(offset + 2, offset + length);
-    if (table[offset] === 1) memory.push(memoryAffinity.decode(body));
+    if (table[offset] === SratEntry.memory.type) ranges.push(memory.decode(body));
     const processor = PROCESSORS[table[offset] ?? -1]?.decode(body);
     if (processor && processor.flags & 1) processors.add(processor.domain + 256 * (processor.highDomain ?? 0));
-    const port = table[offset] === GENERIC_PORT_TYPE ? genericPort.decode(body) : undefined;
+    const port = table[offset] === SratEntry.genericPort.type ? genericPort.decode(body) : undefined;
     if (port && port.flags & 1 && port.handleType === 0 && toLatin1(port.hid) === 'ACPI0016')
       hostBridges.push({ uid: port.uid, domain: port.domain });
   }
   return {
-    memory: memory.filter((each) => each.flags.includes('enabled')),
+    memory: ranges.filter((each) => each.flags.includes('enabled')),
     hostBridges,
     processorDomains: [...processors],
   };

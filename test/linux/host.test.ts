@@ -56,7 +56,7 @@ it('captures a tree of files, with XOR maps from the CEDT and memory use from /p
 });
 
 it('lists the facts that it may not read, and writes only when told', async () => {
-  const sysfs = new HostSysfs(await xorHost());
+  const sysfs = new HostSysfs({ root: (await xorHost()).root });
   expect((await sysfs.facts()).missing).toEqual(['inUse', 'xorMaps']);
   await refused(sysfs.write('devices/region0/commit', '0'), 'EROFS', 'host.read-only');
   await refused(sysfs.read('../../../proc/iomem'), 'ENOENT', 'sysfs.no-such-file');

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
+import { listOf } from '../../base/format.js';
 import type { LinuxGuest, RunOptions } from '../../boot/index.js';
 import { EmulatedMachine } from '../../emulator/machine.js';
 import { size, subcommand } from '../arguments.js';
@@ -62,8 +63,16 @@ export function addBoot(program: Command): void {
     .action(async (words: string[], _, command: Command) => {
       const options = command.optsWithGlobals<Options>();
       const { emulate, linux, module: modules, append, memory, kvm, timeout: timeoutMs } = options;
-      if (emulate === undefined || options.qemu !== undefined || options.snapshot !== undefined)
-        throw new UsageError('boot runs on an emulated machine: give --emulate, and neither --qemu nor --snapshot');
+      const others = (['qemu', 'snapshot', 'from'] as const).filter((flag) => options[flag] !== undefined);
+      if (others.length > 0)
+        throw new UsageError(
+          `boot runs on an emulated machine, so it cannot take ${listOf(
+            others.map((flag) => `--${flag}`),
+            'or',
+          )}. Give only --emulate, with a preset or a topology file`,
+        );
+      if (emulate === undefined)
+        throw new UsageError('boot runs on an emulated machine: give --emulate, such as --emulate switched');
       if (options.kernel !== undefined)
         throw new UsageError('boot runs a real kernel: give its folder with --linux, not --kernel');
       const machine = new EmulatedMachine(await topologyOf(emulate));

@@ -3,7 +3,7 @@
 import type { Layout, ValueOf } from '../../wire/layout.js';
 import { enumeration } from '../../wire/named-values.js';
 import { reserved, u8 } from '../../wire/scalars.js';
-import { codecOf, layoutOf, sizeOf } from '../../wire/schema.js';
+import { codecOf, layoutOf, shapeOf, sizeOf } from '../../wire/schema.js';
 import { list, overCounted, struct } from '../../wire/struct.js';
 
 const vppb = struct({
@@ -61,4 +61,5 @@ export const virtualSwitchList: Layout<readonly VirtualSwitch[]> = layoutOf<read
   sizeOf: (value) =>
     Array.isArray(value) ? value.reduce((total, each) => total + sizeOf(codecOf(entry), each), 0) : 0,
   coerce: coerceList,
+  describe: () => shapeOf(list(entry)),
 });

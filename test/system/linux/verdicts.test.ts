@@ -45,6 +45,10 @@ const CASES = [
   ['the partitions exceed the total', {}, edit(c.identify, () => ({ totalCapacity: 1n << 28n }))],
   ['the total is 0', {}, edit(c.identify, () => ({ totalCapacity: 0n }))],
 ];
+/** A timeout fault frees the doorbell after a while, which a guest on a busy host could take for a late answer. */
+const neverLate = (device) => ({
+  fault: (command, fault) => device.fault(command, fault.timeout ? { handler: () => new Promise(() => {}) } : fault),
+});
 const emptyMachine = () => new EmulatedMachine({ hostBridges: [{ ports: [null] }] });
 
 async function checkersVerdict(description, spoil, kernel) {
@@ -73,7 +77,7 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
   it.each(CASES)('does as the checker says where %s', async (_, description, spoil) => {
     const device = machine.plug(description);
     onTestFinished(() => machine.unplug(device.serial));
-    spoil(device);
+    spoil(neverLate(device));
     const isUsable = /^endpoint/m.test(await shell(guest, 'ls /sys/bus/cxl/devices'));
     expect(await checkersVerdict(description, spoil, kernel)).toBe(isUsable);
   });
