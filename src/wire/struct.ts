@@ -3,6 +3,7 @@ import { isBytes } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { isRecord } from '../base/text.js';
+import { keyCheck } from './keys.js';
 import type { Fields, Layout, StructValue } from './layout.js';
 import { misfit, rest } from './scalars.js';
 import { type Codec, codecOf, coerce, type Input, layoutOf, Misfit, type Output, shapeOf, sizeOf } from './schema.js';
@@ -31,7 +32,8 @@ function placed(fields: Fields): Field[] {
 export function fieldsOf(layout: Layout<unknown>): readonly Field[] {
   checkImplements(layout, 'the layout', 'one such as commands.identify.output', 'decode');
   const shape = shapeOf(layout);
-  return shape.kind === 'struct' ? shape.fields : placed({ value: layout });
+  if (shape.kind !== 'struct') return placed({ value: layout });
+  return shape.fields.map((field, index) => (shape.optional && index === 0 ? { ...field, optional: true } : field));
 }
 
 /** Fields in byte order. A field whose name starts with `_` takes up bytes but is not part of the value. */
@@ -46,10 +48,13 @@ export function struct<const F extends Fields>(fields: F): Layout<StructValue<F>
   const size = parts.reduce((total, { layout }) => total + layout.size, 0);
   const maxSize = parts.reduce((total, { layout }) => total + layout.maxSize, 0);
   const read = structReader(parts) as (input: Input) => StructValue<F>;
+  const checkKeys = keyCheck(shown);
 
   function write(output: Output, value: unknown): void {
     // What was given is not shown, since it may be a passphrase.
     if (!isRecord(value)) throw new Misfit(`must be an object with ${listOf(shown)}`);
+    // A struct of nothing but hidden fields is handed the value of the one around it.
+    if (shown.length > 0) checkKeys(value);
     for (const { key, codec, hidden } of parts) {
       // A hidden field sees the whole struct, so that a count can find its list.
       if (hidden) codec.write(output, value);
