@@ -1,15 +1,20 @@
 import { throwIfAborted } from '../base/abort.js';
 import { checkBytes, checkChoice, checkKeys, checkList } from '../base/arguments.js';
 import type { TaskOptions } from '../base/clock.js';
+import type { FileContents } from '../base/text.js';
 import { type KernelOptions, kernelFor } from '../kernel/kernel.js';
 import { ACCESSES, type Access } from '../mbox/command.js';
+import { readCapture } from '../mbox/read-capture.js';
 import type { MailboxTransport } from '../mbox/transport.js';
-import { judge, unlessCancelled } from './judge.js';
+import { accountOf } from './account.js';
+import { judgeUnlessCancelled } from './judge.js';
 import { linuxRule } from './linux.js';
 import { Probe } from './probe.js';
+import { Recorded } from './recorded.js';
 import { type Report, type RuleResult, reportOf } from './report.js';
 import type { Rule } from './rule.js';
 import { ALL_RULES, ruleNamed, rules } from './rule-list.js';
+import { captureRules } from './rules/exchanges.js';
 import { switchRules } from './rules/switch.js';
 import { type ConfigTarget, targetFrom } from './subject.js';
 import type { CheckTarget } from './target.js';
@@ -22,11 +27,11 @@ export interface CheckOptions extends TaskOptions, KernelOptions {
   readonly name?: string | undefined;
   /** How long a transport may take before the device counts as hung. Default: 10,000. */
   readonly timeoutMs?: number | undefined;
+  /** How long a cancelled check waits for its changes to be put back. Default: 250. A slower device gets that in the background. */
+  readonly restoreMs?: number | undefined;
   /** A firmware image that the device takes. Without one, no transfer is completed and nothing is activated. */
   readonly firmware?: Uint8Array | undefined;
 }
-
-type Options = CheckOptions & { readonly only?: readonly string[] | undefined };
 
 /**
  * Runs every rule, or those named in `only`. A device that hangs or dies still gets its report. An abort rejects with
@@ -47,6 +52,20 @@ export function checkSwitch(
   return check(switchRules, transport, options);
 }
 
+/**
+ * Judges a capture by the exchanges that it holds. The rules that only read get their answers from it, or are skipped,
+ * and some more look at every exchange.
+ */
+export async function checkCapture(
+  capture: FileContents,
+  options: Pick<CheckOptions, 'name' | 'kernel' | 'signal' | 'onProgress'> & {
+    readonly only?: readonly string[] | undefined;
+  } = {},
+): Promise<Report> {
+  checkKeys(options, 'the options', ['name', 'only', 'kernel', 'signal', 'onProgress']);
+  return check([...rules, ...captureRules], new Recorded(readCapture(capture)), options);
+}
+
 /** Runs one rule, such as inside a test of your own. */
 export async function checkRule(
   rule: string | Rule,
@@ -60,12 +79,13 @@ export async function checkRule(
 async function check(
   all: readonly Rule[],
   device: MailboxTransport | CheckTarget | ConfigTarget,
-  options: Options,
+  options: CheckOptions & { readonly only?: readonly string[] | undefined },
 ): Promise<Report> {
   checkKeys(options, 'the options', [
     'allow',
     'name',
     'timeoutMs',
+    'restoreMs',
     'only',
     'kernel',
     'firmware',
@@ -89,16 +109,18 @@ async function check(
   });
   throwIfAborted(signal, 'the check');
   for (const rule of chosen) {
-    results.push(await resultOf(rule, probe, name, signal));
+    results.push(await resultOf(rule, probe, options));
     onProgress?.(results.length / chosen.length);
     throwIfAborted(signal, 'the check');
   }
-  return reportOf(results);
+  const isSwitch = chosen.length > 0 && chosen.every((rule) => switchRules.includes(rule));
+  return reportOf(results, [accountOf(results, probe, { device: name, isSwitch })]);
 }
 
-async function resultOf(rule: Rule, probe: Probe, device?: string, signal?: AbortSignal): Promise<RuleResult> {
+async function resultOf(rule: Rule, probe: Probe, options: CheckOptions): Promise<RuleResult> {
+  const { name: device } = options;
   const { id, title, source } = rule;
-  const { status, severity = rule.severity, ...details } = await unlessCancelled(judge(rule, probe), signal);
+  const { status, severity = rule.severity, ...details } = await judgeUnlessCancelled(rule, probe, options);
   const { notes, leftChanged, kernel, acceptedBy = [] } = probe;
   return {
     rule: id,

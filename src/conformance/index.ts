@@ -2,9 +2,9 @@
 // Start at check.ts, and then read any file in rules/.
 
 export type { DeviceBlocks } from '../pci/memory-device.js';
-export { type CheckOptions, checkDevice, checkRule, checkSwitch } from './check.js';
+export { type CheckOptions, checkCapture, checkDevice, checkRule, checkSwitch } from './check.js';
 export type { Exchange } from './link.js';
-export type { Report, RuleResult } from './report.js';
+export type { Account, Report, RuleResult } from './report.js';
 export { formatReport } from './report-formats.js';
 export type { Rule } from './rule.js';
 export { rules } from './rule-list.js';

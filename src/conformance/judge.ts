@@ -2,6 +2,7 @@
 import { throwIfAborted, untilAborted } from '../base/abort.js';
 import { systemClock } from '../base/clock.js';
 import { CxlError, refusalOf } from '../base/error.js';
+import { listOf } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
 import { exceeds } from '../mbox/command.js';
 import { isHostRefusal } from './blame.js';
@@ -12,9 +13,6 @@ import { Failure, Skip } from './verdict.js';
 
 export type Verdict = Pick<RuleResult, 'status' | 'reason' | 'expected' | 'actual' | 'exchange' | 'transportError'> &
   Partial<Pick<RuleResult, 'severity'>>;
-
-/** How long a cancelled check waits for a change to be put back. A slower device gets it in the background. */
-const RESTORE_GRACE_MS = 250;
 
 function verdictOn(error: unknown, rule: Rule, { last, unanswered }: Probe): Verdict {
   if (error instanceof Skip) return { status: 'skip', reason: error.reason };
@@ -56,16 +54,26 @@ export async function judge(rule: Rule, probe: Probe): Promise<Verdict> {
   return { status: 'fail', expected: 'an answer', actual: probe.dead, severity: 'error' };
 }
 
-/** A cancelled rule ends at its next access, and puts back what it changed. A hung device cannot hold that up. */
-export async function unlessCancelled(judging: Promise<Verdict>, signal: AbortSignal | undefined): Promise<Verdict> {
+/** A cancelled rule ends at its next access, and puts back what it changed. A hung device holds that up for `restoreMs`. */
+export async function judgeUnlessCancelled(
+  rule: Rule,
+  probe: Probe,
+  { signal, restoreMs = 250 }: { readonly signal?: AbortSignal | undefined; readonly restoreMs?: number | undefined },
+): Promise<Verdict> {
+  const judging = judge(rule, probe);
   try {
     const verdict = await untilAborted(judging, signal, 'the check');
     throwIfAborted(signal, 'the check');
     return verdict;
   } catch (error) {
+    if (!(error instanceof CxlError) || !signal?.aborted) throw error;
     const over = new AbortController();
-    await Promise.race([judging.catch(() => {}), systemClock.sleep(RESTORE_GRACE_MS, over.signal)]);
+    const ended = (): true => true;
+    const hasEnded = await Promise.race([judging.then(ended, ended), systemClock.sleep(restoreMs, over.signal)]);
     over.abort();
-    throw error;
+    const state = hasEnded
+      ? probe.leftChanged.length > 0 && `It left the device changed: ${listOf(probe.leftChanged)}.`
+      : `${rule.id} has not ended yet, so the device may still be changed.`;
+    throw state ? new CxlError(error.code, error.rule, `${error.message}. ${state}`, { cause: error }) : error;
   }
 }

@@ -77,6 +77,8 @@ export class Link implements MailboxTransport {
   transportTrouble: CxlError | undefined;
   /** The opcodes that reached the device. */
   readonly sent = new Set<number>();
+  /** The opcodes that the host would not let through. */
+  readonly refused = new Set<number>();
   #restores = 0;
   /** A write that was given up on, and may still land. */
   #lateWrite: Promise<unknown> | undefined;
@@ -140,7 +142,8 @@ export class Link implements MailboxTransport {
     } catch (cause) {
       const error = transportError(opcode, cause);
       this.last = exchangeOf(request, error.code);
-      if (!isHostRefusal(error) && !isTransportTrouble(error) && error.code !== 'ECANCELED') {
+      if (isHostRefusal(error)) this.refused.add(opcode);
+      else if (!isTransportTrouble(error) && error.code !== 'ECANCELED') {
         this.unanswered = true;
         this.sent.add(opcode);
       }

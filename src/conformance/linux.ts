@@ -44,9 +44,9 @@ interface Options {
   readonly managed: boolean;
 }
 
-function optionsOf({ allow, target }: Probe): Options {
+function optionsOf({ allow, target, recorded }: Probe): Options {
   const managed = target.transport.managed === true;
-  const forbidden = allow === 'read' ? 'it writes to the device, which is not allowed' : undefined;
+  const forbidden = allow === 'read' && !recorded ? 'it writes to the device, which is not allowed' : undefined;
   return { managed, noWrites: managed ? 'an operating system drives the device already' : forbidden };
 }
 
@@ -105,7 +105,7 @@ class Sequence {
     const { probe } = this;
     let reason = this.options.noWrites;
     try {
-      if (!reason) this.#restoreTime = (await saveTimestamp(probe)).restore;
+      if (!reason && !probe.recorded) this.#restoreTime = (await saveTimestamp(probe)).restore;
     } catch (error) {
       // Linux never reads the timestamp, so a hang here is not its verdict.
       probe.dead = undefined;
@@ -141,7 +141,7 @@ class Sequence {
       this.#policy ??= reply.payload;
       return reply;
     }
-    const policy = this.#policy;
+    const policy = probe.recorded ? undefined : this.#policy;
     const restore = {
       [setTimestamp.opcode]: this.#restoreTime,
       [setPolicy.opcode]: policy && restorePolicy(probe, policy),

@@ -12,12 +12,14 @@ import type { Identity } from '../mbox/commands/capacity.js';
 import type { EnabledCommands } from '../mbox/enabled-commands.js';
 import { Mailbox } from '../mbox/mailbox.js';
 import { describeReturnCode, ReturnCode } from '../mbox/return-codes.js';
-import type { BackgroundStatus, MailboxReply, MailboxRequest } from '../mbox/transport.js';
+import type { BackgroundStatus, MailboxReply } from '../mbox/transport.js';
 import type { Layout } from '../wire/layout.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import { describeTrouble, OUT_OF_REACH } from './blame.js';
 import { type Exchange, exchangeOf, Link } from './link.js';
 import { FOR_ALL, FOR_PERSISTENT, isAmong, supportsPersistence } from './mandatory.js';
+import { Recorded } from './recorded.js';
+import { NO_MAILBOX } from './subject.js';
 import type { CheckTarget } from './target.js';
 import { expect, Failure, type Severity, Skip, skipUnless } from './verdict.js';
 
@@ -38,9 +40,9 @@ export const meansNotNow = (returnCode: number): boolean => NOT_NOW.includes(ret
 export const isUnsupported = (returnCode: number): boolean =>
   returnCode === ReturnCode.Unsupported || returnCode === ReturnCode.UnsupportedMailbox;
 
-function decodedOrNot<T>(layout: Layout<T>, payload: Uint8Array): { value: T } | undefined {
+export function decodedOrNot<T>(layout: Layout<T>, payload: Uint8Array): { value: T } | undefined {
   try {
-    return payload.length > layout.maxSize ? undefined : { value: layout.decode(payload) };
+    return { value: layout.decode(payload) };
   } catch (error) {
     if (error instanceof CxlError) return undefined;
     throw error;
@@ -56,19 +58,11 @@ export interface Limits {
   readonly firmware?: Uint8Array | undefined;
   /** How far the running rule has come. */
   readonly onProgress?: ((fraction: number) => void) | undefined;
-  /** Stands in for the device. */
-  readonly recorded?: Recorded | undefined;
 }
 
 /** A request and its answer. */
 export interface Exchanged<In> extends MailboxReply {
   readonly input: In;
-}
-
-/** The exchanges of a capture. */
-export interface Recorded {
-  beginRule(): void;
-  of(opcode: number): readonly { readonly request: MailboxRequest; readonly reply: MailboxReply }[];
 }
 
 /** What a rule uses to question a device. It applies none of the driver's size rules. */
@@ -80,6 +74,8 @@ export class Probe extends Link {
   /** The evidence for whatever the Command Effects Log lacks. */
   effectsLogExchange: Exchange | undefined;
   readonly untriedRows = new Map<string, string>();
+  /** The opcodes in the Command Effects Log, once that has been read. */
+  listed: readonly number[] | undefined;
   #enabled: Promise<EnabledCommands> | undefined;
 
   constructor(
@@ -93,12 +89,18 @@ export class Probe extends Link {
 
   override beginRule(): void {
     super.beginRule();
-    this.limits.recorded?.beginRule();
+    this.recorded?.beginRule();
+  }
+
+  /** The capture, if one stands in for the device. */
+  get recorded(): Recorded | undefined {
+    return this.target.transport instanceof Recorded ? this.target.transport : undefined;
   }
 
   /** Why no rule that writes can run, whatever is allowed. */
   get whyReadOnly(): string | undefined {
-    return this.limits.recorded && 'it writes to the device, and only a capture is given';
+    if (this.target.transport === NO_MAILBOX) return 'it needs the device, and only its config space is given';
+    return this.recorded && 'it needs the device, and only a capture is given';
   }
 
   /** The user's. Without it no transfer may be completed. */
@@ -138,7 +140,7 @@ export class Probe extends Link {
    * command instead. Each is the evidence while it is being judged.
    */
   async *exchanges<In>(command: Command<In, unknown>, ...inputs: readonly In[]): AsyncGenerator<Exchanged<In>> {
-    const { recorded } = this.limits;
+    const { recorded } = this;
     if (!recorded) {
       for (const input of command.input.maxSize === 0 ? [undefined as In] : inputs)
         yield { input, ...(await this.ask(command, input)) };
@@ -147,7 +149,7 @@ export class Probe extends Link {
     let count = 0;
     for (const { request, reply } of recorded.of(command.opcode)) {
       const input = decodedOrNot(command.input, request.payload);
-      if (!input) continue;
+      if (!input || request.payload.length > command.input.maxSize) continue;
       count++;
       this.last = exchangeOf(request, reply);
       yield { input: input.value, ...reply };
@@ -162,9 +164,9 @@ export class Probe extends Link {
   ): AsyncGenerator<Exchanged<In> & { readonly output: Out }> {
     let count = 0;
     for await (const each of this.exchanges(command, ...inputs)) {
-      if (this.limits.recorded && each.returnCode !== ReturnCode.Success) continue;
+      if (this.recorded && each.returnCode !== ReturnCode.Success) continue;
       count++;
-      yield { ...each, output: await this.#decode(command, await this.payloadOf(command, each)) };
+      yield { ...each, output: await this.decode(command, await this.payloadOf(command, each)) };
     }
     skipUnless(count > 0, `there is no reply to ${command.name} to judge`);
   }
@@ -211,13 +213,13 @@ export class Probe extends Link {
   }
 
   async get<In, Out>(command: Command<In, Out>, input?: In): Promise<Out> {
-    return this.#decode(command, await this.bytes(command, input));
+    return this.decode(command, await this.bytes(command, input));
   }
 
   /** For a reply that holds a counted list: no byte may be missing or left over. */
   async expectExactLength<In, Out>(command: Command<In, Out>, input: In): Promise<void> {
     const payload = await this.bytes(command, input);
-    const { length } = command.output.encode(await this.#decode(command, payload));
+    const { length } = command.output.encode(await this.decode(command, payload));
     expect(payload.length === length, `${length} bytes, going by the count`, `${payload.length} bytes`);
   }
 
@@ -234,6 +236,7 @@ export class Probe extends Link {
       const mailbox = new Mailbox(this);
       await mailbox.enumerateCmds();
       this.effectsLogExchange = this.last;
+      this.listed = [...mailbox.enabledCmds.effects.keys()];
       return mailbox.enabledCmds;
     };
     this.#enabled ??= this.given('the Command Effects Log', read);
@@ -241,7 +244,13 @@ export class Probe extends Link {
   }
 
   identity(): Promise<Identity> {
-    return this.given('Identify', () => this.get(commands.identify));
+    // A capture's one answer serves as often as it is needed.
+    const known = this.recorded
+      ?.of(commands.identify.opcode)
+      .find(({ reply }) => reply.returnCode === ReturnCode.Success);
+    return this.given('Identify', () =>
+      known ? this.decode(commands.identify, known.reply.payload) : this.get(commands.identify),
+    );
   }
 
   /** Skips the rule unless the device lists all these commands. */
@@ -272,7 +281,7 @@ export class Probe extends Link {
     }
   }
 
-  async #decode<Out>(command: Command<unknown, Out>, payload: Uint8Array): Promise<Out> {
+  async decode<Out>(command: Command<unknown, Out>, payload: Uint8Array): Promise<Out> {
     try {
       return command.output.decode(payload);
     } catch (error) {

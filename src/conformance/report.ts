@@ -33,6 +33,28 @@ export interface RuleResult {
   readonly acceptedBy?: readonly KernelRelease[];
 }
 
+/** What a check of one device did not look at. */
+export interface Account {
+  /** The `name` that the check was given. */
+  readonly device?: string;
+  /** Of the rows of docs/requirements.md. Absent for a switch. */
+  readonly requirements?: {
+    readonly total: number;
+    readonly passed: number;
+    /** A rule stops at its first finding, so at least one of its rows is broken, and the others are open. */
+    readonly ofFailedRules: number;
+    /** The rows that have a rule and were not tested, by the reason. */
+    readonly untested: readonly { readonly reason: string; readonly ids: readonly string[] }[];
+    /** The rows that no rule can test. */
+    readonly untestable: number;
+  };
+  /** Of those in the Command Effects Log. Absent if that was not read. */
+  readonly commands?: {
+    readonly listed: number;
+    readonly neverSent: readonly { readonly opcode: number; readonly command: string; readonly reason: string }[];
+  };
+}
+
 /** The outcome of a check. It is plain JSON. */
 export interface Report {
   readonly results: readonly RuleResult[];
@@ -48,6 +70,8 @@ export interface Report {
   };
   /** The same for each release that is known. Absent where `linuxAccepts` is `null`. */
   readonly linuxAcceptsByRelease?: Readonly<Record<string, boolean>>;
+  /** One for each device that was checked. */
+  readonly accounts?: readonly Account[];
 }
 
 export type Outcome = RuleResult['status'] | 'warn';
@@ -66,8 +90,7 @@ function linuxAccepts(results: readonly RuleResult[]): boolean | null {
   return (probes.length > 0 && probes.every(({ status }) => status === 'pass')) || null;
 }
 
-/** Puts results, perhaps of several devices, into one report. */
-export function reportOf(results: readonly RuleResult[]): Report {
+export function reportOf(results: readonly RuleResult[], accounts: readonly Account[] = []): Report {
   const count = (wanted: Outcome): number => withOutcome(results, wanted).length;
   const warn = count('warn');
   const probes = results.filter(({ rule }) => rule === linuxRule.id);
@@ -85,5 +108,13 @@ export function reportOf(results: readonly RuleResult[]): Report {
       linuxAccepts: linuxAccepts(results),
     },
     ...(linuxAccepts(results) !== null && { linuxAcceptsByRelease: Object.fromEntries(byRelease) }),
+    accounts,
   };
 }
+
+/** Puts the reports of several devices into one. */
+export const mergeReports = (reports: readonly Report[]): Report =>
+  reportOf(
+    reports.flatMap(({ results }) => results),
+    reports.flatMap(({ accounts = [] }) => accounts),
+  );

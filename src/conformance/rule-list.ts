@@ -4,6 +4,7 @@ import { ACCESSES } from '../mbox/command.js';
 import { linuxRule } from './linux.js';
 import type { Rule } from './rule.js';
 import { componentAreaRules } from './rules/component-area.js';
+import { captureRules } from './rules/exchanges.js';
 import { memoryAreaRules } from './rules/memory-area.js';
 import { registerAreaRules } from './rules/registers-area.js';
 import { switchRules } from './rules/switch.js';
@@ -13,7 +14,7 @@ const byArea = [linuxRule, ...componentAreaRules, ...memoryAreaRules, ...registe
 /** Every rule for a memory device, in the order in which they run: those that only read come first. */
 export const rules: readonly Rule[] = ACCESSES.flatMap((access) => byArea.filter((rule) => rule.access === access));
 
-export const ALL_RULES: readonly Rule[] = [...rules, ...switchRules];
+export const ALL_RULES: readonly Rule[] = [...rules, ...captureRules, ...switchRules];
 
 export function ruleNamed(id: string): Rule {
   const found = ALL_RULES.find((each) => each.id === id);

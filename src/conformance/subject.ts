@@ -1,5 +1,5 @@
 // What a check is given, in one shape.
-import { checkImplements } from '../base/arguments.js';
+import { checkImplements, checkKeys } from '../base/arguments.js';
 import type { MailboxReply, MailboxTransport } from '../mbox/transport.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import { outOfReach } from './blame.js';
@@ -24,6 +24,9 @@ export function targetFrom(device: MailboxTransport | CheckTarget | ConfigTarget
   const isTarget = !has('send') && (has('transport') || has('config'));
   const target = (isTarget ? { transport: NO_MAILBOX, ...device } : { transport: device }) as CheckTarget;
   checkImplements(target.transport, 'the device', 'a MailboxTransport, or what targetOf gives', 'send');
+  // What `startDevice` gives is a target as it is.
+  checkKeys(target, 'the target', ['transport', 'registers', 'config', 'reset', 'manager'], ['dataPath', 'close']);
+  if (target.manager !== undefined) checkKeys(target.manager, 'manager', ['transport', 'host']);
   if (target.config !== undefined) checkImplements(target.config, 'config', 'a RegisterBlock', 'read32');
   if (target.reset !== undefined) checkImplements(target, 'reset', 'a function', 'reset');
   return target;
