@@ -17,6 +17,7 @@ export default defineConfig({
       // One guest at a time.
       project('linux', ['test/system/linux/*.test.ts'], 1_200_000, { fileParallelism: false }),
       project('browser', ['test/system/browser/*.test.ts'], 120_000),
+      project('c', ['test/system/c/*.test.ts'], 300_000),
       project('package', ['test/system/package/*.test.ts'], 600_000),
     ],
   },

@@ -89,3 +89,5 @@ export { layout } from './wire/builders.js';
 export type { Flags, Layout, ValueOf } from './wire/layout.js';
 export type { BitField, BitsValue, Names } from './wire/named-values.js';
 export type { RegisterBlock } from './wire/registers.js';
+export type { BitRange, Field, Meaning, Shape, UnionMember } from './wire/shape.js';
+export { fieldsOf } from './wire/struct.js';

@@ -1,6 +1,9 @@
 // Opens what `check` was given, checks it and prints the report.
+
+import { groupBy } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { listOf, quote } from '../base/format.js';
+import { fullPciName } from '../base/pci-address.js';
 import { type CheckOptions, checkCapture, checkDevice } from '../conformance/check.js';
 import { hostAccessFor, refusedDevices, riskOf, slowWorkOf } from '../conformance/policy.js';
 import { mergeReports, type Report, reportOf } from '../conformance/report.js';
@@ -128,6 +131,35 @@ async function checkProcess(command: string, options: Options, settings: Setting
   }
 }
 
+async function checkDumps(files: readonly string[], wanted: readonly string[], settings: Settings): Promise<Report> {
+  const [{ readConfigTargets }, { MAX_DUMP_BYTES }] = await Promise.all([
+    import('../intake/config-dump.js'),
+    import('../intake/hex-dump.js'),
+  ]);
+  const found = [];
+  for (const file of files) {
+    const { targets, passedOver } = await readConfigTargets(await readInput(file, MAX_DUMP_BYTES));
+    const place = files.length > 1 ? ` in ${file}` : '';
+    found.push(...targets.map(({ name, config }) => ({ address: fullPciName(name), name: name + place, config })));
+    if (wanted.length > 0) continue;
+    for (const [reason, same] of groupBy(passedOver, (each) => each.reason))
+      writeLines(process.stderr, [`note: not checked${place}: ${listOf(same.map(({ name }) => name))}: ${reason}`]);
+  }
+  const addresses = found.map(({ address }) => address);
+  const missing = wanted.find((name) => !addresses.includes(fullPciName(name)));
+  if (missing !== undefined)
+    throw new CxlError(
+      'ENODEV',
+      'cli.no-devices',
+      `the dump has no CXL device ${missing}; it has ${listOf(addresses)}`,
+    );
+  const reports: Report[] = [];
+  for (const { address, name, config } of found)
+    if (wanted.length === 0 || wanted.map(fullPciName).includes(address))
+      reports.push(await checkDevice({ config }, { ...settings, name }));
+  return mergeReports(reports);
+}
+
 async function reportOn(names: readonly string[], options: Options): Promise<Report> {
   const { capture, exec, kernel, rule: only } = options;
   const allow = options.destructive ? 'destructive' : options.write ? 'write' : 'read';
@@ -135,6 +167,7 @@ async function reportOn(names: readonly string[], options: Options): Promise<Rep
   const settings = { allow, kernel, only, firmware, timeoutMs: options.timeout } as const;
   if (capture !== undefined)
     return checkCapture(await readInput(capture, MAX_CAPTURE_BYTES), { name: capture, kernel, only });
+  if (options.from) return checkDumps(options.from, names, settings);
   if (exec !== undefined) return checkProcess(exec, options, settings);
   let report = reportOf([]);
   await withMachine(options, async (machine) => {

@@ -114,6 +114,8 @@ async function check(
     throwIfAborted(signal, 'the check');
   }
   const isSwitch = chosen.length > 0 && chosen.every((rule) => switchRules.includes(rule));
+  // No rule of a switch needs its list of commands, but the account does.
+  if (isSwitch && chosen.length === switchRules.length) await probe.enabled().catch(() => {});
   return reportOf(results, [accountOf(results, probe, { device: name, isSwitch })]);
 }
 

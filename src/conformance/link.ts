@@ -8,7 +8,7 @@ import { findCommand, nameOf } from '../mbox/catalogue.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
 import { checkReplyShape, transportError } from '../mbox/transport-errors.js';
 import type { RegisterBlock } from '../wire/registers.js';
-import { describeTrouble, isHostRefusal, isTransportTrouble } from './blame.js';
+import { describeTrouble, isHostRefusal, isTransportTrouble, outOfReach } from './blame.js';
 import type { CheckTarget } from './target.js';
 import { expect, skipUnless } from './verdict.js';
 
@@ -27,6 +27,7 @@ export interface Exchange {
 const SHOWN_BYTES = 256;
 const RESTORE_ATTEMPTS = 3;
 const BUSY_PAUSE_MS = 1000;
+const STANDSTILL_MS = 1000;
 
 const shown = (digits: string): string =>
   digits.length > 2 * SHOWN_BYTES ? `${digits.slice(0, 2 * SHOWN_BYTES)}…` : digits;
@@ -80,6 +81,8 @@ export class Link implements MailboxTransport {
   /** The opcodes that the host would not let through. */
   readonly refused = new Set<number>();
   #restores = 0;
+  /** When the device's clock was found to stand still, by that clock. */
+  #stoppedAt: number | undefined;
   /** A write that was given up on, and may still land. */
   #lateWrite: Promise<unknown> | undefined;
 
@@ -93,7 +96,7 @@ export class Link implements MailboxTransport {
     const status = transport.backgroundStatus?.bind(transport);
     this.clock = {
       now: () => clock.now(),
-      sleep: (ms) => untilAborted(clock.sleep(ms, this.#signal), this.#signal, 'the check'),
+      sleep: (ms) => untilAborted(this.#sleep(clock, ms), this.#signal, 'the check'),
     };
     if (status) this.backgroundStatus = () => this.#inTime('the background status', status);
   }
@@ -226,6 +229,20 @@ export class Link implements MailboxTransport {
     } finally {
       this.#restores--;
     }
+  }
+
+  /** On a test's clock that nobody moves, a wait would never end. */
+  async #sleep(clock: Clock, ms: number): Promise<void> {
+    const start = clock.now();
+    const woken = this.#stoppedAt === start ? undefined : clock.sleep(ms, this.#signal).then(() => true);
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const watched = new Promise<false>((resolve) => {
+      timer = setTimeout(() => resolve(false), woken ? STANDSTILL_MS : 0);
+    });
+    const isOver = await Promise.race([watched, ...(woken ? [woken] : [])]).finally(() => clearTimeout(timer));
+    if (isOver || (woken && clock.now() !== start)) return void (await woken);
+    this.#stoppedAt = start;
+    throw outOfReach("it needs time to pass, and the device's clock stands still");
   }
 
   /** A failure while a change is put back is reported with that, and leaves the rule's verdict standing. */

@@ -92,6 +92,11 @@ export class Probe extends Link {
     this.recorded?.beginRule();
   }
 
+  /** Nothing changes a capture, so nothing is put back. */
+  override restoring<T>(work: () => Promise<T>, restores: Parameters<Link['restoring']>[1]): Promise<T> {
+    return this.recorded ? work() : super.restoring(work, restores);
+  }
+
   /** The capture, if one stands in for the device. */
   get recorded(): Recorded | undefined {
     return this.target.transport instanceof Recorded ? this.target.transport : undefined;

@@ -25,7 +25,12 @@ export function targetFrom(device: MailboxTransport | CheckTarget | ConfigTarget
   const target = (isTarget ? { transport: NO_MAILBOX, ...device } : { transport: device }) as CheckTarget;
   checkImplements(target.transport, 'the device', 'a MailboxTransport, or what targetOf gives', 'send');
   // What `startDevice` gives is a target as it is.
-  checkKeys(target, 'the target', ['transport', 'registers', 'config', 'reset', 'manager'], ['dataPath', 'close']);
+  checkKeys(
+    target,
+    'the target',
+    ['transport', 'registers', 'config', 'reset', 'manager'],
+    ['dataPath', 'rig', 'close'],
+  );
   if (target.manager !== undefined) checkKeys(target.manager, 'manager', ['transport', 'host']);
   if (target.config !== undefined) checkImplements(target.config, 'config', 'a RegisterBlock', 'read32');
   if (target.reset !== undefined) checkImplements(target, 'reset', 'a function', 'reset');
