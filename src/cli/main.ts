@@ -10,6 +10,7 @@ import { addCheck } from './commands/check.js';
 import { addCompletion } from './commands/completion.js';
 import { addDecode } from './commands/decode.js';
 import { addDoctor } from './commands/doctor.js';
+import { addExport } from './commands/export.js';
 import { addList } from './commands/list.js';
 import { addLog } from './commands/log.js';
 import { addCreateRegion, addDestroyRegion } from './commands/regions.js';
@@ -57,6 +58,7 @@ for (const add of [
   addSwitch,
   addCheck,
   addDecode,
+  addExport,
   addBoot,
   addView,
   addCompletion,
