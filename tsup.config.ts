@@ -10,17 +10,8 @@ const library = {
   qemu: 'src/qemu/index.ts',
   linux: 'src/linux/index.ts',
   intake: 'src/intake/index.ts',
+  doctor: 'src/doctor/index.ts',
   boot: 'src/boot/index.ts',
-};
-
-/** The page's program, whole in one file. */
-const page: Options = {
-  entry: { page: 'src/view/page/main.tsx' },
-  format: 'iife',
-  platform: 'browser',
-  target: 'es2022',
-  minify: true,
-  noExternal: [/./],
 };
 
 type Plugin = NonNullable<Options['esbuildPlugins']>[number];
@@ -35,13 +26,37 @@ const oneCore: Plugin = {
     const root = resolve(library.index);
     build.onResolve({ filter: /^whole-core$/ }, () => ({ path: root, sideEffects: true }));
     build.onLoad(
-      { filter: /src.(\w+.index|cli.main|view.document|intake.(paste|observe|acpi|events))\.ts$/ },
+      { filter: /src.(\w+.index|cli.main|view.document|intake.(paste|observe|readers.(acpi|events)))\.ts$/ },
       async ({ path }) => ({
         contents: (await readFile(path, 'utf8')).replace(/^(?=import|export)/m, "import 'whole-core';"),
         loader: 'ts',
       }),
     );
   },
+};
+
+/**
+ * xz-decompress asks for Node's streams, though only where the platform has none. postal-mime has a table of HTML's
+ * entities as large as the rest of it; those that it then leaves are decoded with all the others.
+ */
+const UNUSED = /^stream\/web$|\/html-entities\.js$/;
+const withoutUnused: Plugin = {
+  name: 'without-unused',
+  setup(build) {
+    build.onResolve({ filter: UNUSED }, ({ path }) => ({ path, namespace: 'unused' }));
+    build.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'export const htmlEntities = {};' }));
+  },
+};
+
+/** The page's program, whole in one file. */
+const page: Options = {
+  entry: { page: 'src/view/page/main.tsx' },
+  format: 'iife',
+  platform: 'browser',
+  target: 'es2022',
+  minify: true,
+  esbuildPlugins: [withoutUnused],
+  noExternal: [/./],
 };
 
 const entries = (['esm', 'cjs'] as const).map((format) => ({
@@ -51,11 +66,25 @@ const entries = (['esm', 'cjs'] as const).map((format) => ({
   dts: { entry: library },
   // Shared chunks keep one CxlError class across the entry points, so `instanceof` holds.
   splitting: true,
-  esbuildPlugins: [oneCore],
+  esbuildPlugins: [oneCore, withoutUnused],
   removeNodeProtocol: false,
   // Loaded from its own files, zod alone takes longer than Node takes to start. eventemitter3 stays outside, because
   // the classes extend it.
-  noExternal: ['zod', 'typed-binary', 'jsonrepair', 'lossless-json', 'shell-quote', /^preact/, 'd3-hierarchy'],
+  noExternal: [
+    'zod',
+    'typed-binary',
+    'jsonrepair',
+    'lossless-json',
+    'shell-quote',
+    /^preact/,
+    'd3-hierarchy',
+    'ansi-regex',
+    /^entities/,
+    'postal-mime',
+    'modern-tar',
+    'xz-decompress',
+    'stream/web',
+  ],
   external: ['koffi'],
 }));
 

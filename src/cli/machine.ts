@@ -5,7 +5,7 @@ import { listOf, toJson } from '../base/format.js';
 import { checkLength } from '../base/text.js';
 import { CxlBus } from '../bus/bus.js';
 import type { Assumption } from '../bus/snapshot/facts.js';
-import { MAX_SNAPSHOT_BYTES, readSnapshot, takeSnapshot } from '../bus/snapshot/snapshot.js';
+import { MAX_SNAPSHOT_BYTES, readSnapshot, takeSnapshot, takeTree } from '../bus/snapshot/snapshot.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 import { type CheckTarget, targetOf } from '../conformance/target.js';
 import { EmulatedMachine } from '../emulator/machine.js';
@@ -66,14 +66,14 @@ async function onHost(work: (machine: Machine) => Promise<void>, kernel: string 
     if (!bar && !endpoint) await sysfs.list('devices');
     const transport = endpoint ?? bar ?? (await openMemdev(device, options));
     opened.push(transport);
-    return { transport, registers: bar?.registers };
+    return { transport, registers: bar?.registers, config: bar?.config };
   };
   try {
     await work({
       isReal: true,
       sysfs,
       open,
-      bus: async () => CxlBus.fromSnapshot(await takeSnapshot(sysfs), { kernel }),
+      bus: async () => CxlBus.fromSnapshot(await takeTree(sysfs), { kernel }),
     });
   } catch (error) {
     if (!(error instanceof CxlError) || error.rule !== 'host.no-bus') throw error;

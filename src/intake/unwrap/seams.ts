@@ -1,0 +1,92 @@
+// Where a line was wrapped: was it at a space, or in the middle of a word?
+
+import type { Line } from './line.js';
+import type { Shape } from './shapes.js';
+
+/** Words that the readers look for. Any other word counts if the text has it whole somewhere else. */
+const WORDS = `
+  above acpi active added address align alignment allocation and append attach awaiting background backend base block
+  bridge bus busy bypassing cache cannot capabilities capability chassis class command commit committed component config
+  conflict could cpu create created cxl cxl_acpi cxl_mem cxl_pci cxl_port cxl_port_setup_targets dax decode decoder
+  decodes defined denied destroy detected device directory disable disabled drive driver dvsec enable enabled endpoint
+  error event expected failed failure fallback fatal file find firmware fixed flags for found frozen got granularity
+  hardware host hypervisor idle interleave interrupt invalid kernel kmem length linux list lsa machine mailbox map mapping
+  match mbox media mem memdev memory mismatch mode modules node not object offline online operation order out outside
+  permitted persistent platform pmem port position probe ram range ranges ready region register registers rejects reserve
+  reserved resource result root section serial setup share size slot small smp soft state status structure subtable such
+  support synchronize system table tainted target targets the timeout too translation type uncorrectable unknown use
+  version volatile waiting window with`;
+
+export type Vocabulary = ReadonlySet<string>;
+
+/** The words at the ends of a line may be pieces, and are left out. */
+export function vocabularyOf(lines: readonly Line[]): Vocabulary {
+  const words = new Set(WORDS.trim().split(/\s+/));
+  for (const { text } of lines) for (const [word] of text.matchAll(/(?<=\W)\w+(?=\W)/g)) words.add(word.toLowerCase());
+  return words;
+}
+
+export type Seam = 'glued' | 'spaced';
+
+const TAIL = 400;
+const isNumber = (word: string): boolean => /^(?:0x[\da-f]*|[\da-f]*\d[\da-f]*)$/i.test(word);
+const lastOf = (text: string, pattern: RegExp): string => pattern.exec(text.slice(-TAIL))?.[0] ?? '';
+export const isInString = (text: string, mark = '"'): boolean => text.replace(/\\./g, '').split(mark).length % 2 === 0;
+
+/** Outside its quotes, an event is all `key=value`. */
+function inTrace(above: string, left: string, right: string): Seam | undefined {
+  if (!/\w=/.test(above) || isInString(above, "'")) return undefined;
+  if (/^(?:dpa|hpa|serial|dpa_length|memdev|host|region)=/.test(left))
+    return /^[a-z_]\w*=|^\.\.\.|^:$/.test(right) ? 'spaced' : 'glued';
+  return /^[a-z_]+$/.test(left) && /^\w*=/.test(right) && /=\S* \S+$/.test(above) ? 'glued' : undefined;
+}
+
+/** Each option has one value at most. */
+function inQemu(left: string, right: string): Seam | undefined {
+  if (/^-+$/.test(left) || /^-[\w-]*[,=]/.test(right)) return 'glued';
+  if (/^[-\\$]/.test(right)) return left.includes('=') && /^-[a-z]\w*-/.test(right) ? undefined : 'spaced';
+  return /[,=]/.test(left) ? 'glued' : undefined;
+}
+
+function byWords(left: string, right: string, words: Vocabulary): Seam | undefined {
+  const [before, after] = [lastOf(left, /(?<!\w)\w+$/), /^\w+/.exec(right)?.[0] ?? ''];
+  const isKnown = (word: string): boolean => !isNumber(word) && words.has(word.toLowerCase());
+  if (/^[,:;=)\]/]|^\.\w/.test(right) && right.length > 1) return 'glued';
+  if (!before || !after) return /[(/]$|[\da-f]{4}-$/.test(left) ? 'glued' : undefined;
+  if (words.has((before + after).toLowerCase()) || /^0x[\da-f]*$/i.test(before + after)) return 'glued';
+  if (before.endsWith('_') || (/^[a-z]+\d+$/.test(before + after) && isKnown(before) && !/^\d+$/.test(right)))
+    return 'glued';
+  return (isKnown(before) || isNumber(before)) && isKnown(after) && after.length > 2 ? 'spaced' : undefined;
+}
+
+/** What the text on both sides shows. Undefined if it could be either. */
+export function seamOf(shape: Shape, above: string, below: string, words: Vocabulary): Seam | undefined {
+  const [left, right] = [lastOf(above, /(?<!\S)\S+$/), /^\S+/.exec(below)?.[0] ?? ''];
+  if (shape === 'json' && !isInString(above)) return /\w-?$|-$/.test(left) && /^\w/.test(right) ? 'glued' : undefined;
+  if (shape === 'json' && (left.endsWith('"') || right.startsWith('"') || !/ /.test(lastOf(above, /"[^"]*$/))))
+    return /^(?:\d+\.\d+|root|anon|port|endpoint|BWFW)$/.test(lastOf(above, /[^"]*$/)) && /^\w/.test(right)
+      ? byWords(left, right, words)
+      : (byWords(left, right, words) ?? 'glued');
+  const byGrammar =
+    shape === 'trace' ? inTrace(above, left, right) : shape === 'qemu' ? inQemu(left, right) : undefined;
+  if (byGrammar) return byGrammar;
+  if (shape === 'sysfs' && !/:./.test(left) && left === above.trim()) return 'glued';
+  return byWords(left, right, words);
+}
+
+/** Both halves could be one number. */
+export const mayCutNumber = (above: string, below: string): boolean =>
+  isNumber(lastOf(above, /(?<!\w)\w+$/)) && /^[\da-f]*\d[\da-f]*\b/i.test(below);
+
+/** A dump's groups are all as long as its first, and two spaces set its text off. */
+export function joinedRow(above: string, below: string): string {
+  const [, groups = '', rest = ''] =
+    /^\s*\w+:? +((?:[\da-f]+(?: {1,2}(?=[\da-f]{1,4}(?: |$))|$)?){1,32})(.*)$/i.exec(above) ?? [];
+  const all = groups.trim().split(/ +/);
+  const isFull = all.join('').length >= 32 || rest.trim() !== '';
+  if (isFull) return above + (rest.trim() === '' ? `  ${below.trimStart()}` : below);
+  const isSplit = !/\s$/.test(above) && (all.at(-1)?.length ?? 0) < (all[0]?.length ?? 0) && /^[\da-f]/i.test(below);
+  if (isSplit) return above + below;
+  const isHex = /^\s*(?:[\da-f]{2}){1,2}(?: |$)/i.test(below);
+  return `${above.trimEnd()}${isHex ? ' ' : '  '}${below.trimStart()}`;
+}

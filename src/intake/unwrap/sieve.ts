@@ -1,0 +1,168 @@
+// Keeps of a long log the lines that may matter, as it streams by.
+
+import { checkLength } from '../../base/text.js';
+import { messageIn } from './json-logs.js';
+import { type Budget, checkCount, MAX_KEPT_BYTES } from './limits.js';
+import type { Line } from './line.js';
+import { BLOCKS, finderOf } from './shapes.js';
+
+/** A line with none of these says nothing to any reader. A search that ignores case takes twice as long. */
+const KEYWORDS =
+  /cxl|CXL|dax|DAX|[kh]mem|memdev|decoder|endpoint\d|region\d|mem\d|CEDT|CFMWS|CHBS|CXIMS|SRAT|Linux version|ainted|Hardware Error|AER|ommand line|oft [rR]eserved|target node|Kernel panic|BUG:|WARNING:|Oops|emory block|System RAM|Window base/g;
+/** These are followed by many lines that belong to them. */
+const REPORT = /\b(?:BUG|WARNING|Oops):|Kernel panic|Hardware error from/;
+const REPORT_LINES = 60;
+
+/** What the kernel, syslog or the journal's JSON puts before a message. A program's JSON behind it is no message. */
+const LOG_HEAD =
+  /(?:(?:<\d+>)?\[[ \d.]{5,20}\](?: \S+ (?:kernel|\S+\]):)?|(?:[A-Z][a-z]{2} [ \d]\d |\d{4}-\d\d-\d\dT)\d\d:\d\d:\d\d\S* \S+ [^\s:]+:|\[\w{3} \w{3} [ \d:]{16}\]) (?![ \t]*["{}\]]|[ \t]*\[\r?\n)|\{ ?"(?:_|[A-Z]|log"|pri")|[ \t]+"(?:[_A-Z]+|pri|time|msg|fac)" ?:/y;
+const BLOCK = finderOf([...BLOCKS, 'prompt', 'tool']);
+const FLAGS = /\t\S+[+-] /;
+
+/** How far the lines of a listing, a table or a dump may be from a keyword. A message of the log counts for many. */
+const REACH = 400;
+const MESSAGE_WEIGHT = 50;
+/** A message may be wrapped into this many more lines. */
+const PIECES = 8;
+
+const MAX_COPIES = 20;
+const MAX_REPORT_COPIES = 200;
+/** Of messages that differ only in their numbers. */
+const MAX_ALIKE = 2000;
+const MAX_MESSAGES = 200_000;
+
+const FNV_PRIME = 16_777_619;
+const IS_HEX = Uint8Array.from({ length: 128 }, (_, code) => Number(/[\da-f]/.test(String.fromCharCode(code))));
+
+/** Counts messages by their hashes, so that none of them is held. */
+class Repeats {
+  readonly #copies = new Map<number, number>();
+  readonly #alike = new Map<number, number>();
+  /** Messages that were left out, though none of those kept is the same. */
+  passedOver = 0;
+
+  admits(text: string, start: number, end: number, maxCopies: number): boolean {
+    let [exact, form] = [0, 0];
+    for (let at = start; at < end; at++) {
+      const code = text.charCodeAt(at);
+      exact = Math.imul(exact ^ code, FNV_PRIME);
+      if (code > 127 || !IS_HEX[code]) form = Math.imul(form ^ code, FNV_PRIME);
+    }
+    const [copies, alike] = [this.#copies.get(exact) ?? 0, this.#alike.get(form) ?? 0];
+    if (copies >= maxCopies) return false;
+    if (alike >= MAX_ALIKE) {
+      this.passedOver += Number(copies === 0);
+      return false;
+    }
+    this.#copies.set(exact, copies + 1);
+    if (copies === 0) this.#alike.set(form, alike + 1);
+    return true;
+  }
+}
+
+export class Sieve {
+  readonly kept: Line[] = [];
+  lines = 0;
+  readonly #repeats = new Repeats();
+  /** The start of a line whose end has not come yet. */
+  #partial = '';
+  /** The latest lines that are no messages, in case a keyword follows. */
+  #waiting: Line[] = [];
+  #sinceWaiting = 0;
+  #reach = 0;
+  #pieces = 0;
+  #report = 0;
+  #messages = 0;
+
+  constructor(readonly budget: Budget) {}
+
+  get passedOver(): number {
+    return this.#repeats.passedOver;
+  }
+
+  add(more: string): void {
+    const before = this.lines;
+    const whole = more.lastIndexOf('\n') + 1;
+    checkLength(this.#partial.length, MAX_KEPT_BYTES, 'a line of the input');
+    if (whole > 0) this.#sift(this.#partial + more.slice(0, whole));
+    this.#partial = whole > 0 ? more.slice(whole) : this.#partial + more;
+    this.budget.pass(this.lines - before);
+  }
+
+  end(): void {
+    if (this.#partial) this.add('\n');
+  }
+
+  #sift(text: string): void {
+    const keywordFrom = (at: number): number => {
+      KEYWORDS.lastIndex = at;
+      return KEYWORDS.test(text) ? KEYWORDS.lastIndex - 1 : Infinity;
+    };
+    let keyword = keywordFrom(0);
+    for (let start = 0, end = 0; start < text.length; start = end + 1) {
+      end = text.indexOf('\n', start);
+      this.lines++;
+      if (end === start && this.#reach <= 0) continue;
+      LOG_HEAD.lastIndex = start;
+      const body = LOG_HEAD.test(text) ? LOG_HEAD.lastIndex : start;
+      // A host may be named after its CXL cards.
+      if (keyword < body) keyword = keywordFrom(body);
+      if (body > start) this.#message(text, start, body, end, keyword < end);
+      else this.#other(text.slice(start, end), keyword < end);
+    }
+  }
+
+  #message(text: string, start: number, body: number, end: number, hasKeyword: boolean): void {
+    this.#reach -= MESSAGE_WEIGHT;
+    this.#pieces = 0;
+    this.#sinceWaiting += MESSAGE_WEIGHT;
+    if (!hasKeyword && this.#report <= 0) return;
+    const line = text.slice(start, end);
+    const message = /^\s*[{"]/.test(line) ? messageIn(line) : text.slice(body, end);
+    if (message === undefined) return;
+    KEYWORDS.lastIndex = 0;
+    if (this.#report-- > 0 && !REPORT.test(message)) this.#keep({ text: line, number: this.lines });
+    else if (message.length === end - body || KEYWORDS.test(message)) this.#offer(line, message);
+  }
+
+  #offer(text: string, message: string): void {
+    const isReport = REPORT.test(message);
+    if (!this.#repeats.admits(message, 0, message.length, isReport ? MAX_REPORT_COPIES : MAX_COPIES)) return;
+    checkCount(++this.#messages, MAX_MESSAGES, 'a log', 'different messages about CXL');
+    this.#found(text);
+    if (isReport) this.#report = REPORT_LINES;
+  }
+
+  #other(text: string, hasKeyword: boolean): void {
+    const isBlock = (hasKeyword || this.#reach > 0) && isOfBlock(text);
+    const line = { text, number: this.lines };
+    this.#reach--;
+    if (hasKeyword && isBlock) this.#found(text);
+    else if (hasKeyword) this.#offer(text, text.replace(/^[^a-z]{1,60}|^.{1,100}\d\.\d{6}: /, ''));
+    else if (isBlock || this.#pieces-- > 0 || this.#report-- > 0) {
+      this.#keep(line);
+      if (isBlock) this.#pieces = 2;
+    } else {
+      if (this.#sinceWaiting > REACH) this.#waiting = [];
+      if (this.#waiting.push(line) >= 2 * REACH) this.#waiting = this.#waiting.slice(REACH);
+      this.#sinceWaiting = 0;
+    }
+  }
+
+  /** Keeps a line with a keyword, and the lines of a block above it. */
+  #found(text: string): void {
+    const last = this.kept.at(-1)?.number ?? 0;
+    const above = this.#sinceWaiting > REACH ? [] : this.#waiting.slice(-REACH).filter(({ number }) => number > last);
+    for (const line of above) if (line.number === this.lines - 1 || isOfBlock(line.text)) this.#keep(line);
+    this.#keep({ text, number: this.lines });
+    [this.#waiting, this.#reach, this.#pieces] = [[], REACH, PIECES];
+  }
+
+  #keep({ text, number }: Line): void {
+    this.budget.hold(text.length + 1, 1);
+    // A slice would keep the whole piece of the log alive.
+    this.kept.push({ text: structuredClone(text.endsWith('\r') ? text.slice(0, -1) : text), number });
+  }
+}
+
+const isOfBlock = (text: string): boolean => BLOCK.test(text.slice(0, 400)) || FLAGS.test(text.slice(0, 400));

@@ -1,0 +1,85 @@
+// Joins the lines that a mailer wrapped at a space, or a terminal at a column.
+
+import { remembered } from '../../base/collections.js';
+import { type Break, breaksIn } from './breaks.js';
+import { type Line, LOST, rewritten, type Step } from './line.js';
+import { joinedRow, mayCutNumber } from './seams.js';
+import { finderOf, type Shape, shapeOf } from './shapes.js';
+
+/** Votes from which a width counts as that of a hard fold, and from which it does whatever one seam seems to show. */
+const FOLDED = 3;
+const SURELY_FOLDED = 6;
+
+interface Votes {
+  /** For a fold at this column, and against a wrap at spaces. */
+  fold: number;
+  /** How many lines are surely wrapped, in either way. */
+  wraps: number;
+}
+
+function votesByWidth(breaks: Iterable<Break>): Map<number, Votes> {
+  const all = new Map<number, Votes>();
+  for (const { width, limit, seam, belief } of breaks) {
+    const votes = remembered(all, limit, () => ({ fold: 0, wraps: 0 }));
+    votes.wraps += Number(belief === 'sure');
+    if (width === limit) votes.fold += seam === 'glued' ? FOLDED : seam === 'spaced' ? -2 : 1;
+    // A folded line that ended in a space may have lost it.
+    else if (belief === 'sure' && width !== limit - 1 && seam !== 'glued') votes.fold -= 2;
+  }
+  return all;
+}
+
+/** Undefined if the two are lines of their own after all. */
+function joined(above: Line, below: string, found: Break, { fold, wraps }: Votes): Line | undefined {
+  const { shape, width, limit, seam, belief } = found;
+  const isFolded = width === limit && fold >= FOLDED;
+  const glued = { ...above, text: above.text + below };
+  if (isFolded && fold >= SURELY_FOLDED) return glued;
+  if (belief !== 'sure' && !isFolded && (belief === 'folded' || wraps < 2)) return undefined;
+  if (shape === 'dump') return { ...above, text: joinedRow(above.text, below) };
+  // Some mailers also wrap after a hyphen, and within a word that is longer than a line.
+  const isHyphenated = /\w-/.test(above.text.slice(-2)) && /^[a-z]/.test(below) && shape !== 'detail';
+  const mayBeInWord = width === limit || shape === 'json' || shape === 'qemu';
+  if (isHyphenated || (mayBeInWord && seam === 'glued') || (isFolded && seam !== 'spaced')) return glued;
+  if (width === limit && fold > 0 && !seam && mayCutNumber(above.text, below))
+    return { ...above, text: above.text.replace(/(?<!\w)\w+$/, '') + below.replace(/^\w+/, LOST), isCut: true };
+  return { ...above, text: `${above.text.trimEnd()} ${below.trimStart()}` };
+}
+
+interface MendOptions {
+  /** Of the lines that have just lost a prefix, the widths with it. Only those lines are mended. */
+  readonly widths?: ReadonlyMap<Line, number>;
+  /** Joins only what was surely folded at one column. */
+  readonly onlyFolds?: boolean;
+}
+
+export function mended(lines: readonly Line[], { widths, onlyFolds }: MendOptions = {}): Line[] | undefined {
+  const breaks = breaksIn(lines, widths);
+  const votesAt = votesByWidth(breaks.values());
+  const result: Line[] = [];
+  for (const [index, line] of lines.entries()) {
+    const [above, found] = [result.at(-1), breaks.get(index - 1)];
+    const votes = found && votesAt.get(found.limit);
+    const isWanted = votes && (!onlyFolds || (votes.fold >= SURELY_FOLDED && found.width === found.limit));
+    const whole = above && isWanted ? joined(above, line.text, found, votes) : undefined;
+    if (whole) result.pop();
+    result.push(whole ?? line);
+  }
+  return result.length < lines.length ? result : undefined;
+}
+
+const FILLED: readonly Shape[] = ['logged', 'trace', 'iomem', 'sysfs', 'field'];
+const FINDERS = new Map(FILLED.map((shape) => [shape, finderOf([shape], 'g')]));
+
+/** An editor that fills a paragraph runs its lines together. */
+export const undoFilling: Step = (lines) =>
+  rewritten(lines, (text) => {
+    const shape = shapeOf(text);
+    const finder = shape && FINDERS.get(shape);
+    // An event's name and a field's name are also the second part of a line.
+    const startsAnother = (found: string, at: number): boolean =>
+      /\S\s+$/.test(text.slice(Math.max(0, at - 40), at)) && !/^(?:cxl_|Subtable|Window)/.test(found);
+    return finder
+      ? text.replace(finder, (found, at: number) => (startsAnother(found, at) ? `\n${found}` : found))
+      : text;
+  });
