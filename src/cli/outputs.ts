@@ -12,6 +12,8 @@ const INPUTS = {
   snapshot: 'snapshot',
   from: 'paste',
   input: "command's input",
+  capture: 'capture to judge',
+  firmware: 'firmware image',
 } as const;
 const OUTPUTS = { output: 'snapshot', junit: 'report', record: 'capture', drawing: 'drawing', save: 'log' } as const;
 

@@ -120,16 +120,23 @@ describe('the planner, against brute force', () => {
           yield [item, ...rest];
   }
 
-  /** Tries one layout by the bus's own rules, as an administrator would. */
-  async function works(snapshot, window, type, names, granularity, share) {
+  /**
+   * Tries one layout by the bus's own rules, as an administrator would. `deadEnds` holds how the failed ones began, up
+   * to the device that was refused: whatever begins the same way takes the same steps, and is refused there too.
+   */
+  async function works(snapshot, window, type, names, granularity, share, deadEnds) {
+    const beginning = (count) => [window, share, ...names.slice(0, count)].join();
+    if (names.some((_, count) => deadEnds.has(beginning(count)))) return false;
     const bus = CxlBus.fromSnapshot(snapshot);
-    return onlyCxlError(async () => {
+    let tried = 0;
+    const outcome = await onlyCxlError(async () => {
       const region = await bus.createRegion(window, type);
       if (type === 'pmem') await region.setUuid(UUID);
       await region.setWays(names.length);
       await region.setGranularity(granularity);
       await region.setSize(share * BigInt(names.length));
       for (const [position, name] of names.entries()) {
+        tried++;
         const { decoders, decodersCommitted } = bus.memdev(name).endpoint;
         const decoder = decoders[decodersCommitted] ?? decoders[0];
         for (const each of decoders.slice(decodersCommitted).reverse()) await each.setDpaSize(0);
@@ -140,15 +147,18 @@ describe('the planner, against brute force', () => {
       await region.commit();
       return !findMisroute(region);
     });
+    if (!outcome) deadEnds.add(beginning(tried));
+    return outcome;
   }
 
   async function anyWorks(bus, { type, ways, memdevs }) {
     const snapshot = await takeSnapshot(bus.sysfs);
+    const deadEnds = new Set();
     for (const window of bus.rootDecoders.filter((each) => ways % each.ways === 0)) {
       for (const names of orderings(memdevs ?? bus.memdevs.map(({ name }) => name), ways)) {
         // With no limits on address bits, the smallest granularity is the easiest.
         for (const share of [M256, 2n * M256])
-          if (await works(snapshot, window.name, type, names, window.granularity, share)) return true;
+          if (await works(snapshot, window.name, type, names, window.granularity, share, deadEnds)) return true;
       }
     }
     return false;

@@ -1,18 +1,38 @@
+import { remembered } from '../../src/base/collections.js';
+import { takeTree } from '../../src/bus/snapshot/snapshot.js';
 import { linkOf } from '../../src/bus/sysfs/sysfs.js';
-import { CxlBus, takeSnapshot } from '../../src/index.js';
+import { CxlBus } from '../../src/index.js';
 import { attempt, differ, differInErrno, Tally } from './recording.js';
+
+const isSame = (linux, ours) => linux === ours || (linkOf(ours) !== undefined && linkOf(ours) === linkOf(linux));
 
 export function differInTree(expected, tree) {
   const paths = Object.keys(tree);
   for (const path of paths) {
     const [linux, ours] = [expected.get(path), tree[path]];
-    if (linux !== ours && !(linkOf(ours) !== undefined && linkOf(ours) === linkOf(linux))) {
+    if (!isSame(linux, ours)) {
       const difference = differ(path, linux, ours);
       if (difference) return difference;
     }
   }
   const missing = paths.length === expected.size ? undefined : [...expected.keys()].find((path) => !(path in tree));
   return missing && differ(missing, expected.get(missing), undefined);
+}
+
+const pathsByDevice = new Map();
+
+/** Compares every file without building a tree, which would take most of a replay's time. */
+function showsExactly({ model, view }, expected) {
+  let [count, same] = [0, 0];
+  for (const device of model.devices) {
+    const paths = remembered(pathsByDevice, device.name, () => new Map());
+    view.visitFiles(device, (name, value) => {
+      if (!paths.has(name)) paths.set(name, name ? `devices/${device.name}/${name}` : `devices/${device.name}`);
+      count++;
+      if (isSame(expected.get(paths.get(name)), value)) same++;
+    });
+  }
+  return same === count && count === expected.size && view.foreign.entries.size === 0;
 }
 
 async function differInTranslation(bus, step) {
@@ -45,10 +65,10 @@ export async function replayOn(bus, tree, steps, afterStep = undefined) {
     const what = step.write
       ? `${JSON.stringify(step.value)} to ${step.write}`
       : `translate ${step.translate} ${step.dpa}`;
-    tally.count(
-      `line ${index + 2}, ${what}`,
-      difference ?? differInTree(expected, (await takeSnapshot(bus.sysfs)).tree),
-    );
+    // The tree itself has the last word on a difference, and on the last step.
+    const isSettled = index < steps.length - 1 && showsExactly(bus, expected);
+    const inTree = isSettled ? undefined : differInTree(expected, (await takeTree(bus.sysfs)).tree);
+    tally.count(`line ${index + 2}, ${what}`, difference ?? inTree);
     await afterStep?.(bus, index);
   }
   return tally;

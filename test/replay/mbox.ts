@@ -85,7 +85,9 @@ const STEPS = {
       device.mailbox.queryCmds().map(({ id, flags, sizeIn, sizeOut }) => [id, flags, sizeIn, sizeOut]),
     ),
   async ioctl({ device }, step) {
-    const { returnCode, payload } = await device.mailbox.sendUserCmd({ ...step, payloadIn: fromHex(step.in) });
+    const { id, opcode, sizeOut, flags, reserved } = step;
+    const command = { id, opcode, sizeOut, flags, reserved, payloadIn: fromHex(step.in) };
+    const { returnCode, payload } = await device.mailbox.sendUserCmd(command);
     return differ('reply', [step.returnCode, step.out], [returnCode, toHex(payload)]);
   },
   exclusive: ({ device }, { mask }) =>

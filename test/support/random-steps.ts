@@ -1,5 +1,6 @@
 // What an administrator might do to a bus, rightly or not. Planned writes keep the machine reaching deep states.
-import { CxlBus, planRegion, planTeardown, takeSnapshot } from '../../src/index.js';
+import { takeTree } from '../../src/bus/snapshot/snapshot.js';
+import { CxlBus, planRegion, planTeardown } from '../../src/index.js';
 import { attempt } from '../replay/recording.js';
 import { decodersOf } from './operations.js';
 
@@ -49,7 +50,7 @@ function noise(bus, pick) {
 }
 
 async function planned(bus, pick, plan) {
-  const { result } = await attempt(async () => plan(CxlBus.fromSnapshot(await takeSnapshot(bus.sysfs))));
+  const { result } = await attempt(async () => plan(CxlBus.fromSnapshot(await takeTree(bus.sysfs))));
   const steps = (result?.writes ?? []).map(({ path, text }) => ({ write: path, value: text }));
   // Now and then, two steps swap places or one is forgotten.
   const [a, b] = [pick([...steps.keys()]), pick([...steps.keys()])];

@@ -91,15 +91,21 @@ export class ModelSysfs implements Sysfs {
     const tree: Record<string, TreeValue> = Object.fromEntries(this.foreign.entries);
     for (const device of this.#model.devices) {
       const base = `devices/${device.name}`;
-      const overrides = this.foreign.overrides(device, true);
-      for (const [name, attribute] of attributesOf(device)) {
-        const value = overrides?.has(name) ? undefined : treeValueOf(device, name, attribute);
-        if (value !== undefined) tree[name ? `${base}/${name}` : base] = value;
-      }
-      for (const [name, value] of overrides ?? [])
-        if (value !== undefined) tree[name ? `${base}/${name}` : base] = value;
+      this.visitFiles(device, (name, value) => {
+        tree[name ? `${base}/${name}` : base] = value;
+      });
     }
     return { tree, facts: factsOf(this.#model) };
+  }
+
+  /** Every file of a device, as a snapshot holds it. The empty name is its link in `devices`. */
+  visitFiles(device: BusDevice, visit: (name: string, value: TreeValue) => void): void {
+    const overrides = this.foreign.overrides(device, true);
+    for (const [name, attribute] of attributesOf(device)) {
+      const value = overrides?.has(name) ? undefined : treeValueOf(device, name, attribute);
+      if (value !== undefined) visit(name, value);
+    }
+    for (const [name, value] of overrides ?? []) if (value !== undefined) visit(name, value);
   }
 
   #file(path: string): Node {

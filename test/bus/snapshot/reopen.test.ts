@@ -1,18 +1,23 @@
 // Every state that Linux or the model can reach opens as a snapshot, and goes on as if it had never been saved.
+
 import { readdirSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { applyPlan, CxlBus, diagnose, planTeardown, takeSnapshot } from '../../../src/index.js';
+import { takeTree } from '../../../src/bus/snapshot/snapshot.js';
+import { applyPlan, CxlBus, diagnose, planTeardown } from '../../../src/index.js';
 import { applyStep, differInTree } from '../../replay/bus.js';
 import { attempt, readRecording } from '../../replay/recording.js';
 import { cxlCore } from '../../support/cli.js';
 import { enumerated, fromRoot, scratchFolder } from '../../support/helpers.js';
 import { ODD_OPERATIONS, OPERATIONS } from '../../support/operations.js';
 
+const isLong = Boolean(process.env.TEST_LONG);
+/** Recordings of one machine and kernel differ only by their seed, so a short run takes the first of each. */
 const recordings = readdirSync(fromRoot('test/recordings'), { recursive: true }).filter((name) =>
-  name.includes('bus-'),
+  (isLong ? /bus-/ : /bus-.*-1\.jsonl/).test(name),
 );
-const STEPS = process.env.TEST_LONG ? Infinity : 80;
+const STEPS = isLong ? Infinity : 80;
+const RUNS = Math.ceil(fc.readConfigureGlobal().numRuns / (isLong ? 4 : 10));
 const open = (snapshot) => CxlBus.fromSnapshot(JSON.parse(JSON.stringify(snapshot)));
 
 async function tearDown(bus) {
@@ -36,12 +41,12 @@ it.each(recordings)('%s goes on as Linux did, saved and reopened at every step',
     if (!step.write) continue;
     const bus = CxlBus.fromSnapshot(snapshot);
     const difference = await applyStep(bus, step, expected);
-    snapshot = await takeSnapshot(bus.sysfs);
+    snapshot = await takeTree(bus.sysfs);
     expect(difference ?? differInTree(expected, snapshot.tree), `line ${index + 2}`).toBeUndefined();
     if (!(step.set || step.gone) || index % 8 !== 0) continue;
     // A snapshot of a real host has the tree, and nothing of the driver's private state.
     const real = CxlBus.fromSnapshot({ version: 1, tree: snapshot.tree, facts });
-    expect(differInTree(expected, (await takeSnapshot(real.sysfs)).tree), `line ${index + 2}`).toBeUndefined();
+    expect(differInTree(expected, (await takeTree(real.sysfs)).tree), `line ${index + 2}`).toBeUndefined();
     await tearDown(real);
   }
 });
@@ -75,7 +80,7 @@ it.each([...Object.keys(MACHINES).map((name) => [name, undefined]), ['firmware',
     await fc.assert(
       fc.asyncProperty(fc.array(fc.noBias(step), { minLength: 25, maxLength: 40 }), async (steps) => {
         const { bus: live } = await enumerated(MACHINES[name], { kernel });
-        let copy = open(await takeSnapshot(live.sysfs));
+        let copy = open(await takeTree(live.sysfs));
         for (const [index, a, b] of steps) {
           const [here, there] = [
             await attempt(() => all[index](live, a, b)),
@@ -83,19 +88,17 @@ it.each([...Object.keys(MACHINES).map((name) => [name, undefined]), ['firmware',
           ];
           expect(here.errno ?? '').not.toMatch(/crash/);
           expect(there.errno, here.message ?? there.message).toBe(here.errno);
-          const snapshot = await takeSnapshot(copy.sysfs);
-          const { tree, facts } = await takeSnapshot(live.sysfs);
+          const snapshot = await takeTree(copy.sysfs);
+          const { tree, facts } = await takeTree(live.sysfs);
           expect(differInTree(new Map(Object.entries(tree)), snapshot.tree)).toBeUndefined();
           expect(snapshot.facts).toEqual(facts);
           for (const kind of Object.keys(facts.hidden ?? {})) kinds.add(kind);
           copy = open(snapshot);
         }
-        await tearDown(
-          CxlBus.fromSnapshot({ version: 1, tree: (await takeSnapshot(copy.sysfs)).tree, facts: { kernel } }),
-        );
+        await tearDown(CxlBus.fromSnapshot({ version: 1, tree: (await takeTree(copy.sysfs)).tree, facts: { kernel } }));
         await tearDown(copy);
       }),
-      { numRuns: fc.readConfigureGlobal().numRuns / 4 },
+      { numRuns: RUNS },
     );
     expect([...kinds]).toEqual(expect.arrayContaining(['claims', 'departed', 'registers']));
   },
