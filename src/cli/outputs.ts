@@ -17,8 +17,12 @@ const INPUTS = {
 } as const;
 const OUTPUTS = { output: 'snapshot', junit: 'report', record: 'capture', drawing: 'drawing', save: 'log' } as const;
 
-export type FileOptions = { readonly [K in Exclude<keyof typeof INPUTS, 'from'> | keyof typeof OUTPUTS]?: string } & {
+export type FileOptions = {
+  readonly [K in Exclude<keyof typeof INPUTS, 'from' | 'firmware'> | keyof typeof OUTPUTS]?: string;
+} & {
   readonly from?: readonly string[];
+  /** For `list` it is a switch, and names no file. */
+  readonly firmware?: string | boolean;
 };
 
 /** The same for every way to spell a file, links included. Undefined for a device or a pipe, which lose nothing. */
@@ -35,7 +39,9 @@ export async function checkOutputs(options: FileOptions): Promise<void> {
       throw new UsageError(`--${flag} needs a file, because the result goes to standard output`);
   const given = (kinds: Readonly<Record<string, string>>): { path: string; kind: string }[] =>
     Object.entries(options).flatMap(([flag, paths]) =>
-      [paths].flat().flatMap((path) => (kinds[flag] && path ? [{ path, kind: kinds[flag] }] : [])),
+      [paths]
+        .flat()
+        .flatMap((path) => (kinds[flag] && path && typeof path === 'string' ? [{ path, kind: kinds[flag] }] : [])),
     );
   const outputs = given(OUTPUTS).filter(({ path }) => path !== '-');
   if (outputs.length === 0) return;

@@ -19,8 +19,6 @@ export const providerOf = ({ uport }: Port): string => PROVIDERS[lastSegment(upo
 export const hostOf = ({ path }: Memdev): string => lastSegment(parentPathOf(path));
 export const hasSerial = (bus: CxlBus, memdev: Memdev, text: string): boolean =>
   bus.knows(memdev, 'serial') && trySize(text) === memdev.serial;
-/** The ways to write a PCI address: whole, and without segment 0. */
-export const spellingsOf = (address: string): string[] => [address, address.replace(/^0000:/, '')];
 const classOf = ({ kind }: Port): string => (kind === 'host-bridge' ? 'switch' : kind);
 const numberIn = ({ name }: { readonly name: string }): string => name.replace(/^[a-z]+/, '');
 const upFrom = (port: Port | undefined): Port[] => (port ? [port, ...upFrom(port.parent)] : []);
