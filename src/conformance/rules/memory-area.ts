@@ -1,7 +1,33 @@
 // The rules for the commands of a memory device.
 import type { Rule } from '../rule.js';
 import { dynamicCapacityRules } from './dynamic-capacity.js';
+import { extentUpdateRules } from './extent-updates.js';
 import { identityRules } from './identity.js';
-import { mediaRules } from './media.js';
+import { labelRules } from './labels.js';
+import { lockingRules } from './locking.js';
+import { mediaOperationRules } from './media-operation.js';
+import { partitionRules } from './partitions.js';
+import { passphraseRules } from './passphrases.js';
+import { poisonRules } from './poison.js';
+import { injectionRules } from './poison-injection.js';
+import { poisonLimitRules } from './poison-limits.js';
+import { qosRules } from './qos.js';
+import { sanitizeRules } from './sanitize.js';
+import { scanRules } from './scan.js';
 
-export const memoryAreaRules: readonly Rule[] = [...identityRules, ...mediaRules, ...dynamicCapacityRules];
+export const memoryAreaRules: readonly Rule[] = [
+  ...identityRules,
+  ...partitionRules,
+  ...labelRules,
+  ...poisonRules,
+  ...injectionRules,
+  ...poisonLimitRules,
+  ...scanRules,
+  ...sanitizeRules,
+  ...mediaOperationRules,
+  ...passphraseRules,
+  ...lockingRules,
+  ...qosRules,
+  ...dynamicCapacityRules,
+  ...extentUpdateRules,
+];

@@ -1,0 +1,108 @@
+// Holds a command to one return code, where a sequence has brought the device into a known state.
+
+import type { Command } from '../../mbox/command.js';
+import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
+import type { Exchange } from '../link.js';
+import { meansNotNow, type Probe } from '../probe.js';
+import { expect, Failure, skipUnless } from '../verdict.js';
+
+type CodeName = keyof typeof ReturnCode;
+
+/** These say nothing of the request or of the state that a rule has set up. */
+const PASSING: readonly number[] = [ReturnCode.RetryRequired, ReturnCode.Busy, ReturnCode.Interrupted];
+
+/** A command with its input. */
+export interface Call {
+  readonly command: Command;
+  readonly input: unknown;
+}
+
+export const call = <In>(command: Command<In, unknown>, input?: NoInfer<In>): Call => ({ command, input });
+
+/** The code with which a command ends, so that nothing is left running, not even what should have been refused. */
+export async function outcomeOf(probe: Probe, { command, input }: Call): Promise<number> {
+  const reply = await probe.ask(command, input);
+  const evidence = probe.last;
+  const returnCode = await probe.waitFor(command, reply);
+  probe.last = evidence;
+  return returnCode;
+}
+
+const wording = ({ command }: Call, code: CodeName, when: string): string =>
+  `${command.name} to answer ${describeReturnCode(ReturnCode[code])} ${when}`;
+
+/** For a code that the text names. `when` ends the sentence, as "while the device is locked" does. */
+export async function mustAnswer(probe: Probe, sent: Call, code: CodeName, when: string): Promise<void> {
+  const returnCode = await outcomeOf(probe, sent);
+  const answer = describeReturnCode(returnCode);
+  skipUnless(!PASSING.includes(returnCode), `${sent.command.name} answers ${answer}`);
+  expect(returnCode === ReturnCode[code], wording(sent, code, when), answer, 'error');
+}
+
+/** For a request that cannot be right, and for which the text names no code: another than `code` is only a warning. */
+export async function mustRefuse(probe: Probe, sent: Call, code: CodeName, when: string): Promise<void> {
+  const returnCode = await outcomeOf(probe, sent);
+  if (returnCode === ReturnCode[code]) return;
+  const answer = describeReturnCode(returnCode);
+  const hasOtherCause = meansNotNow(returnCode) || returnCode === ReturnCode.InjectPoisonLimitReached;
+  skipUnless(!hasOtherCause, `${sent.command.name} answers ${answer}`);
+  throw new Failure(wording(sent, code, when), answer, isAccepted(returnCode) ? 'error' : 'warning');
+}
+
+/** Judges each call that the device lists. A warning hides no error that comes after it. */
+export async function forEachListed(
+  probe: Probe,
+  calls: readonly Call[],
+  judge: (sent: Call) => Promise<void>,
+): Promise<void> {
+  const enabled = await probe.enabled();
+  let doubt: { warning: Failure; evidence: Exchange | undefined } | undefined;
+  for (const sent of calls.filter(({ command }) => enabled.lists(command))) {
+    try {
+      await judge(sent);
+    } catch (error) {
+      if (!(error instanceof Failure && error.severity === 'warning')) throw error;
+      doubt ??= { warning: error, evidence: probe.last };
+    }
+  }
+  if (!doubt) return;
+  probe.last = doubt.evidence;
+  throw doubt.warning;
+}
+
+export async function isRunning(probe: Probe, { opcode }: Command): Promise<boolean> {
+  const evidence = probe.last;
+  const status = await probe.status();
+  probe.last = evidence;
+  return status.opcode === opcode && status.percent < 100 && status.running !== false;
+}
+
+/** Starts a command that must succeed, runs `meanwhile` if it goes on in the background, and waits for its end. */
+export async function whileRunning(
+  probe: Probe,
+  { command, input }: Call,
+  meanwhile?: () => Promise<void>,
+): Promise<void> {
+  // What cannot be followed is not started.
+  await probe.status();
+  const reply = await probe.ask(command, input);
+  let { returnCode } = reply;
+  try {
+    if (returnCode === ReturnCode.BackgroundStarted) await meanwhile?.();
+  } finally {
+    const evidence = probe.last;
+    returnCode = await probe.waitFor(command, reply);
+    probe.last = evidence;
+  }
+  await probe.payloadOf(command, { ...reply, returnCode });
+}
+
+/** The calls that succeed now. Only of those can it be said that another state changes their answer. */
+export async function working(probe: Probe, calls: readonly Call[]): Promise<Call[]> {
+  const found: Call[] = [];
+  await forEachListed(probe, calls, async (sent) => {
+    if ((await outcomeOf(probe, sent)) === ReturnCode.Success) found.push(sent);
+  });
+  skipUnless(found.length > 0, 'none of the commands that it would try works beforehand');
+  return found;
+}

@@ -1,0 +1,187 @@
+import { sameBytes } from '../../base/bytes.js';
+import { hex, listOf } from '../../base/format.js';
+import { commands as c } from '../../mbox/catalogue.js';
+import { POISON_LINE } from '../../mbox/commands/poison.js';
+import { ReturnCode } from '../../mbox/return-codes.js';
+import type { Probe } from '../probe.js';
+import { type Rule, rule, shall } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
+import { call, forEachListed, mustAnswer, mustRefuse } from './answers.js';
+import { markMedia, randomBytes, readLine, writeLine } from './data-bench.js';
+import { endOfMedia, needsHarmlessReset, persistentRange } from './media.js';
+import { covers, lineAt, type PoisonBench, poisonRange, volatileRange, withPoison } from './poison-bench.js';
+import { takeEvents } from './poison-events.js';
+
+const LIST = shall('CXL 3.1 §8.2.9.9.4.1, Tables 8-138 and 8-140', 'destructive');
+const INJECT = shall('CXL 3.1 §8.2.9.9.4.2', 'destructive');
+const BOTH = shall('CXL 3.1 §8.2.9.9.4.2 and §8.2.9.9.4.3', 'destructive');
+const ZEROS = new Uint8Array(POISON_LINE);
+
+async function injectAndClear(bench: PoisonBench): Promise<void> {
+  const [first, second, last] = [bench.line(1), bench.line(2), bench.line(4)];
+  await bench.inject(last, first, second);
+  await bench.expectListed([first, second, last], 'after injecting it');
+  await bench.expectListed([first, second, last], 'when it is read again');
+  await bench.clear(first);
+  await bench.expectListed([second, last], `after clearing ${hex(first)}`);
+  await bench.clear(last);
+  await bench.clear(second);
+  await bench.expectListed([], 'after clearing it');
+}
+
+async function expectEvent(bench: PoisonBench, isVolatile: boolean): Promise<void> {
+  const { probe } = bench;
+  const dpa = bench.line(0);
+  await takeEvents(probe, 'info');
+  await bench.inject(dpa);
+  const records = await takeEvents(probe, 'info', { wait: true });
+  probe.last = undefined;
+  const wanted = `an event for ${hex(dpa)} in the informational log`;
+  expect(records.length > 0, wanted, 'none');
+  const onMedia = records.flatMap((record) => ('address' in record ? [record] : []));
+  // A vendor's own record may be the event, and cannot be read.
+  if (onMedia.length === 0 && records.some(({ kind }) => kind === 'generic')) return;
+  const event = onMedia.find(({ address }) => address.dpa === dpa);
+  expect(event, wanted, `events for ${listOf(onMedia.map(({ address }) => hex(address.dpa))) || 'no address'}`);
+  const says = event.address.flags.includes('volatile');
+  expect(says === isVolatile, `the event to have a Volatile flag of ${Number(isVolatile)}`, Number(says));
+  const { transaction } = event;
+  expect(
+    transaction === 'host-inject-poison' || transaction === 'unknown',
+    'the transaction host-inject-poison',
+    transaction,
+  );
+}
+
+/** Runs `work` in the volatile partition, if the device injects and lists poison there. */
+async function inVolatile(probe: Probe, count: number, work: (bench: PoisonBench) => Promise<void>): Promise<void> {
+  await probe.needs(c.getPoisonList);
+  await probe.needsUnlocked();
+  const attempt = async (bench: PoisonBench): Promise<void> => {
+    const { returnCode } = await bench.tryInject(bench.line(0));
+    skipUnless(returnCode === ReturnCode.Success, 'the device injects no poison in its volatile capacity');
+    await bench.clear(bench.line(0));
+    await work(bench);
+  };
+  await withPoison(probe, count, attempt, await volatileRange(probe));
+}
+
+async function reachesData(probe: Probe): Promise<void> {
+  await probe.needs(c.injectPoison, c.clearPoison);
+  const range = await poisonRange(probe);
+  const mark = (await markMedia(probe)).find(({ dpa }) => covers([range], dpa));
+  skipUnless(mark, 'no line in reach of the host has its poison listed');
+  const { dpa } = mark;
+  const work = async (bench: PoisonBench): Promise<void> => {
+    await bench.inject(dpa);
+    const poisoned = await readLine(probe, dpa);
+    probe.last = undefined;
+    expect(!poisoned, `a read of DPA ${hex(dpa)} to give poison`, 'data');
+    const data = randomBytes();
+    await bench.clear(dpa, data);
+    const cleared = await readLine(probe, dpa);
+    probe.last = undefined;
+    expect(
+      cleared && sameBytes(cleared, data),
+      'the data that Clear Poison carried',
+      cleared ? 'other data' : 'poison',
+    );
+    await bench.inject(dpa);
+    await writeLine(probe, dpa, data);
+    if (await readLine(probe, dpa)) await bench.expectListed([], 'once the host has overwritten the line');
+    else expect(false, 'data, once the host has overwritten the line', 'poison', 'warning');
+  };
+  await withPoison(probe, 1, work, lineAt(dpa));
+}
+
+export const injectionRules: readonly Rule[] = [
+  rule('poison.inject-clear', 'Injected poison is listed until it is cleared', BOTH, (probe) =>
+    withPoison(probe, 5, injectAndClear),
+  ),
+  rule('poison.inject-volatile', 'A device that lists volatile ranges lists their poison', LIST, (probe) =>
+    inVolatile(probe, 5, injectAndClear),
+  ),
+  rule('poison.source', 'Injected poison has the source "injected"', INJECT, (probe) =>
+    withPoison(probe, 1, async (bench) => {
+      await bench.inject(bench.line(0));
+      for (const { source } of await bench.expectListed([bench.line(0)], 'after injecting it'))
+        expect(source === 'injected', 'the source injected', source);
+    }),
+  ),
+  rule('poison.range', 'The poison list keeps to its range, to the line', LIST, (probe) =>
+    withPoison(probe, 7, async (bench) => {
+      const [before, middle, after] = [bench.line(1), bench.line(3), bench.line(5)];
+      await bench.inject(before, middle, after);
+      await bench.expectListed([middle], 'of the lines between two others', bench.span(2, 3));
+      await bench.expectListed([before, middle, after], 'of a range that begins and ends in poison', bench.span(1, 5));
+      await bench.expectListed([], 'of one line', bench.span(4, 1));
+    }),
+  ),
+  rule('poison.repeat', 'Injecting or clearing twice is no error', BOTH, (probe) =>
+    withPoison(probe, 1, async (bench) => {
+      const dpa = bench.line(0);
+      await bench.inject(dpa);
+      await mustAnswer(probe, call(c.injectPoison, { dpa }), 'Success', 'for a line that is poisoned already');
+      await bench.expectListed([dpa], 'after injecting it twice');
+      await bench.clear(dpa);
+      await bench.expectListed([], 'after clearing it once');
+      await mustAnswer(probe, call(c.clearPoison, { dpa, data: ZEROS }), 'Success', 'for a line with no poison');
+      await bench.expectListed([], 'after clearing it twice');
+    }),
+  ),
+  rule('poison.bad-address', 'Poison is neither injected nor cleared past the end', BOTH, async (probe) => {
+    await probe.needs(c.injectPoison, c.clearPoison);
+    await probe.needsUnlocked();
+    const dpa = await endOfMedia(probe);
+    const [inject, clear] = [call(c.injectPoison, { dpa }), call(c.clearPoison, { dpa, data: ZEROS })];
+    let wasTaken = false;
+    const judge = (): Promise<void> =>
+      forEachListed(probe, [inject, clear], async (sent) => {
+        wasTaken = true;
+        await mustRefuse(probe, sent, 'InvalidPhysicalAddress', `for ${hex(dpa)}, which is past the end`);
+        wasTaken = false;
+      });
+    const isListed = async (): Promise<boolean> => {
+      const { returnCode, payload } = await probe.ask(c.getPoisonList, lineAt(dpa));
+      return returnCode === ReturnCode.Success && covers(c.getPoisonList.output.decode(payload).records, dpa);
+    };
+    await probe.restoring(judge, [
+      {
+        what: 'the poison past the end',
+        put: async () => wasTaken && probe.ask(clear.command, clear.input),
+        isBack: async () => !wasTaken || !(await isListed()),
+      },
+    ]);
+  }),
+  rule('poison.event', 'An injection is logged as an informational event', INJECT, async (probe) => {
+    await probe.needs(c.getEventRecords, c.clearEventRecords);
+    const { start } = await persistentRange(probe);
+    await withPoison(probe, 1, (bench) => expectEvent(bench, bench.line(0) < start));
+  }),
+  rule('poison.event-volatile', 'The event of an injection in volatile memory says so', INJECT, async (probe) => {
+    await probe.needs(c.getEventRecords, c.clearEventRecords);
+    await inVolatile(probe, 1, (bench) => expectEvent(bench, true));
+  }),
+  rule('poison.data', 'The host reads poison once it is injected, and data once it is cleared', BOTH, reachesData),
+  rule(
+    'poison.reset',
+    'Injected poison outlasts a reset if Identify says so, and only then',
+    shall('CXL 3.1 §8.2.9.9.1.1, Table 8-127', 'destructive'),
+    async (probe) => {
+      await needsHarmlessReset(probe);
+      const persists = (await probe.identity()).poisonCapabilities.includes('injects-persistent');
+      const isVolatile = (await persistentRange(probe)).size === 0n;
+      skipUnless(!persists || !isVolatile, 'the device has no persistent capacity');
+      await withPoison(probe, 1, async (bench) => {
+        await bench.inject(bench.line(0));
+        skipUnless(
+          covers((await probe.get(c.getPoisonList, bench.area)).records, bench.line(0)),
+          'the poison is not listed',
+        );
+        await probe.reset();
+        const claim = `after a reset, with Injects Persistent Poison ${persists ? 'set' : 'clear'}`;
+        await bench.expectListed(persists ? [bench.line(0)] : [], claim);
+      });
+    },
+  ),
+];
