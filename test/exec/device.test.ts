@@ -189,10 +189,10 @@ describe('no process is left behind', () => {
 
   it('by Ctrl-C', async () => {
     const { command, running } = stubborn();
-    const script = `import { startDevice } from ${JSON.stringify(fromRoot('src/exec/device.ts'))};
+    const script = `import { startDevice } from ${JSON.stringify(fromRoot('dist/linux.js'))};
       await startDevice(process.argv[1]);
       console.log('started');`;
-    const parent = spawn(process.execPath, ['--import=tsx', '--input-type=module', '-e', script, command]);
+    const parent = spawn(process.execPath, ['--input-type=module', '-e', script, command]);
     await once(parent.stdout, 'data');
     expect(running()).toEqual([true, true]);
     parent.kill('SIGINT');
