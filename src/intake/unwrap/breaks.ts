@@ -3,6 +3,7 @@
 import { type Line, widthOf } from './line.js';
 import { isInString, type Seam, seamOf, type Vocabulary, vocabularyOf } from './seams.js';
 import { type Shape, shapeOf } from './shapes.js';
+import { hasCodes, plainText } from './terminal.js';
 
 const MIN_WIDTH = 30;
 const MAX_WORD_WRAP = 200;
@@ -15,12 +16,14 @@ const FLAGS = /^\s+(?:[A-Z]\w*(?: \w+){0,3}:[ \t]|[\w/]+[+-] )/;
 const ARGUMENTS = /^(?:\s*(?:-[\w=.-]+|(?:mem|region|decoder|dax|port|endpoint)[\d.]+|\d\w*|p?mem|ram|\\)(?= |$))+\s*$/;
 const QEMU_ARGUMENTS = /^\s*(?:\\\s*$|\S*[,=]|[^A-Z]*\s-\w)/;
 /** Prose, an ellipsis, a signature, or the next line of a script. */
-const OTHER_TEXT = /^\s*(?:[A-Z][a-z']*(?:[ ,.!?]|$)|\.\.|\[\.|--\s*$|[A-Z_]+\+?=|\w+\+?=["(])/;
+const OTHER_TEXT =
+  /^\s*(?:(?:I|A|An|Any\w*|The\w*|Th[ai][st]|It|Is|My|We|You|Wh\w+|How|Does|Can|Could|And|But|So|Also|On|Here|Hi|Hello|Thanks?|Regards|Best|Cheers)\b|[A-Z][a-z]* .*[?:]$|\.\.|\[\.|--\s*$|[A-Z_]+\+?=|\w+\+?=["(])/;
 const EVENT = /\bcxl_\w+: (?:memdev|device)=/;
 
 /** Undefined for what may be the rest of the line above. */
 export const byShape = ({ text, isLogged }: Line): Shape | undefined =>
-  shapeOf(text) ?? (isLogged ? 'logged' : text.startsWith('\t') || FLAGS.test(text) ? 'detail' : undefined);
+  shapeOf(hasCodes(text) ? plainText(text) : text) ??
+  (isLogged ? 'logged' : text.startsWith('\t') || FLAGS.test(text) ? 'detail' : undefined);
 
 export interface Break {
   /** Of the line that the pieces belong to. */
@@ -46,6 +49,8 @@ interface Ending {
   readonly isBetween: boolean;
 }
 
+const indentOf = (text: string): number => widthOf(/^\s*/.exec(text)?.[0] ?? '');
+
 /** JSON may be wrapped between any two of its tokens, and needs joining only within one. */
 function beliefInJson({ above, below, next, isAtLimit }: Ending): Break['belief'] | undefined {
   const isMember = /^\s*"\w+":/.test(below);
@@ -57,27 +62,38 @@ function beliefInJson({ above, below, next, isAtLimit }: Ending): Break['belief'
 function beliefIn(ending: Ending): Break['belief'] | undefined {
   const { shape, above, below, next, isAtLimit, isFull, isBetween } = ending;
   if (shape === 'json') return beliefInJson(ending);
-  if (shape === 'hex' || (shape === 'qemu' && /\\\s*$/.test(above)) || !(isFull || isAtLimit)) return undefined;
+  if (shape === 'hex' || (shape === 'qemu' && /\\\s*$/.test(above))) return undefined;
+  // A line that was wrapped twice has short pieces in its middle.
+  if (!isFull && !isAtLimit)
+    return /logged|message/.test(shape) && !next && /^\s*[a-z]/.test(below) ? 'likely' : undefined;
+  if (shape === 'prompt' && ARGUMENTS.test(below)) return 'sure';
   const ifFolded = isAtLimit ? 'folded' : undefined;
   // The rest of a line may happen to look like the start of another kind.
   if (next && next !== shape && isBetween && (shape === 'dump' || (shape === 'logged' && next === 'message')))
     return 'sure';
   if (next === 'detail' && !shapeOf(below) && /^ \S/.test(below)) return ifFolded;
+  if (next === 'detail' && !shapeOf(below) && !/^\s*[\w ]+:/.test(below) && indentOf(below) === indentOf(above))
+    return 'likely';
   if (next === 'qemu' && /^ ?-/.test(below) && !/\s/.test(above.slice(-1))) return ifFolded;
-  if (next) return undefined;
+  if (next === 'json' && /^\]/.test(below) && /\[[^\]]+$/.test(above.slice(-200))) return 'sure';
+  if (next === 'trace' && shape === 'trace' && /\d: ?$/.test(above.slice(-3))) return 'sure';
+  if (next === 'oops' && shape === 'logged' && isBetween) return 'sure';
+  if (next && !(next === 'sysfs' && shape !== 'sysfs' && !/:\S/.test(below))) return undefined;
   switch (shape) {
     case 'prompt':
-      return ARGUMENTS.test(below) ? 'sure' : ifFolded;
+      return ifFolded;
+    case 'iomem':
+      return isBetween || /^\s*(?:[^A-Z]|RAM|Window|Reserved|Bus|CXL|System|Soft)/.test(below) ? 'sure' : ifFolded;
     case 'qemu':
       return (QEMU_ARGUMENTS.test(below) && !OTHER_TEXT.test(below)) || /\s-\w*\s*$/.test(above) ? 'sure' : 'likely';
     case 'trace':
-      return /\w=|'/.test(below) ? 'sure' : 'likely';
+      return /\w=|'|^[\da-f ]+$|^\.\.\./.test(below) || isInString(above, "'") ? 'sure' : ifFolded;
     case 'sysfs':
       return !/:\S/.test(above) || /^[\da-fx,]+$/.test(below) ? 'sure' : ifFolded;
     case 'dump':
       return /^(?:\*|[\da-f]{6,8})$/.test(below) && !isBetween ? undefined : isBetween ? 'sure' : 'likely';
     default:
-      return isBetween || !OTHER_TEXT.test(below) ? 'sure' : 'likely';
+      return isBetween || /[:,] ?$/.test(above.slice(-2)) || !OTHER_TEXT.test(below) ? 'sure' : 'likely';
   }
 }
 
@@ -114,8 +130,13 @@ function* blocksOf(lines: readonly Line[], widths: ReadonlyMap<Line, number> | u
   yield block;
 }
 
-const limitOf = (block: readonly Piece[]): number =>
-  block.reduce((most, { shape, hadPrefix, width }) => ((hadPrefix ?? shape) ? Math.max(most, width) : most), 0);
+/** A mailer leaves a word that is longer than a line whole, so such a line says nothing of the limit. */
+function limitOf(block: readonly Piece[]): number {
+  const isLongWord = ({ text }: Piece, at: number): boolean =>
+    !/\S\s+\S/.test(text) && block[at + 1]?.shape !== undefined;
+  const starts = block.filter((piece, at) => (piece.hadPrefix ?? piece.shape) && !isLongWord(piece, at));
+  return starts.reduce((most, { width }) => Math.max(most, width), 0);
+}
 
 /** By the index of the line that ends there. With `widths`, only in the lines that have just lost a prefix. */
 export function breaksIn(lines: readonly Line[], widths?: ReadonlyMap<Line, number>): Map<number, Break> {

@@ -1,7 +1,6 @@
 // intake/unwrap: from what a mail, a console, a web page or an archiver made of a text, back to its lines.
 // Start here, with the containers. peel.ts has the carriers of a text, and sieve.ts what is kept of a long log.
 
-import { groupBy } from '../../base/collections.js';
 import { isTar, type Member, membersOf, useOf } from './archive.js';
 import { type Compression, closedFormatOf, compressionOf, type Damage, unpacked } from './compression.js';
 import { bytesOf, checkedInput, type PasteFolder, type PasteInput } from './inputs.js';
@@ -9,6 +8,7 @@ import { Budget, MAX_KEPT_BYTES, MAX_NESTING, MAX_WHOLE_BYTES } from './limits.j
 import type { Line } from './line.js';
 import { isMail, readMail } from './mail.js';
 import { peel } from './peel.js';
+import { bySpeaker } from './prefixes.js';
 import { type Chunks, chunksOf, collect, peek } from './streams.js';
 import { decoded, isBinary, isOwnFile, sifted, wholeLines } from './text.js';
 
@@ -163,10 +163,7 @@ export class Unwrapper {
 
   async #text(given: readonly Line[], origin: Origin): Promise<Item[]> {
     const { lines, enclosures } = await peel(given);
-    const bySpeaker = groupBy(lines, ({ speaker }) => speaker);
-    const isMixed = bySpeaker.size - Number(bySpeaker.has(undefined)) > 1;
-    const texts = isMixed ? [...bySpeaker.values()] : [lines];
-    const found: Item[][] = [texts.map((each) => ({ ...at(origin), kind: 'text', lines: each }))];
+    const found: Item[][] = [bySpeaker(lines).map((each) => ({ ...at(origin), kind: 'text', lines: each }))];
     for (const { number, bytes } of enclosures)
       found.push(
         await this.#attachment(bytes, { ...within(origin, 'text', `base64 from line ${number}`), isMember: true }),

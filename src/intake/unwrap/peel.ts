@@ -1,19 +1,22 @@
 // Undoes the carriers of a text from the outside in, until none is left.
 
 import { type Enclosure, takeBase64, undoQuotedPrintable } from './encodings.js';
+import { undoFilling } from './filling.js';
 import { hasEntities, undoHtml } from './html.js';
 import { undoJsonLogs } from './json-logs.js';
 import { type Line, rewritten, type Step } from './line.js';
 import { undoDiff, undoPrefix, undoWholePrefix } from './prefixes.js';
 import { withoutRepeats } from './repeats.js';
 import { hasCodes, undoTerminal } from './terminal.js';
-import { mended, undoFilling } from './wraps.js';
+import { mended } from './wraps.js';
 
 const MAX_LAYERS = 48;
 
+const undoFolds: Step = (lines) => mended(lines, { onlyFolds: true });
+
 /** A fold may have cut a code or an entity in two, and counted its letters. */
 const undoFoldOfCodes: Step = (lines) =>
-  lines.some(({ text }) => hasCodes(text) || hasEntities(text)) ? mended(lines, { onlyFolds: true }) : undefined;
+  lines.some(({ text }) => hasCodes(text) || hasEntities(text)) ? undoFolds(lines) : undefined;
 
 const FENCE = /^[ \t]{0,16}(?:```|~~~)\w{0,16}[ \t]{0,16}$/;
 
@@ -47,9 +50,10 @@ export async function peel(given: readonly Line[]): Promise<Peeled> {
     undoTerminal,
     undoHtml,
     undoPrefix,
-    undoWraps,
+    undoFolds,
     undoJsonLogs,
     undoFilling,
+    undoWraps,
   ];
   let lines = given;
   for (let [next, layers] = [0, 0]; next < steps.length && layers < MAX_LAYERS; ) {

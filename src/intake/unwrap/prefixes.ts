@@ -38,7 +38,8 @@ const MAX_PATTERNS = 64;
 /** How far apart two lines with one prefix may be, with the pieces of a wrapped line between them. */
 const NEAR = 8;
 /** Text of the line's own, or of a carrier that is undone first. */
-const NO_PREFIX = /["=`\p{Cc}\u00a0]|\^\[|\[[\d;]+m|\[0;|&#?\w+;|<\/?\w+>|\[Hardware Error/u;
+const NO_PREFIX =
+  /["=`\p{Cc}\u00a0]|\^\[|\[[\d;]+m|\[0;|,$|^[\dA-Fa-f]+ [\dA-Fa-f]+\b(?![:-])|&#?\w+;|<\/?\w+>|\[Hardware Error/u;
 const SPEAKER = /^\s*\[?([A-Za-z][\w./-]*?)\]?(?:[:-]\d+[:-]|:|\s*\|)\s*$/;
 
 /** What stands before the start of some tool's output. */
@@ -85,7 +86,9 @@ function learned(lines: readonly Line[]): Strip | undefined {
       const matcher = matcherOf([pattern]);
       const isRepeated = group.some(({ index }) => index > first.index && index <= first.index + NEAR);
       const isEverywhere = around.filter(({ text }) => matcher.test(text)).length >= Math.max(2, around.length * 0.8);
-      return isRepeated || isEverywhere || (lines.length <= 2 && /[:|\]+]$/.test(first.prefix)) ? pattern : [];
+      return isRepeated || isEverywhere || (lines.length <= NEAR && /^\S*\s*[:|\]+]$/.test(first.prefix))
+        ? pattern
+        : [];
     });
   if (patterns.length === 0) return undefined;
   const matcher = matcherOf([...new Set(patterns)].sort((a, b) => b.length - a.length));
@@ -112,8 +115,9 @@ interface Layer {
 
 function layerOf(before: readonly Line[], strip: Strip | undefined): Layer | undefined {
   const widths = new Map<Line, number>();
-  const lines = before.map((line) => {
-    const bare = strip?.(line);
+  const lines = before.map((line, index) => {
+    const isArrow = line.text.startsWith('>') && before[index - 1]?.text.endsWith(' -');
+    const bare = isArrow ? undefined : strip?.(line);
     if (bare) widths.set(bare, widthOf(line.text));
     return bare ?? line;
   });
@@ -148,6 +152,13 @@ export function undoWholePrefix(lines: readonly Line[]): Line[] | undefined {
 export function undoPrefix(lines: readonly Line[]): Line[] | undefined {
   const [layer] = layersOf(lines);
   return layer && (mended(layer.lines, { widths: layer.widths }) ?? layer.lines);
+}
+
+/** pdsh mixes the lines of its hosts, and grep those of its files. Each is a text of its own. */
+export function bySpeaker(lines: readonly Line[]): (readonly Line[])[] {
+  const said = groupBy(lines, ({ speaker }) => speaker);
+  const texts = groupBy(lines, ({ speaker }) => ((said.get(speaker)?.length ?? 0) > 1 ? speaker : undefined));
+  return texts.size - Number(texts.has(undefined)) > 1 ? [...texts.values()] : [lines];
 }
 
 const HUNK = /^@@ -\d+(?:,\d+)? \+\d+(?:,\d+)? @@/;

@@ -15,7 +15,7 @@ const WORDS = `
   permitted persistent platform pmem port position probe ram range ranges ready region register registers rejects reserve
   reserved resource result root section serial setup share size slot small smp soft state status structure subtable such
   support synchronize system table tainted target targets the timeout too translation type uncorrectable unknown use
-  version volatile waiting window with`;
+  version volatile waiting window with a an as at be by in is it no of on or to has label abort write read iw ig init`;
 
 export type Vocabulary = ReadonlySet<string>;
 
@@ -48,30 +48,56 @@ function inQemu(left: string, right: string): Seam | undefined {
   return /[,=]/.test(left) ? 'glued' : undefined;
 }
 
-function byWords(left: string, right: string, words: Vocabulary): Seam | undefined {
-  const [before, after] = [lastOf(left, /(?<!\w)\w+$/), /^\w+/.exec(right)?.[0] ?? ''];
+/** Marks that start no word, and those that end none. */
+const INNER_START = /^(?:[,;=)\]]|:\S|\.\w|[+-]0x|\/(?!sys|proc|dev)\S)/;
+const INNER_END = /[(/]$|^--?$|\d\+$|[\da-f]{4}-$/;
+
+function byMarks(shape: Shape, left: string, right: string): Seam | undefined {
+  const isLoneMark = shape === 'detail' ? /^[+:-]$/.test(right) : right === ':' && /logged|message|tool/.test(shape);
+  if (isLoneMark || INNER_START.test(right) || INNER_END.test(left)) return 'glued';
+  return /^--?[a-z]/.test(right) && /\d$/.test(left) ? 'spaced' : undefined;
+}
+
+/** In a row of numbers, each is as long as the one before. */
+function byLengths(shape: Shape, above: string, after: string): Seam | undefined {
+  const [, first = '', second = ''] = /\b([\da-f]{2,16}):? ([\da-f]{1,16})$/i.exec(above.slice(-40)) ?? [];
+  if (shape !== 'dump' && (!isNumber(first) || first.length < 4)) return undefined;
+  if (!first) return undefined;
+  if (second.length === first.length) return 'spaced';
+  return second.length + after.length === first.length ? 'glued' : undefined;
+}
+
+function byWords(before: string, after: string, words: Vocabulary): Seam | undefined {
+  const whole = before + after;
   const isKnown = (word: string): boolean => !isNumber(word) && words.has(word.toLowerCase());
-  if (/^[,:;=)\]/]|^\.\w/.test(right) && right.length > 1) return 'glued';
-  if (!before || !after) return /[(/]$|[\da-f]{4}-$/.test(left) ? 'glued' : undefined;
-  if (words.has((before + after).toLowerCase()) || /^0x[\da-f]*$/i.test(before + after)) return 'glued';
-  if (before.endsWith('_') || (/^[a-z]+\d+$/.test(before + after) && isKnown(before) && !/^\d+$/.test(right)))
-    return 'glued';
-  return (isKnown(before) || isNumber(before)) && isKnown(after) && after.length > 2 ? 'spaced' : undefined;
+  const isPiece = (word: string): boolean => /^[b-df-hj-nq-tv-xz]{1,2}$|^[eou]$/i.test(word) && !isKnown(word);
+  if (words.has(whole.toLowerCase()) || /^0x[\da-f]*$/i.test(whole) || before.endsWith('_')) return 'glued';
+  if ((isKnown(before) || isNumber(before)) && isKnown(after)) return 'spaced';
+  if (/[a-z]$/.test(before) && /^[A-Z][a-z]/.test(after) && isKnown(before)) return 'spaced';
+  const isName = /^(?:mem|region|decoder|dax|port|endpoint|root|target)\d+$/.test(whole);
+  return isName || isPiece(before) || isPiece(after) ? 'glued' : undefined;
+}
+
+/** Few strings of `cxl list` have a space. */
+function inJson(above: string, right: string): Seam | undefined {
+  if (!isInString(above)) return /[\w.-]$/.test(above.slice(-1)) && /^\w/.test(right) ? 'glued' : undefined;
+  const start = lastOf(above, /(?<=")[^"]*$/);
+  const mayHaveSpace = start.includes(' ') || /^(?:\d+\.\d\d|root|anon|port|endpoint|[A-Z]+)$/.test(start);
+  return right.startsWith('"') || !mayHaveSpace ? 'glued' : undefined;
 }
 
 /** What the text on both sides shows. Undefined if it could be either. */
 export function seamOf(shape: Shape, above: string, below: string, words: Vocabulary): Seam | undefined {
   const [left, right] = [lastOf(above, /(?<!\S)\S+$/), /^\S+/.exec(below)?.[0] ?? ''];
-  if (shape === 'json' && !isInString(above)) return /\w-?$|-$/.test(left) && /^\w/.test(right) ? 'glued' : undefined;
-  if (shape === 'json' && (left.endsWith('"') || right.startsWith('"') || !/ /.test(lastOf(above, /"[^"]*$/))))
-    return /^(?:\d+\.\d+|root|anon|port|endpoint|BWFW)$/.test(lastOf(above, /[^"]*$/)) && /^\w/.test(right)
-      ? byWords(left, right, words)
-      : (byWords(left, right, words) ?? 'glued');
-  const byGrammar =
-    shape === 'trace' ? inTrace(above, left, right) : shape === 'qemu' ? inQemu(left, right) : undefined;
-  if (byGrammar) return byGrammar;
+  const [before, after] = [lastOf(left, /(?<!\w)\w+$/), /^\w+/.exec(right)?.[0] ?? ''];
+  if (shape === 'prompt' && /^-[a-z]$/.test(left)) return 'spaced';
   if (shape === 'sysfs' && !/:./.test(left) && left === above.trim()) return 'glued';
-  return byWords(left, right, words);
+  return (
+    (shape === 'json' ? inJson(above, right) : undefined) ??
+    (shape === 'trace' ? inTrace(above, left, right) : undefined) ??
+    (shape === 'qemu' ? inQemu(left, right) : undefined) ??
+    (before && after ? (byLengths(shape, above, after) ?? byWords(before, after, words)) : byMarks(shape, left, right))
+  );
 }
 
 /** Both halves could be one number. */

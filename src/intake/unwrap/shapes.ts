@@ -2,7 +2,7 @@
 
 const HEX = '[0-9a-fA-F]';
 const BUS_DEVICE = String.raw`(?:(?:root|port|endpoint|mem|region)\d+|decoder\d+\.\d+)`;
-const TIME = String.raw`\d\d:\d\d:\d\d(?:[.,]\d{1,9})?`;
+const TIME = String.raw`\d\d:\d\d:\d\d(?:[.,]\d{2,9})?`;
 
 /** What dmesg puts before a message: seconds since the boot, or with -T a date. */
 export const KERNEL_STAMP = String.raw`\[(?: {0,8}\d{1,9}\.\d{3,9}(?: ?< *[\d.]{1,20}>)?|\p{L}{2,4} \p{L}{3,4} {1,2}\d\d? ${TIME} \d{4})\]`;
@@ -17,14 +17,15 @@ const SHAPES = {
   trace: String.raw`(?:[\w<][\w<>/:.-]{0,24}-\d{1,7} +\[\d{3}\] )|cxl_[a-z_]{4,40}: (?:memdev|device)=`,
   iomem: `${HEX}{8,16}-${HEX}{8,16} :`,
   sysfs: String.raw`/sys/(?:bus|devices)/|(?:\./)?(?:[\w.]{1,20}/){0,8}${BUS_DEVICE}/[\w/]{1,50}:`,
-  dump: `${HEX}{2,8}: {1,2}${HEX}{2}(?:${HEX}{2})? ${HEX}{2}(?:${HEX}{2})?(?: |$)|${HEX}{4,8} {1,3}(?:${HEX}{2} ){7}`,
+  dump: `${HEX}{2,8}: {1,2}${HEX}{2}(?:${HEX}{2})?(?: ${HEX}{2}(?:${HEX}{2})?(?: |$)|  )|${HEX}{4,8} {1,3}(?:${HEX}{2} ){7}`,
   hex: `(?:${HEX}{2} ?){16,64}$|(?:0x${HEX}{2}, ?){8}`,
   field: String.raw`\[${HEX}{3,4}h \d{4} [ \w]{3,4}\]|(?:Subtable Type|Window base address|Window size) : `,
   device: String.raw`(?:${HEX}{4,5}:)?${HEX}{2}:${HEX}{2}\.[0-7] [A-Z][^:]{1,60}:`,
   detail: String.raw`(?:Capabilities|Subsystem|Region \d|Kernel modules|Kernel driver in use|(?:CXL|Dev|Lnk)[A-Z]\w{1,8}|Range\d|Block\d):[ \t]`,
   qemu: String.raw`(?:[\w./-]{0,80}/)?qemu-(?:system-\w+|kvm)\b|--?(?:device|object|machine|M|m|cpu|smp|drive|netdev|numa|kernel|append)(?: |$)`,
   message: String.raw`(?:\w{0,40}_\w{1,40}:(?:\d+:)? )?(?:cxl(?:_[a-z_]+)?|kmem|pcieport|pci|acpi) [\w.:]{0,20}\d: `,
-  tool: String.raw`(?:cxl [a-z]{3,10}|lib(?:cxl|daxctl|ndctl)|-?(?:ba)?sh|dax\d+\.\d+): `,
+  oops: String.raw`Kernel panic|(?:BUG|WARNING|Oops|RIP|Call Trace|Modules linked in|Hardware name):|CPU: \d|-{3,12}\[ `,
+  tool: String.raw`(?:cxl [a-z]{3,10}|lib(?:cxl|daxctl|ndctl)|-?(?:ba)?sh|dax\d+\.\d+|error \w+ing \w+|Warning): |reconfigured \d`,
   prompt: String.raw`(?:\[[\w.@ ~/-]{1,80}\]|[\w.-]{1,40}@[\w.:~/-]{1,80})[$#](?: |$)|[$#] ?(?:sudo|cxl|daxctl|cat|dmesg|lspci|grep|echo|qemu)\b|[$#](?: |$)|(?:sudo |\./)?(?:cxl|daxctl) (?:list|[a-z]+-[a-z]+)\b`,
   fence: '```|~~~',
 } as const;

@@ -2,13 +2,14 @@
 
 import { remembered } from '../../base/collections.js';
 import { type Break, breaksIn } from './breaks.js';
-import { type Line, LOST, rewritten, type Step } from './line.js';
+import { type Line, LOST } from './line.js';
 import { joinedRow, mayCutNumber } from './seams.js';
-import { finderOf, type Shape, shapeOf } from './shapes.js';
 
 /** Votes from which a width counts as that of a hard fold, and from which it does whatever one seam seems to show. */
 const FOLDED = 3;
 const SURELY_FOLDED = 6;
+/** A folded line that ended in a space may have lost it. */
+const TRIMMED = 1;
 
 interface Votes {
   /** For a fold at this column, and against a wrap at spaces. */
@@ -23,8 +24,7 @@ function votesByWidth(breaks: Iterable<Break>): Map<number, Votes> {
     const votes = remembered(all, limit, () => ({ fold: 0, wraps: 0 }));
     votes.wraps += Number(belief === 'sure');
     if (width === limit) votes.fold += seam === 'glued' ? FOLDED : seam === 'spaced' ? -2 : 1;
-    // A folded line that ended in a space may have lost it.
-    else if (belief === 'sure' && width !== limit - 1 && seam !== 'glued') votes.fold -= 2;
+    else if (belief === 'sure' && width < limit - TRIMMED && seam !== 'glued') votes.fold -= 2;
   }
   return all;
 }
@@ -49,7 +49,7 @@ function joined(above: Line, below: string, found: Break, { fold, wraps }: Votes
 interface MendOptions {
   /** Of the lines that have just lost a prefix, the widths with it. Only those lines are mended. */
   readonly widths?: ReadonlyMap<Line, number>;
-  /** Joins only what was surely folded at one column. */
+  /** Joins only what was folded at one column. */
   readonly onlyFolds?: boolean;
 }
 
@@ -60,26 +60,10 @@ export function mended(lines: readonly Line[], { widths, onlyFolds }: MendOption
   for (const [index, line] of lines.entries()) {
     const [above, found] = [result.at(-1), breaks.get(index - 1)];
     const votes = found && votesAt.get(found.limit);
-    const isWanted = votes && (!onlyFolds || (votes.fold >= SURELY_FOLDED && found.width === found.limit));
+    const isWanted = votes && (!onlyFolds || (votes.fold >= FOLDED && found.width >= found.limit - TRIMMED));
     const whole = above && isWanted ? joined(above, line.text, found, votes) : undefined;
     if (whole) result.pop();
     result.push(whole ?? line);
   }
   return result.length < lines.length ? result : undefined;
 }
-
-const FILLED: readonly Shape[] = ['logged', 'trace', 'iomem', 'sysfs', 'field'];
-const FINDERS = new Map(FILLED.map((shape) => [shape, finderOf([shape], 'g')]));
-
-/** An editor that fills a paragraph runs its lines together. */
-export const undoFilling: Step = (lines) =>
-  rewritten(lines, (text) => {
-    const shape = shapeOf(text);
-    const finder = shape && FINDERS.get(shape);
-    // An event's name and a field's name are also the second part of a line.
-    const startsAnother = (found: string, at: number): boolean =>
-      /\S\s+$/.test(text.slice(Math.max(0, at - 40), at)) && !/^(?:cxl_|Subtable|Window)/.test(found);
-    return finder
-      ? text.replace(finder, (found, at: number) => (startsAnother(found, at) ? `\n${found}` : found))
-      : text;
-  });

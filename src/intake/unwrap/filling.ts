@@ -1,0 +1,59 @@
+// An editor that fills a paragraph runs its lines together, and wraps them anew wherever it likes.
+
+import { type Line, paragraphsOf, type Step, widthOf } from './line.js';
+import { finderOf, shapeOf, startOf } from './shapes.js';
+
+/** These stand within no line of any tool's. A path may, but not with a value behind it. */
+const SURE = new RegExp(
+  String.raw`(?<=\S\s{1,40})(?:${startOf(['logged', 'iomem', 'device', 'detail'])}|\[\w{3,4}h \d{4} |\S+-\d+ +\[\d{3}\] |(?<!\] )(?=\w{4,8}: )(?:${startOf(['dump'])})|(?=\S+:\S)(?:${startOf(['sysfs'])})|cxl [a-z]{3,10}: |\[$)`,
+  'gu',
+);
+/** These start a line unless a stamp or a function's name is before them. */
+const LIKELY = new RegExp(
+  String.raw`(?<=[^\s:\]$#]\s{1,40})(?<!sudo )(?:${finderOf(['message', 'tool', 'prompt']).source}|(?<=list[^"{]{0,80})[[{]\s+[{"])`,
+  'gu',
+);
+/** The share of a paragraph's width from which a line counts as filled. */
+const FULL = 0.7;
+
+const startsIn = (text: string, finder: RegExp): number[] => [...text.matchAll(finder)].map(({ index }) => index);
+
+/** A console, too, may put a message behind a prompt now and then. */
+function isFilled(paragraph: readonly Line[]): boolean {
+  const inner = paragraph.reduce(
+    (total, { text }) => total + (shapeOf(text) === 'json' ? 0 : startsIn(text, SURE).length),
+    0,
+  );
+  return inner > 0 && 4 * inner >= paragraph.filter(({ text }) => shapeOf(text)).length;
+}
+
+function refilled(pieces: readonly Line[]): Line[] {
+  const text = pieces.map((piece) => piece.text).join(' ');
+  const starts = [0, ...new Set([...startsIn(text, SURE), ...startsIn(text, LIKELY)])].sort((a, b) => a - b);
+  let [piece, end] = [0, pieces[0]?.text.length ?? 0];
+  return starts.flatMap((start, index) => {
+    while (start > end) end += (pieces[++piece]?.text.length ?? Infinity) + 1;
+    const line = pieces[piece];
+    return line ? { ...line, text: text.slice(start, starts[index + 1]).trimEnd() } : [];
+  });
+}
+
+function unfilled(paragraph: readonly Line[]): Line[] {
+  const width = paragraph.reduce((most, { text }) => Math.max(most, / \S/.test(text) ? widthOf(text) : 0), 0);
+  const runs: Line[][] = [];
+  for (const line of paragraph) {
+    const above = runs.at(-1)?.at(-1)?.text ?? '';
+    const reach = widthOf(above) + (/\S+/.exec(line.text)?.[0].length ?? -Infinity);
+    const startsAnew = /^(?:json|fence|sysfs|iomem|device|prompt|qemu)$/.test(shapeOf(line.text) ?? '');
+    if (reach > width * FULL && !startsAnew && above !== '')
+      runs.at(-1)?.push({ ...line, text: line.text.trimStart() });
+    else runs.push([line]);
+  }
+  return runs.flatMap(refilled);
+}
+
+export const undoFilling: Step = (lines) => {
+  const paragraphs = [...paragraphsOf(lines)];
+  const filled = new Set(paragraphs.filter(isFilled));
+  return filled.size > 0 ? paragraphs.flatMap((each) => (filled.has(each) ? unfilled(each) : each)) : undefined;
+};
