@@ -20,6 +20,7 @@ export interface Expectation {
 }
 
 export const EXPECTATION_KEYS = ['opcode', 'sizeOut', 'minOut'] as const;
+const REQUEST_KEYS = [...EXPECTATION_KEYS, 'sizeIn'] as const;
 
 /** A declared command may be spread into a record to give it its opcode. */
 export const keysFromCommand = (record: object): readonly string[] => (Object(record).access ? COMMAND_KEYS : []);
@@ -27,7 +28,8 @@ export const keysFromCommand = (record: object): readonly string[] => (Object(re
 /** One record may go to both size rules, and to `sendCmd`. */
 const SHARED_KEYS = ['sizeIn', 'payloadIn', 'timeoutMs', ...TASK_KEYS];
 
-const carriedBy = (record: object): readonly string[] => [...SHARED_KEYS, ...keysFromCommand(record)];
+const carriedBy = (record: object): readonly string[] =>
+  Object(record).access ? [...SHARED_KEYS, ...COMMAND_KEYS] : SHARED_KEYS;
 
 export function checkByteCount(name: string, value: number): void {
   if (!Number.isSafeInteger(value) || value < 0) {
@@ -37,7 +39,7 @@ export function checkByteCount(name: string, value: number): void {
 
 /** Refuses a command that does not fit the mailbox, either way. Linux: `cxl_internal_send_cmd`. */
 export function checkRequestSize(request: Expectation & { readonly sizeIn?: number }, payloadSize: number): void {
-  checkKeys(request, 'the request', ['sizeIn', ...EXPECTATION_KEYS], carriedBy(request));
+  checkKeys(request, 'the request', REQUEST_KEYS, carriedBy(request));
   const { opcode, sizeIn = 0, sizeOut = 0, minOut = 0 } = request;
   checkByteCount('sizeIn', sizeIn);
   checkByteCount('sizeOut', sizeOut);

@@ -177,15 +177,17 @@ export function nearest(regions: RegionRegistry, windows: readonly RootDecoder[]
   return undefined;
 }
 
-function suggestion(regions: RegionRegistry, found: Choice | undefined): string {
+function suggestion(regions: RegionRegistry, windows: readonly RootDecoder[], found: Choice | undefined): string {
   if (found) {
     const { ways, share, granularity, offers, window } = found;
     const names = listOf(offers.map(({ decoder }) => decoder.memdev.name));
     return `This would work: ${formatSize(share * BigInt(ways))} of ${found.type} on ${names}, ${ways}-way at ${granularity} bytes, in ${window.name}.`;
   }
+  // The caller may have asked for one window, and then the others were not tried.
+  const where = windows.length === 1 ? ` in ${windows[0]?.name}` : '';
   return regions.all.length > 0
-    ? 'No region of any kind fits now. Destroy one first, or run cxl-core doctor.'
-    : 'No region of any kind fits. The windows or the devices must change.';
+    ? `No region of any kind fits${where} now. Destroy one first, or run cxl-core doctor.`
+    : `No region of any kind fits${where}. The windows or the devices must change.`;
 }
 
 /** Chooses window, ways, granularity, size, devices and positions, or says for each window why it cannot. */
@@ -195,6 +197,6 @@ export function choose(regions: RegionRegistry, windows: readonly RootDecoder[],
   const reasons = found.length > 0 ? found.map((line) => `\n  ${line}`).join('') : ' the machine has no CXL window.';
   // The cause is the refusal without the suggestion, for those who have their own.
   const cause = new CxlError('ENXIO', 'plan.impossible', `no such region can be made:${reasons}`);
-  const wayOut = suggestion(regions, nearest(regions, windows, wishes));
+  const wayOut = suggestion(regions, windows, nearest(regions, windows, wishes));
   throw new CxlError(cause.code, cause.rule, `${cause.message}\n${wayOut}`, { cause });
 }
