@@ -85,6 +85,7 @@ class Device:
 
     def power_cycle(self):
         self.dirty_shutdowns += self.is_dirty
+        self.is_dirty = False
         self.power_on()
 
     def execute(self, opcode, payload):
