@@ -1,4 +1,5 @@
 // Turns a hex dump into bytes.
+import ansiRegex from 'ansi-regex';
 import { NO_BYTES } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { fromHex, hex, quote } from '../base/format.js';
@@ -62,13 +63,13 @@ function isDamaged(line: string, current: Section | undefined): boolean {
   );
 }
 
-function parseText(text: string): DumpSection[] {
+export function parseLines(lines: Iterable<readonly [text: string, number: number]>): DumpSection[] {
   const sections: Section[] = [];
   let current: Section | undefined;
   let closed = 0;
   let title: string | undefined;
   let stray: CxlError | undefined;
-  for (const [raw, number] of linesOf(text)) {
+  for (const [raw, number] of lines) {
     const line = raw.replaceAll('\u00a0', ' ').trim();
     if (number > MAX_DUMP_LINES)
       throw new CxlError('EFBIG', 'input.too-large', `the dump has more than ${MAX_DUMP_LINES} lines`);
@@ -129,8 +130,8 @@ function parseText(text: string): DumpSection[] {
   });
 }
 
-/** Undefined for binary. Apart from white space and a terminal's colours, text has no control characters. */
-function asText(contents: Uint8Array): string | undefined {
+/** Undefined for binary. Apart from white space and a terminal's codes, text has no control characters. */
+export function asText(contents: Uint8Array): string | undefined {
   let text: string;
   try {
     text = readText(contents, 'the dump', MAX_DUMP_BYTES);
@@ -142,7 +143,7 @@ function asText(contents: Uint8Array): string | undefined {
     text = readText(new TextDecoder('latin1').decode(contents), 'the dump', MAX_DUMP_BYTES);
     if (!/\n.*[0-9a-f]{2}/i.test(text)) return undefined;
   }
-  const plain = text.replace(/[^\P{Cc}\s]\[[0-9;]*m/gu, '');
+  const plain = text.replace(ansiRegex(), '').replace(/(.)[\b](?=\1)/g, '');
   return /[^\P{Cc}\s\u0080-\u009f]/u.test(plain) ? undefined : plain;
 }
 
@@ -150,5 +151,5 @@ function asText(contents: Uint8Array): string | undefined {
 export function parseDump(contents: Uint8Array): DumpSection[] {
   checkLength(contents.length, MAX_DUMP_BYTES, 'the dump');
   const text = asText(contents);
-  return text === undefined ? [{ title: '', bytes: contents }] : parseText(text);
+  return text === undefined ? [{ title: '', bytes: contents }] : parseLines(linesOf(text));
 }

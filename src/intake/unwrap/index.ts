@@ -43,8 +43,17 @@ const within = (origin: Origin, holder: Holder, name: string): Origin => ({
   layers: [...origin.layers, holder],
 });
 
+interface Options {
+  /** A longer text is sifted. */
+  readonly maxWhole: number;
+  isBinary(head: Uint8Array): boolean;
+}
+
+/** Opens any number of inputs within one set of limits. */
 export class Unwrapper {
   readonly #budget = new Budget();
+
+  constructor(readonly options: Options = { maxWhole: MAX_WHOLE_BYTES, isBinary }) {}
 
   async open(given: PasteInput): Promise<Item[]> {
     const input = checkedInput(given);
@@ -119,9 +128,9 @@ export class Unwrapper {
   async #plain(start: Uint8Array, source: Chunks, origin: Origin): Promise<Item[]> {
     // A tarball's bytes were counted as they came out of it.
     const counted = origin.layers.at(-1) === 'tar' ? source : this.#budget.metered(source);
-    const { head, isAll, chunks } = await peek(counted, MAX_WHOLE_BYTES + 1);
+    const { head, isAll, chunks } = await peek(counted, this.options.maxWhole + 1);
     const whole = (): Promise<Uint8Array> => collect(chunks, MAX_KEPT_BYTES, 'a binary, a mail or a snapshot');
-    if (isBinary(start)) {
+    if (this.options.isBinary(start)) {
       if (origin.isMember && !isAll) return [{ ...at(origin), kind: 'closed', problem: 'is a large binary' }];
       const bytes = await whole();
       this.#budget.hold(origin.isMember ? Math.min(bytes.length, HEAD) : bytes.length);

@@ -1,5 +1,6 @@
 // Undoes the carriers of a text from the outside in, until none is left.
 
+import { withCutsMarked } from './cuts.js';
 import { type Enclosure, takeBase64, undoQuotedPrintable } from './encodings.js';
 import { undoFilling } from './filling.js';
 import { hasEntities, undoHtml } from './html.js';
@@ -61,5 +62,5 @@ export async function peel(given: readonly Line[]): Promise<Peeled> {
     [lines, next, layers] = peeled ? [peeled, 0, layers + 1] : [lines, next + 1, layers];
   }
   lines = rewritten(lines, (text) => (FENCE.test(text) ? '```' : text)) ?? lines;
-  return { lines: withoutRepeats(lines), enclosures };
+  return { lines: withCutsMarked(withoutRepeats(lines)), enclosures };
 }

@@ -29,6 +29,7 @@ export function vocabularyOf(lines: readonly Line[]): Vocabulary {
 export type Seam = 'glued' | 'spaced';
 
 const TAIL = 400;
+const FULL_ROW = /^\s*\w+:? (?: {0,2}[\da-f]{2}){16}$/i;
 const isNumber = (word: string): boolean => /^(?:0x[\da-f]*|[\da-f]*\d[\da-f]*)$/i.test(word);
 const lastOf = (text: string, pattern: RegExp): string => pattern.exec(text.slice(-TAIL))?.[0] ?? '';
 export const isInString = (text: string, mark = '"'): boolean => text.replace(/\\./g, '').split(mark).length % 2 === 0;
@@ -90,6 +91,7 @@ function inJson(above: string, right: string): Seam | undefined {
 export function seamOf(shape: Shape, above: string, below: string, words: Vocabulary): Seam | undefined {
   const [left, right] = [lastOf(above, /(?<!\S)\S+$/), /^\S+/.exec(below)?.[0] ?? ''];
   const [before, after] = [lastOf(left, /(?<!\w)\w+$/), /^\w+/.exec(right)?.[0] ?? ''];
+  if (shape === 'dump' && FULL_ROW.test(above)) return 'spaced';
   if (shape === 'prompt' && /^-[a-z]$/.test(left)) return 'spaced';
   if (shape === 'sysfs' && !/:./.test(left) && left === above.trim()) return 'glued';
   return (
