@@ -55,6 +55,7 @@ class FoundDecoder extends MappingDecoder {}
 /** One run of `cxl_pci_probe`, and of the endpoint's port probe after it. Each step throws where Linux gives up. */
 class Sequence {
   readonly restores: Restore[] = [];
+  readonly notTried: string[] = [];
   #restoreTime: Restore | undefined;
   #policy: Uint8Array | undefined;
 
@@ -97,7 +98,7 @@ class Sequence {
   }
 
   #notTried({ name }: Command, reason: string): void {
-    this.probe.notes.push(`${name} was not tried: ${reason}`);
+    this.notTried.push(`${name} was not tried: ${reason}`);
   }
 
   /** A timestamp is changed only if it can be put back. Linux sends the command even to a device that omits it. */
@@ -206,7 +207,13 @@ export const linuxRule: Rule = rule(
   linuxNeeds('CXL 3.1 §8.2.8.4, §8.2.9.2.4, §8.2.9.2.5 and §8.2.9.4.2; cxl_pci_probe, cxl_endpoint_port_probe'),
   async (probe) => {
     const sequence = new Sequence(probe, optionsOf(probe));
-    const refusal = await refusalOf(() => probe.restoring(() => sequence.run(), sequence.restores));
+    let refusal: CxlError | undefined;
+    try {
+      refusal = await refusalOf(() => probe.restoring(() => sequence.run(), sequence.restores));
+    } finally {
+      // Where nothing is judged, there is no need to say which steps were left out.
+      if (!probe.transportTrouble && !(refusal && isHostRefusal(refusal))) probe.notes.unshift(...sequence.notTried);
+    }
     if (refusal && isHostRefusal(refusal)) throw refusal;
     expect(!refusal, 'the probe to succeed', `${refusal?.code}: ${refusal?.message}`, 'fatal');
   },

@@ -19,7 +19,7 @@ import { describeTrouble, OUT_OF_REACH } from './blame.js';
 import { type Exchange, exchangeOf, Link } from './link.js';
 import { FOR_ALL, FOR_PERSISTENT, isAmong, supportsPersistence } from './mandatory.js';
 import { Recorded } from './recorded.js';
-import { NO_MAILBOX } from './subject.js';
+import { NO_MAILBOX, ONLY_CONFIG } from './subject.js';
 import type { CheckTarget } from './target.js';
 import { expect, Failure, type Severity, Skip, skipUnless } from './verdict.js';
 
@@ -104,7 +104,7 @@ export class Probe extends Link {
 
   /** Why no rule that writes can run, whatever is allowed. */
   get whyReadOnly(): string | undefined {
-    if (this.target.transport === NO_MAILBOX) return 'it needs the device, and only its config space is given';
+    if (this.target.transport === NO_MAILBOX) return ONLY_CONFIG;
     return this.recorded && 'it needs the device, and only a capture is given';
   }
 

@@ -10,7 +10,9 @@ export interface ConfigTarget {
   readonly config: RegisterBlock;
 }
 
-const noMailbox = (): Error => outOfReach("it needs the device's mailbox, and only its config space is given");
+export const ONLY_CONFIG = 'it needs the device, and only its config space is given';
+
+const noMailbox = (): Error => outOfReach(ONLY_CONFIG);
 
 export const NO_MAILBOX: MailboxTransport = {
   get payloadSize(): number {

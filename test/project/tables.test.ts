@@ -2,7 +2,9 @@
 
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { rules, switchRules } from '../../src/conformance/index.js';
+import { COMPLIANCE_TESTS } from '../../src/conformance/ledger/compliance-tests.js';
+import { REQUIREMENTS, SECTIONS } from '../../src/conformance/ledger/index.js';
+import { ALL_RULES } from '../../src/conformance/rule-list.js';
 import { ALL_COMMANDS } from '../../src/fabric/catalogue.js';
 import { BEHAVIOURS, RELEASES } from '../../src/kernel/behaviours.js';
 import { kernelFor } from '../../src/kernel/kernel.js';
@@ -86,11 +88,11 @@ it('src/base/error-rules.ts', () => {
 });
 
 it('docs/conformance-rules.md', () => {
-  const rows = [...rules, ...switchRules].map(({ id, title, severity, access, source }) => [
+  const rows = ALL_RULES.map(({ id, title, severity, access, source, slow }) => [
     code(id),
     title,
     severity,
-    access,
+    slow ? `${access}; may take hours` : access,
     source,
   ]);
   return page(
@@ -100,8 +102,41 @@ it('docs/conformance-rules.md', () => {
       'The rules of [the checker](checking-a-device.md), in the order in which they run. If a *fatal* rule fails, Linux refuses',
       'the device or its memory. An *error* breaks a "shall" of the specification, or a command that it makes mandatory. A',
       '*warning* is doubtful, and does not fail the device. *Access* is what must be allowed for the rule to run. *Source* gives',
-      'the section, and the kernel function where Linux is the reason.',
+      'the section, and the kernel function where Linux is the reason. The `exchanges` rules run only on a capture, and the',
+      '`switch` rules only on a switch. [Requirements](requirements.md) lists what each rule tests.',
     ],
     table(['Rule', 'What must hold', 'Severity', 'Access', 'Source'], rows),
+  );
+});
+
+it('docs/requirements.md', () => {
+  const byNumber = (a, b) => a.number.localeCompare(b.number, 'en', { numeric: true });
+  const withRule = REQUIREMENTS.filter(({ rule }) => rule).length;
+  const performed = COMPLIANCE_TESTS.filter(({ rules }) => rules);
+  const sections = SECTIONS.toSorted(byNumber).map(({ revision, number, title, requirements }) => {
+    const rows = requirements.map(({ id, text, rule, whyNot }) => [
+      code(id),
+      text,
+      rule ? code(rule) : `None. ${whyNot}`,
+    ]);
+    return `## §${number} ${title} (CXL ${revision})\n\n${table(['Id', 'Requirement', 'Rule'], rows)}`;
+  });
+  const tests = COMPLIANCE_TESTS.map(({ revision, number, title, rules, leavesOut, whyNot }) => [
+    `${number} (CXL ${revision})`,
+    title,
+    rules ? `${rules.map(code).join(', ')}${leavesOut ? `. Left out: ${leavesOut}` : ''}` : `None. ${whyNot}`,
+  ]);
+  return page(
+    'docs/requirements.md',
+    'Requirements',
+    [
+      'What the specification asks of a Type 3 device that software can observe, and which [rule](conformance-rules.md) of',
+      '[the checker](checking-a-device.md) tests it. The rows were drawn from the text by a language model, in its own words;',
+      'the specification has the last word. The tests plant a violation of each row that has a rule, and that rule must fail.',
+      '',
+      `**${withRule} of ${REQUIREMENTS.length} requirements (${Math.floor((100 * withRule) / REQUIREMENTS.length)}%) have a rule.** Each of the others says why it has none.`,
+      `Rules perform ${performed.length} of the ${COMPLIANCE_TESTS.length} [compliance tests](#compliance-tests) that need only software, ${performed.filter(({ leavesOut }) => leavesOut).length} of them in part.`,
+    ],
+    [...sections, `## Compliance tests\n\n${table(['Test', 'Title', 'Rules'], tests)}`].join('\n'),
   );
 });
