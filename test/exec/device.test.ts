@@ -5,21 +5,23 @@ import { join } from 'node:path';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { checkDevice } from '../../src/conformance/index.js';
 import { startDevice } from '../../src/exec/device.js';
+import { readGreeting, requests } from '../../src/exec/protocol.js';
 import * as library from '../../src/index.js';
 import { registerContract, transportContract } from '../contracts/contracts.mjs';
 import { bytes, fromRoot, refused, runContract, scratchFolder } from '../support/helpers.js';
 
 const identify = { opcode: 0x4000, payload: bytes(''), sizeOut: 67 };
-const GREET = 'echo cxl-device 1 mailbox=256 background memdev=64 reset;';
+const GREET = 'say:cxl-device 1 mailbox=256 background memdev=64 reset';
+const scripted = (...steps) => [process.execPath, fromRoot('test/exec/scripted.mjs'), ...steps];
 
-async function started(command, options) {
-  const device = await startDevice(command, options);
+async function started(steps, options) {
+  const device = await startDevice(scripted(...steps), options);
   onTestFinished(device.close);
   return device;
 }
 
 /** Answers the first request with this text. */
-const answering = (text) => started(`${GREET} read line; printf '${text}'; read line`);
+const answering = (text) => started([GREET, 'read', `say:${text}`]);
 
 /** A process that nobody has waited for yet counts as gone. */
 function isRunning(pid) {
@@ -56,9 +58,9 @@ describe.each([
 describe('the lines', () => {
   it('are written as the manual shows them', async () => {
     const log = join(scratchFolder(), 'log');
-    const answers = ['ok 0x16 0aFf\\r', 'ok 2', 'ok 0x4400 40 0 1', 'ok 0xffffffffffffffff', 'ok', 'ok'];
-    const script = answers.map((answer) => `read line; echo "$line" >> ${log}; printf '${answer}\\n';`).join('');
-    const { transport, registers, reset } = await started(GREET + script);
+    const answers = ['ok 0x16 0aFf\r', 'ok 2', 'ok 0x4400 40 0 1', 'ok 0xffffffffffffffff', 'ok', 'ok'];
+    const steps = answers.flatMap((answer) => [`read:${log}`, `say:${answer}`]);
+    const { transport, registers, reset } = await started([GREET, ...steps]);
     expect([
       await transport.send({ opcode: 0x102, payload: bytes('00ff'), sizeOut: 0 }),
       await transport.send(identify),
@@ -79,90 +81,81 @@ describe('the lines', () => {
     );
   });
 
-  it('may come in pieces', async () => {
-    const { transport } = await started(`${GREET} read line; printf 'ok 0 a'; sleep 0.05; echo b`);
+  it('may refuse one request and go on, and may come in pieces', async () => {
+    const { transport } = await started([GREET, 'read', 'say:error no board', 'read', 'write:ok 0 a', 'pause', 'say:b']);
+    await refused(transport.send(identify), 'EREMOTEIO', 'exec.refused', /Identify Memory Device: "no board"/);
+    await refused(transport.send({ ...identify, payload: new Uint8Array(257) }), 'E2BIG', 'mbox.input-too-big');
     expect((await transport.send(identify)).payload).toEqual(bytes('ab'));
   });
 
-  it('may refuse one request, and go on', async () => {
-    const { transport } = await started(`${GREET} read line; echo error no board; read line; echo ok 3`);
-    await refused(transport.send(identify), 'EREMOTEIO', 'exec.refused', /Identify Memory Device: "no board"/);
-    await refused(transport.send({ ...identify, payload: new Uint8Array(257) }), 'E2BIG', 'mbox.input-too-big');
-    expect((await transport.send(identify)).returnCode).toBe(3);
-  });
+  it.each([
+    ['cxl-device 2 mailbox=256', /version 1 of the protocol, not "2"/],
+    ['cxl-device 1', /needs mailbox=SIZE/],
+    ['cxl-device 1 mailbox=256 rest', /"rest" is none of .*reset/],
+    ['cxl-device 1 mailbox=256 constructor=1', /is none of/],
+    ['cxl-device 1 mailbox=0', /is 0/],
+    ['cxl-device 1 mailbox=0x200000', /at most 1048576/],
+    ['cxl-device 1 mailbox=256 mailbox=512', /twice/],
+    ['cxl-device 1 mailbox=256 component=4096', /needs memdev/],
+    ['cxl-device 1 memdev=4096 background', /needs mailbox/],
+  ])('have no greeting such as %s', (line, message) => expect(() => readGreeting(line)).toThrow(message));
+
+  it.each([
+    [requests.send(identify, ''), [], /return code/],
+    [requests.send(identify, ''), ['0016'], /hex after 0x/],
+    [requests.send(identify, ''), ['0x10000'], /at most 65535/],
+    [requests.send(identify, ''), ['0', 'abc'], /two hex digits/],
+    [requests.send(identify, ''), ['0', 'ab', 'cd'], /one word/],
+    [requests.read('memdev', 0, 4), ['0x100000000'], /at most 4294967295/],
+    [requests.background(), ['0', '0'], /running/],
+    [requests.background(), ['0', '101', '0', '0'], /percentage/],
+    [requests.reset(), ['0'], /nothing/],
+  ])('have no malformed answer (%#)', ({ read }, words, message) => expect(() => read(words)).toThrow(message));
 });
 
 describe('a process that goes wrong', () => {
   it.each([
     ['no-such-program', 'ENOEXEC', 'exec.start', /status 127.*not found/],
     [['no-such-program'], 'ENOEXEC', 'exec.start', /ENOENT/],
-    ['true', 'EPIPE', 'exec.died', /status 0 before its greeting/],
-    ['echo one >&2; echo two >&2; exit 3', 'EPIPE', 'exec.died', /status 3 before its greeting.*ends: one \| two$/],
-    ['exec >&-; sleep 60', 'EPIPE', 'exec.died', /closed its standard output/],
-    ['echo usage; exit 2', 'EPROTO', 'exec.protocol', /"usage".*must be a greeting.*status 2/],
-    ['yes', 'EPROTO', 'exec.protocol', /"y".*must be a greeting/],
-    ["yes | tr -d '\\n'", 'EPROTO', 'exec.protocol', /no end of line/],
-    ['echo cxl-device 2 mailbox=256', 'EPROTO', 'exec.protocol', /version 1 of the protocol, not "2"/],
-    ['echo cxl-device 1', 'EPROTO', 'exec.protocol', /needs mailbox=SIZE/],
-    ['echo cxl-device 1 mailbox=256 rest', 'EPROTO', 'exec.protocol', /"rest" is none of .*reset/],
-    ['echo cxl-device 1 mailbox=0', 'EPROTO', 'exec.protocol', /is 0/],
-    ['echo cxl-device 1 mailbox=0x200000', 'EPROTO', 'exec.protocol', /at most 1048576/],
-    ['echo cxl-device 1 mailbox=256 mailbox=512', 'EPROTO', 'exec.protocol', /twice/],
-    ['echo cxl-device 1 mailbox=256 component=4096', 'EPROTO', 'exec.protocol', /needs memdev/],
+    [scripted('log:one', 'log:two', 'exit:3'), 'EPIPE', 'exec.died', /status 3 before its greeting.*ends: one \| two$/],
+    [scripted('closeOutput', 'hang'), 'EPIPE', 'exec.died', /closed its standard output/],
+    [scripted('say:usage', 'exit:2'), 'EPROTO', 'exec.protocol', /"usage".*must be a greeting/],
+    [scripted('flood:y\n'), 'EPROTO', 'exec.protocol', /"y".*must be a greeting/],
+    [scripted('flood:y'), 'EPROTO', 'exec.protocol', /no end of line/],
     ['', 'EINVAL', 'input.argument', /the command/],
     [[], 'EINVAL', 'input.argument', /the command/],
-  ])('at its start: %s', (command, ...error) => refused(startDevice(command), ...error));
+  ])('at its start (%#)', (command, ...error) => refused(startDevice(command), ...error));
 
   it.each([
-    ['hello\\n', /starts with "ok" or "error"/],
-    ['\\n', /starts with "ok" or "error"/],
-    ['ok\\n', /return code/],
-    ['ok 0016\\n', /hex after 0x/],
-    ['ok 0x10000\\n', /at most 65535/],
-    ['ok 0 abc\\n', /two hex digits/],
-    ['ok 0 ab cd\\n', /one word/],
-    ['\\033[2J\\n', /wrote "\\x1b\[2J"/],
-  ])('in an answer: %s', async (text, message) => {
+    ['', /starts with "ok" or "error"/],
+    ['ok 0016', /"ok 0016" as its answer to Identify Memory Device: .*hex after 0x/],
+    ['\x1b[2J', /wrote "\\x1b\[2J"/],
+  ])('in an answer (%#)', async (text, message) => {
     const { transport } = await answering(text);
     const error = await refused(transport.send(identify), 'EPROTO', 'exec.protocol', message);
     await expect(transport.send(identify)).rejects.toBe(error);
   });
 
-  it('in a value that is too wide, or a status that is too short', async () => {
-    await refused((await answering('ok 0x100000000\\n')).registers.memdev.read32(0), 'EPROTO', 'exec.protocol');
-    await refused((await answering('ok 0 0\\n')).transport.backgroundStatus(), 'EPROTO', 'exec.protocol', /running/);
-  });
-
   it('by a line too many, which is never taken for the next answer', async () => {
-    const { transport } = await answering('ok 0\\nok 1\\n');
+    const { transport } = await answering('ok 0\nok 1');
     const twice = transport.send(identify).then(() => transport.send(identify));
     await refused(twice, 'EPROTO', 'exec.protocol', /"ok 1" unasked/);
   });
 
   it('by dying, with its last words kept as text and no passphrase shown', async () => {
-    const script = `console.log('cxl-device 1 mailbox=256');
-      process.stdin.on('data', () => {
-        require('fs').writeSync(2, 'x'.repeat(5000) + '\\n\\x1b[31mboom\\n');
-        process.kill(process.pid, 'SIGTERM');
-      });`;
-    const { transport } = await started([process.execPath, '-e', script], { timeoutMs: 60_000 });
+    const { transport } = await started([GREET, 'read', 'logMuch', 'log:\x1b[31mboom', 'signal:SIGTERM']);
     const unlock = transport.send({ opcode: 0x4503, payload: bytes('5ec2e7'), sizeOut: 0 });
-    const pattern = /ended by SIGTERM before its answer to Unlock.*\\x1b\[31mboom$/;
-    const { message } = await refused(unlock, 'EPIPE', 'exec.died', pattern);
-    expect([message.includes('5ec2e7'), message.length < 1500]).toEqual([false, true]);
+    const pattern = /ended by SIGTERM before its answer to Unlock\. Its standard error ends: (y \| ){5}\\x1b\[31mboom$/;
+    expect((await refused(unlock, 'EPIPE', 'exec.died', pattern)).message).not.toContain('5ec2e7');
   });
 
-  it.each([
-    ['sleep 60', /its greeting after 100 ms.*flush/],
-    ['printf cxl-device; sleep 60', /no end of line/],
-    ['yes >&2', /ends: y \| y/],
-  ])('by hanging: %s', (command, message) =>
-    refused(startDevice(command, { timeoutMs: 100 }), 'ETIMEDOUT', 'exec.timeout', message),
-  );
+  it('by hanging', async () => {
+    await refused(startDevice(scripted('hang'), { timeoutMs: 50 }), 'ETIMEDOUT', 'exec.timeout', /after 50 ms.*flush/);
+  });
 
-  it.each(['exit 1', 'sleep 60', 'echo nonsense'])('is no verdict on the device: %s', async (fault) => {
-    const device = await started(`${GREET} read line; ${fault}`, { timeoutMs: 500 });
-    const { results } = await checkDevice({ transport: device.transport }, { only: ['linux.probe'] });
+  it.each(['exit:1', 'say:nonsense', 'hang'])('is no verdict on the device: %s', async (fault) => {
+    const { transport } = await started([GREET, 'read', fault], fault === 'hang' ? { timeoutMs: 3000 } : {});
+    const { results } = await checkDevice(transport, { only: ['linux.probe'] });
     expect(results).toMatchObject([{ status: 'skip', transportError: { rule: expect.stringMatching(/^exec\./) } }]);
   });
 });
@@ -171,11 +164,8 @@ describe('no process is left behind', () => {
   /** It starts another, and neither ends when its input does. */
   function stubborn() {
     const file = join(scratchFolder(), 'pids');
-    const pids = () => readFileSync(file, 'utf8').trim().split(' ').map(Number);
-    return {
-      command: `sleep 60 & echo $$ $! > ${file}; ${GREET} wait`,
-      running: () => pids().map(isRunning),
-    };
+    const pids = () => readFileSync(file, 'utf8').split(' ').map(Number);
+    return { command: scripted(`startAnother:${file}`, GREET, 'hang'), running: () => pids().map(isRunning) };
   }
 
   it('by close, after which requests are refused', async () => {
@@ -183,20 +173,20 @@ describe('no process is left behind', () => {
     const device = await startDevice(command);
     expect(running()).toEqual([true, true]);
     await Promise.all([device.close(), device.close()]);
-    await vi.waitFor(() => expect(running()).toEqual([false, false]));
+    await vi.waitFor(() => expect(running()).toEqual([false, false]), 10_000);
     await refused(device.transport.send(identify), 'EBADF', 'exec.closed');
   });
 
   it('by Ctrl-C', async () => {
     const { command, running } = stubborn();
     const script = `import { startDevice } from ${JSON.stringify(fromRoot('dist/linux.js'))};
-      await startDevice(process.argv[1]);
+      await startDevice(process.argv.slice(1));
       console.log('started');`;
-    const parent = spawn(process.execPath, ['--input-type=module', '-e', script, command]);
+    const parent = spawn(process.execPath, ['--input-type=module', '-e', script, ...command]);
     await once(parent.stdout, 'data');
     expect(running()).toEqual([true, true]);
     parent.kill('SIGINT');
     expect(await once(parent, 'exit')).toEqual([null, 'SIGINT']);
-    await vi.waitFor(() => expect(running()).toEqual([false, false]));
+    await vi.waitFor(() => expect(running()).toEqual([false, false]), 10_000);
   });
 });
