@@ -43,6 +43,8 @@ function candidatesOf(command: Command, side: Side): Candidate[] {
   const isAskedFor = side === 'output' && command.replySize !== undefined;
   const mayGrow = side === 'output' && maxSize > 0 && maxSize < Infinity;
   const countsEntries = fields.some(({ kind }) => kind === 'count');
+  // If even the first field is optional, leaving those out would leave nothing.
+  const endingInEntries = sample({ withOptional: fields[0]?.optional === true });
   return [
     { name: 'typical', bytes: typical },
     { name: 'lowest-values', bytes: sample({ values: 'lowest', entries: 0 }) },
@@ -53,9 +55,7 @@ function candidatesOf(command: Command, side: Side): Candidate[] {
     ...(isAskedFor ? [{ name: 'shorter-than-asked', bytes: cut(typical), requested: typical.length }] : []),
     faulty('empty', typical.slice(0, 0)),
     faulty('one-byte-short', cut(typical.slice(0, size))),
-    ...(countsEntries
-      ? [faulty('count-past-the-end', cut(sample({ withOptional: side === 'output' && size === 0 })))]
-      : []),
+    ...(countsEntries ? [faulty('count-past-the-end', cut(endingInEntries))] : []),
     maxSize < Infinity
       ? faulty('one-byte-long', resized(typical, maxSize + 1))
       : faulty('past-the-mailbox', resized(typical, PAYLOAD_SIZE + 1)),

@@ -82,7 +82,15 @@ describe('the lines', () => {
   });
 
   it('may refuse one request and go on, and may come in pieces', async () => {
-    const { transport } = await started([GREET, 'read', 'say:error no board', 'read', 'write:ok 0 a', 'pause', 'say:b']);
+    const { transport } = await started([
+      GREET,
+      'read',
+      'say:error no board',
+      'read',
+      'write:ok 0 a',
+      'pause',
+      'say:b',
+    ]);
     await refused(transport.send(identify), 'EREMOTEIO', 'exec.refused', /Identify Memory Device: "no board"/);
     await refused(transport.send({ ...identify, payload: new Uint8Array(257) }), 'E2BIG', 'mbox.input-too-big');
     expect((await transport.send(identify)).payload).toEqual(bytes('ab'));

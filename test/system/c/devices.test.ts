@@ -7,6 +7,7 @@ import { checkDevice } from '../../../src/conformance/index.js';
 import { startDevice } from '../../../src/exec/device.js';
 import { allVectors } from '../../../src/export/vectors.js';
 import * as library from '../../../src/index.js';
+import { DoorbellMailbox } from '../../../src/pci/doorbell.js';
 import { registerContract, transportContract } from '../../contracts/contracts.mjs';
 import { fromRoot, runContract } from '../../support/helpers.js';
 
@@ -58,6 +59,15 @@ describe.each(Object.entries(DEVICES))('the example in %s', (_, command) => {
 
 describe('the example in C', () => {
   runContract('RegisterBlock', registerContract(library), async () => (await started(DEVICES.C)).registers.memdev);
+
+  it('passes the checker through its doorbell too', async () => {
+    const program = join(folder, 'doorbell');
+    compile(cSource.replace(/mailbox=%d (.*), PAYLOAD_SIZE,/, '$1,'), program);
+    const device = await started([program]);
+    expect(device.transport).toBeInstanceOf(DoorbellMailbox);
+    const { results } = await checkDevice(device, { allow: 'destructive' });
+    expect(results.filter(({ status }) => status === 'fail')).toEqual([]);
+  });
 
   it.each([
     ['a command', 'x->out_size = 18;', 'x->out_size = 17;'],
