@@ -1,11 +1,11 @@
 // bus: one machine's model, filled by enumeration or from a snapshot.
 // Start here, and then read model.ts. Its one lock is taken before any mailbox's.
 
-import { checkImplements } from '../base/arguments.js';
+import { checkImplements, checkKeys } from '../base/arguments.js';
 import { Emitter } from '../base/emitter.js';
 import { CxlError } from '../base/error.js';
 import { byName, listOf, quote } from '../base/format.js';
-import type { CxlDevState, ProbeOptions } from '../core/dev-state.js';
+import { type CxlDevState, checkProbeOptions, type ProbeOptions } from '../core/dev-state.js';
 import { EndpointDecoder, type Memdev, type Port } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import type { KernelRelease } from '../kernel/behaviours.js';
@@ -67,6 +67,7 @@ export class CxlBus extends Emitter<BusEvents> {
    */
   static async enumerate(platform: Platform, options: ProbeOptions = {}): Promise<CxlBus> {
     checkImplements(platform, 'the platform', 'a Platform, such as an EmulatedMachine', 'cedt');
+    checkProbeOptions(options);
     const bus = new CxlBus(kernelFor(options.kernel));
     const enumerator = new Enumerator(bus.model, platform, options);
     bus.enumerator = enumerator;
@@ -76,6 +77,7 @@ export class CxlBus extends Emitter<BusEvents> {
 
   /** A model of a recorded machine. It answers as Linux would, and changes nothing but itself. */
   static fromSnapshot(snapshot: Snapshot, options: RestoreOptions = {}): CxlBus {
+    checkKeys(options, 'the options', ['kernel', 'devices']);
     return CxlBus.fromChecked(checkSnapshot(snapshot), options);
   }
 

@@ -4,6 +4,7 @@ import { CxlError } from '../base/error.js';
 import { listOf, toJson } from '../base/format.js';
 import { checkLength } from '../base/text.js';
 import { CxlBus } from '../bus/bus.js';
+import { assumptionsOf } from '../bus/knowledge.js';
 import type { Assumption } from '../bus/snapshot/facts.js';
 import { MAX_SNAPSHOT_BYTES, readSnapshot, takeSnapshot, takeTree } from '../bus/snapshot/snapshot.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
@@ -113,11 +114,10 @@ async function withPaste(
 }
 
 /** Says on standard error what an answer about a paste rests on. */
-export function noteAssumptions({ model }: CxlBus, about: Assumption['about'], more: readonly string[] = []): void {
-  const kept = model.facts?.assumptions?.filter((each) => each.about === about || each.about === 'names') ?? [];
+export function noteAssumptions(bus: CxlBus, about: Assumption['about'], more: readonly string[] = []): void {
   writeLines(
     process.stderr,
-    [...kept.map(({ text }) => text), ...more].map((text) => `note: this assumes that ${text}`),
+    [...assumptionsOf(bus, about), ...more].map((text) => `note: this assumes that ${text}`),
   );
 }
 

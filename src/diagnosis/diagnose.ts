@@ -3,19 +3,18 @@
 import { groupBy } from '../base/collections.js';
 
 import type { CxlError } from '../base/error.js';
-import { hex, listOf, quote } from '../base/format.js';
-import { formatSize } from '../base/size.js';
 import { type CxlBus, checkBus } from '../bus/bus.js';
+import { isPartial, lacks, shownName } from '../bus/knowledge.js';
 import type { MemdevNode } from '../bus/memdev.js';
-import { lacks } from '../bus/snapshot/facts.js';
 import { hostBridgeOf, type Port } from '../core/ports.js';
 import { GRANULARITIES } from '../hdm/encoding.js';
-import { BEHAVIOURS, type Behaviour, RELEASES } from '../kernel/behaviours.js';
+import { BEHAVIOURS, type Behaviour } from '../kernel/behaviours.js';
 import type { Region } from '../region/region.js';
 import type { RootDecoder } from '../region/root-decoder.js';
 import { findMisroute } from '../region/trace.js';
+import { findings } from './catalogue/index.js';
 import { diagnoseCapacity, diagnoseOrder } from './decoders.js';
-import { bySeverity, error, type Finding, warning, withConsequences } from './finding.js';
+import { asOne, bySeverity, type Finding, type Found, published, withConsequences } from './finding.js';
 import { FirmwareDiagnosis } from './firmware.js';
 import { suspectUncounted } from './suspects.js';
 import { diagnoseAlignment } from './usable.js';
@@ -26,72 +25,36 @@ function* diagnoseMemdev(
   { name, endpoint, ram, pmem, isUnplaced }: MemdevNode,
   windows: WindowsByBridge | undefined,
   reason: string | undefined,
-): Generator<Finding> {
+): Generator<Found> {
   if (isUnplaced) return;
-  if (!endpoint) {
-    const cause = `${name} has no driver bound, so it cannot join a region${reason ? `: ${reason}` : ''}`;
-    yield error(
-      'device.no-driver',
-      'device',
-      name,
-      cause,
-      `Run cxl enable-memdev ${name}. If that fails, the kernel log says which probe step did.`,
-    );
-    return;
-  }
+  if (!endpoint) return yield findings.memdevUnbound({ subject: name, reason });
   if (!windows) return;
   const bridge = hostBridgeOf(endpoint);
   const types = (['ram', 'pmem'] as const).filter((type) => ({ ram, pmem })[type].size > 0n);
   const unreachable = types.filter((type) => !windows.get(bridge)?.some((window) => window.accepts(type)));
   if (unreachable.length === 0) return;
-  const cause = `no window takes the ${listOf(unreachable, 'or')} of ${name}, which is under host bridge ${bridge}`;
-  yield (unreachable.length === types.length ? error : warning)(
-    'device.no-window',
-    'firmware',
-    name,
-    cause,
-    "Add a window for it in the firmware's setup, or move the device.",
-  );
+  const kind = unreachable.length === types.length ? findings.noWindow : findings.noWindowForType;
+  yield kind({ subject: name, types: unreachable, bridge });
 }
 
 /** Without `isRouteKnown`, the decoders above its devices may be stand-ins. */
-export function diagnoseRegion(region: Region, isRouteKnown = true): Finding[] {
-  const { name, range, ways, granularity, targets, state } = region;
-  const findings: Finding[] = [];
-  if (!range || !GRANULARITIES.includes(granularity)) return findings;
+export function diagnoseRegion(region: Region, isRouteKnown = true, window = region.rootDecoder.name): Found[] {
+  const { name: subject, range, ways, granularity, targets, state } = region;
+  if (!range || !GRANULARITIES.includes(granularity)) return [];
   if (!region.reached('active')) {
-    const cause = `${name} has ${targets.filter(Boolean).length} of its ${ways} targets and is not routed, yet holds ${formatSize(range.size)} of ${region.rootDecoder.name}`;
-    findings.push(
-      warning(
-        'region.unfinished',
-        region.fromFirmware ? 'device' : 'command',
-        name,
-        cause,
-        region.fromFirmware
-          ? 'Bring up its missing devices, or fix what the other findings name.'
-          : 'Finish it, or destroy it.',
-      ),
-    );
-    return findings;
+    const kind = region.fromFirmware ? findings.unassembled : findings.unfinished;
+    return [kind({ subject, targets: targets.filter(Boolean).length, ways, size: range.size, window })];
   }
+  const found: Found[] = [];
   const misroute = isRouteKnown && findMisroute(region);
   if (misroute) {
-    const cause = `by its positions, ${hex(misroute.hpa)} of ${name} is on ${misroute.expected.memdev.name}, but its decoders send it to ${misroute.actual?.memdev.name ?? 'no device'}. Linux ${state === 'commit' ? 'has committed' : 'would commit'} it all the same, and blames the wrong device for errors`;
-    findings.push(error('region.misrouted', 'kernel', name, cause, 'Destroy it, and let the planner choose a layout.'));
+    const [expected, actual] = [misroute.expected.memdev.name, misroute.actual?.memdev.name];
+    found.push(findings.misrouted({ subject, hpa: misroute.hpa, expected, actual, isCommitted: state === 'commit' }));
   }
-  if (ways % 3 === 0 && range.start % BigInt(ways * granularity) !== 0n) {
-    const cause = `${name} is ${ways}-way and starts at ${hex(range.start)}, which is not a multiple of its ${ways * granularity}-byte stripe, so releases before and from ${BEHAVIOURS.offStripeTranslation.since} on translate its addresses differently`;
-    findings.push(
-      warning(
-        'region.unaligned-base',
-        'firmware',
-        name,
-        cause,
-        'Translate its addresses with the kernel that reported them, or have firmware align the window.',
-      ),
-    );
-  }
-  return findings;
+  const stripe = ways * granularity;
+  if (ways % 3 === 0 && range.start % BigInt(stripe) !== 0n)
+    found.push(findings.offStripe({ subject, ways, start: range.start, stripe }));
+  return found;
 }
 
 /** The refusals that a later release no longer makes. */
@@ -100,25 +63,15 @@ const KERNEL_FAULTS: Readonly<Record<string, Behaviour>> = {
   'probe.stale-range': BEHAVIOURS.rangeFallbackWhenIdle,
 };
 
-function diagnoseProblem(subject: string, { rule, message }: CxlError): Finding {
-  const cause = message.includes(subject) ? message : `${subject}: ${message}`;
+const FIRMWARE_FAULTS: readonly string[] = ['probe.window', 'probe.no-chbs'];
+
+function diagnoseProblem(subject: string, { rule, message: reason }: CxlError): Found {
   const fixedIn = KERNEL_FAULTS[rule]?.until;
-  if (fixedIn)
-    return {
-      ...error(
-        'kernel.too-old',
-        'kernel',
-        subject,
-        cause,
-        `Use Linux ${fixedIn} or later. The firmware is not at fault.`,
-      ),
-      fixedIn,
-    };
-  const owner = /^probe\.(window|no-chbs)$/.test(rule) ? 'firmware' : 'device';
-  return error('probe.failed', owner, subject, cause, 'Correct the firmware or the device, and enumerate again.');
+  if (fixedIn) return findings.refusedByOldKernel({ subject, reason, fixedIn });
+  return (FIRMWARE_FAULTS.includes(rule) ? findings.firmwareLeftOut : findings.deviceLeftOut)({ subject, reason });
 }
 
-function* diagnoseBus(bus: CxlBus): Generator<Finding> {
+export function* diagnoseBus(bus: CxlBus): Generator<Found> {
   const { kernel, facts } = bus.model;
   const isPlaced = !lacks(facts, 'ports', 'windows');
   const isRouteKnown = isPlaced && !lacks(facts, 'decoders');
@@ -131,55 +84,30 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
   const windows = new Map<number | undefined, RootDecoder[]>();
   for (const window of bus.rootDecoders) {
     const absent = window.targets.filter((uid) => !window.port.dports.some(({ id }) => id === uid));
-    if (bus.knows(window, 'target_list') && (absent.length > 0 || window.targets.length < window.ways)) {
-      const cause = `${window.name} interleaves over ${absent.length > 0 ? `host bridge ${listOf(absent)}` : 'a host bridge'}, which is not there, so no region fits it`;
-      yield error(
-        'window.no-host-bridge',
-        'firmware',
-        window.name,
-        cause,
-        'The CEDT must name only host bridges that exist. Update the firmware.',
-      );
-    }
+    if (bus.knows(window, 'target_list') && (absent.length > 0 || window.targets.length < window.ways))
+      yield findings.noHostBridge({ subject: window.name, absent });
     for (const uid of new Set(window.targets)) windows.set(uid, [...(windows.get(uid) ?? []), window]);
     const unknown = [
       !window.startKnown && 'where it starts',
       !window.knownXorMaps && 'whether it interleaves by XOR',
     ].filter((each) => each !== false);
-    if (unknown.length > 0 && !facts?.assumed)
-      yield warning(
-        'snapshot.missing-fact',
-        'command',
-        window.name,
-        `the snapshot of ${window.name} does not say ${listOf(unknown, 'or')}`,
-        'Take the snapshot as root.',
-      );
+    if (unknown.length > 0 && !isPartial(bus)) yield findings.missingFact({ subject: window.name, unknown });
   }
   for (const memdev of bus.model.memdevs.values())
     yield* diagnoseMemdev(memdev, isPlaced ? windows : undefined, memdev.endpoint ? undefined : reasonFor(memdev.name));
-  const capacity: Finding[] = [];
+  const capacity: Found[] = [];
   for (const port of bus.ports) {
-    if (port.parent && !port.bound) {
-      const reason = reasonFor(port.name);
-      yield error(
-        'port.no-driver',
-        'device',
-        port.name,
-        `${port.name} has no driver bound, so nothing below it can be used${reason ? `: ${reason}` : ''}`,
-        `Run cxl enable-port ${port.name}. If that fails, see the kernel log.`,
-      );
-    }
+    if (port.parent && !port.bound) yield findings.portUnbound({ subject: port.name, reason: reasonFor(port.name) });
     if (!port.decoders.every((each) => bus.knows(each, 'region'))) continue;
     yield* diagnoseOrder(port);
     capacity.push(...diagnoseCapacity(port));
   }
   // A region does the same on each of its devices.
-  for (const [first, ...rest] of groupBy(capacity, ({ rule, remedy }) => rule + remedy).values())
-    if (first) yield withConsequences(first, rest);
+  for (const alike of groupBy(capacity, ({ kind }) => kind).values()) yield* asOne(alike);
   const ofRegions = new Map(
     bus.regions
       .filter((region) => ['commit', 'resource', 'interleave_ways', 'target0'].every((file) => bus.knows(region, file)))
-      .map((region) => [region, diagnoseRegion(region, isRouteKnown)]),
+      .map((region) => [region, diagnoseRegion(region, isRouteKnown, shownName(bus, region.rootDecoder, 'window'))]),
   );
   const windowsOf = (port: Port): readonly RootDecoder[] =>
     isPlaced ? (windows.get(hostBridgeOf(port)) ?? []) : bus.rootDecoders;
@@ -199,20 +127,11 @@ function* diagnoseBus(bus: CxlBus): Generator<Finding> {
   yield* [...ofRegions.values()].flat();
   yield* suspectUncounted(bus);
   yield* diagnoseAlignment(bus);
-  if (!kernel.isExact) {
-    const cause = `the kernel is ${quote(kernel.given)}, and these answers are for Linux ${kernel.release}, the nearest of ${listOf(RELEASES)}`;
-    yield warning(
-      'kernel.approximated',
-      'kernel',
-      'kernel',
-      cause,
-      `See whether that matters here: cxl-core doctor --kernel ${RELEASES.join()}`,
-    );
-  }
+  if (!kernel.isExact) yield findings.approximated({ subject: 'kernel', given: kernel.given, release: kernel.release });
 }
 
 /** Finds what is wrong with a bus, each thing with its cause and remedy. Errors come first. */
 export function diagnose(bus: CxlBus): Finding[] {
   checkBus(bus);
-  return bySeverity([...diagnoseBus(bus)]);
+  return bySeverity([...diagnoseBus(bus)]).map((found) => published(found));
 }

@@ -1,11 +1,14 @@
 import { groupBy } from '../base/collections.js';
 import { byName } from '../base/format.js';
+import { FULL_LISTING } from '../bus/knowledge.js';
 import type { KernelRelease } from '../kernel/behaviours.js';
+import type { Evidence } from '../observed/observed.js';
+import type { FindingRule } from './finding-rules.js';
 
 /** Something wrong with a bus. A note is nothing wrong, but worth knowing. */
 export interface Finding<Severity extends 'error' | 'warning' | 'note' = 'error' | 'warning'> {
   /** Stable, and listed in docs/diagnosis.md. */
-  readonly rule: string;
+  readonly rule: FindingRule | (string & {});
   readonly severity: Severity;
   /** The name of what it is about. */
   readonly subject: string;
@@ -19,6 +22,8 @@ export interface Finding<Severity extends 'error' | 'warning' | 'note' = 'error'
   readonly consequences?: readonly FindingOrNote[];
   /** The names of all else that it touches. */
   readonly affects?: readonly string[];
+  /** The lines or files that it rests on. `examine` gives these, and the input is quoted nowhere else. */
+  readonly evidence?: readonly Evidence[];
 }
 
 /** What the doctor prints. */
@@ -26,37 +31,83 @@ export type FindingOrNote = Finding<'error' | 'warning' | 'note'>;
 
 export type Owner = NonNullable<Finding['owner']>;
 
-const finding =
-  <S extends FindingOrNote['severity']>(severity: S) =>
-  (rule: string, owner: Owner, subject: string, cause: string, remedy: string): Finding<S> => ({
-    rule,
-    severity,
-    subject,
-    cause,
-    remedy,
-    owner,
-  });
+/** What a remedy may ask for, and what there is to say instead once that has been given. */
+const INPUTS = {
+  listing: { command: FULL_LISTING, otherwise: 'The listing that was given says no more.' },
+  iomem: { command: 'sudo cat /proc/iomem', otherwise: 'See what /proc/iomem has at these addresses.' },
+  cedt: { command: 'sudo acpidump -n CEDT', otherwise: 'The CEDT that was given does not say why.' },
+  log: {
+    command: 'sudo dmesg | grep -i cxl',
+    otherwise: 'The log does not say why. It says more after a boot with cxl_pci.dyndbg=+p cxl_core.dyndbg=+p.',
+  },
+};
 
-export const error = finding('error');
-export const warning = finding('warning');
-export const note = finding('note');
+export type Input = keyof typeof INPUTS;
+
+/** More input that would help, and what for, as in "For the cause". */
+export interface Ask {
+  readonly input: Input;
+  readonly purpose: string;
+}
+
+/** A finding as the catalogue makes it, with what the doctor needs to put it in its place. */
+export interface Found<Severity extends FindingOrNote['severity'] = 'error' | 'warning'> extends Finding<Severity> {
+  readonly rule: FindingRule;
+  /** The same for findings that differ only in their names and numbers. */
+  readonly kind: unknown;
+  readonly asks?: Ask | undefined;
+  /** The files of its subject in sysfs that it rests on. */
+  readonly files?: readonly string[] | undefined;
+  readonly consequences?: readonly FoundOrNote[];
+}
+
+export type FoundOrNote = Found<FindingOrNote['severity']>;
+
+const MAX_EVIDENCE = 16;
 
 /** Errors first, and notes last. */
 export const bySeverity = <F extends FindingOrNote>(findings: readonly F[]): F[] =>
   ['error', 'warning', 'note'].flatMap((severity) => findings.filter((each) => each.severity === severity));
 
 /** Makes one finding of a cause and of all that follows from it. */
-export function withConsequences<F extends FindingOrNote>(root: F, following: readonly FindingOrNote[]): F {
+export function withConsequences<F extends FoundOrNote>(root: F, following: readonly FoundOrNote[]): F {
   const all = [...(root.consequences ?? []), ...following];
   if (all.length === 0) return root;
   const affects = new Set([root, ...following].flatMap((each) => [each.subject, ...(each.affects ?? [])]));
   affects.delete(root.subject);
-  // Causes that differ only in their numbers say the same.
-  const alike = groupBy([root, ...all], ({ rule, cause }) => rule + cause.replace(/: .*|0x\w+|\d+/g, ''));
-  const consequences = [...alike.values()].slice(1).flatMap((same) => same.slice(0, 1));
+  const [first, ...consequences] = [...groupBy([root, ...all], ({ kind }) => kind).values()].map((alike) => ({
+    ...(alike[0] ?? root),
+    evidence: alike.flatMap(({ evidence = [] }) => evidence).slice(0, MAX_EVIDENCE),
+  }));
+  return { ...root, evidence: first?.evidence, consequences, affects: [...affects].sort(byName) };
+}
+
+/** One finding for several that are alike, or that follow from the first. */
+export const asOne = <F extends FoundOrNote>([first, ...rest]: readonly F[]): F[] =>
+  first ? [withConsequences(first, rest)] : [];
+
+/** What a finding is published with. Without it, nothing counts as given, and there is no evidence. */
+export interface Context {
+  readonly given: ReadonlySet<Input>;
+  evidenceOf(found: FoundOrNote): readonly Evidence[];
+}
+
+function remedyOf({ remedy, asks }: FoundOrNote, given: Context['given'] | undefined): string {
+  if (!asks) return remedy;
+  const { command, otherwise } = INPUTS[asks.input];
+  return given?.has(asks.input)
+    ? remedy || otherwise
+    : `${remedy} ${asks.purpose}, add the output of: ${command}`.trim();
+}
+
+/** A finding as users get it: plain data, the same as its JSON. */
+export function published<S extends FindingOrNote['severity']>(found: Found<S>, context?: Context): Finding<S> {
+  const { rule, severity, subject, cause, owner, fixedIn, consequences, affects } = found;
   return {
-    ...root,
-    consequences,
-    affects: [...affects].sort(byName),
+    ...{ rule, severity, subject, cause, remedy: remedyOf(found, context?.given), owner },
+    ...(fixedIn && { fixedIn }),
+    ...(consequences && { consequences: consequences.map((each) => published(each, context)) }),
+    ...(affects && { affects }),
+    ...(context && { evidence: JSON.parse(JSON.stringify(context.evidenceOf(found))) }),
   };
 }

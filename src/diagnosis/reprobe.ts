@@ -2,7 +2,7 @@
 
 import { discoverRegions } from '../bus/adoption.js';
 import { CxlBus } from '../bus/bus.js';
-import { lacks } from '../bus/snapshot/facts.js';
+import { lacks } from '../bus/knowledge.js';
 import { lineage } from '../core/ports.js';
 import { kernelLike } from '../kernel/kernel.js';
 import { releasePath } from '../region/claims.js';

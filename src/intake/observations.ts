@@ -1,61 +1,34 @@
-// What the input says besides the bus. Each reader adds to it.
+// What the readers are given, and where they put what they find.
 
 import { CxlError } from '../base/error.js';
-import type { Range } from '../base/size.js';
-import type { Resource } from '../bus/snapshot/memory-use.js';
-import { type FindingOrNote, warning } from '../diagnosis/finding.js';
-import type { PartialCedt } from '../tables/cedt-faults.js';
-import type { Srat } from '../tables/srat.js';
-import { Evidence, type PasteKind, type Source } from './evidence.js';
+import {
+  type DaxDevice,
+  type DeviceHealth,
+  type Evidence,
+  type Flaw,
+  gistOf,
+  nothingObserved,
+  type Observed,
+  type PastedEvent,
+  type PciDevice,
+  type Topic,
+} from '../observed/observed.js';
+import { Claims, type PasteKind, type Source } from './claims.js';
 
-/** What `cxl list` says of a device's condition. */
-export interface DeviceReport {
-  /** ndctl's names for what is amiss, such as `maintenance_needed`. */
-  readonly alarms: readonly string[];
-  readonly readings: readonly string[];
-}
+export type { TypedCommand } from '../observed/observed.js';
 
-export interface DaxDevice {
-  readonly region: string;
-  readonly mode: string | undefined;
-  readonly isDisabled: boolean;
-  readonly onlineBlocks: number | undefined;
-  readonly totalBlocks: number | undefined;
-}
+const MAX_EVENTS = 100_000;
+const MAX_FLAWS = 1000;
 
-/** What is undefined was not shown. */
-export interface PciDevice {
-  serial?: bigint;
-  /** Null for none. */
-  driver?: string | null;
-  memCapable?: boolean;
-  memEnabled?: boolean;
-  readonly ranges: (Range & { isReady?: boolean })[];
-  readonly blocks: string[];
-}
-
-/** An event, a poisoned range or a link error, from a trace, a CPER record or `cxl list`. */
-export interface PastedEvent {
-  /** As in `general-media`, `poison` or `uncorrectable-error`. */
-  readonly kind: string;
-  readonly memdev?: string | undefined;
-  /** The device's PCI address. */
-  readonly host?: string | undefined;
-  readonly serial?: bigint | undefined;
-  readonly dpa?: bigint | undefined;
-  /** As the kernel gave it, or as the bus translates it. */
-  readonly hpa?: bigint | undefined;
-  readonly region?: string | undefined;
-  readonly length?: bigint | undefined;
-  /** Its other fields, in words. */
-  readonly details: readonly string[];
-}
-
-export interface TypedCommand {
-  /** From `cxl` or `daxctl` on. */
-  readonly words: readonly string[];
-  /** What it printed, up to the next command. */
-  readonly output: string;
+/** One input, without the marks of mail and Markdown. */
+export interface Page {
+  readonly text: string;
+  /** Those that are too long for anything but JSON are empty. */
+  readonly lines: readonly string[];
+  /** Where a line stands in the input as it was given. */
+  place(index: number): Evidence;
+  /** The same, for a line that was recognised. */
+  source(kind: PasteKind, index: number): Source;
 }
 
 export type Properties = Readonly<Record<string, string | undefined>>;
@@ -69,53 +42,66 @@ export interface QemuCommand {
   readonly machine: Properties;
   readonly memory: Properties;
   readonly isX86: boolean;
-  readonly hidesHypervisor: boolean;
+  readonly source: Source;
 }
 
 export class Observations {
-  readonly evidence = new Evidence();
-  readonly kinds = new Set<PasteKind>();
-  readonly kernels = new Set<string>();
-  readonly reports = new Map<string, DeviceReport>();
-  readonly dax = new Map<string, DaxDevice>();
+  /** What the input says of the bus. */
+  readonly claims = new Claims();
+  /** What it says besides. The maps below, in which a later word may replace an earlier one, join it at the end. */
+  readonly facts = nothingObserved();
+  readonly health = new Map<string, DeviceHealth>();
   readonly pci = new Map<string, PciDevice>();
-  readonly events: PastedEvent[] = [];
-  /** What the kernel's messages mean, and what could not be read. */
-  readonly findings: FindingOrNote[] = [];
-  readonly iomem: Resource[] = [];
-  readonly cedts: PartialCedt[] = [];
-  readonly srats: Srat[] = [];
-  readonly commands: TypedCommand[] = [];
-  hasRepairedJson = false;
+  readonly dax = new Map<string, { readonly device: DaxDevice; readonly source: Source }>();
+  readonly kinds = new Set<PasteKind>();
   qemu: QemuCommand | undefined;
   /** A snapshot or a topology, which is the whole bus. */
   machine: Readonly<Record<string, unknown>> | undefined;
+  readonly #gists = new Set<string>();
 
-  unreadable(subject: string, cause: string, remedy = 'Paste it again, whole, or attach it as a file.'): void {
-    this.findings.push(warning('paste.unreadable', 'command', subject, cause, remedy));
+  /** For facts that say nothing new when they are quoted again. */
+  addOnce<T extends object>(list: T[], fact: T): void {
+    const gist = gistOf(fact);
+    if (!this.#gists.has(gist)) list.push(fact);
+    this.#gists.add(gist);
+  }
+
+  cover(topic: Topic): void {
+    if (!this.facts.covered.includes(topic)) this.facts.covered.push(topic);
+  }
+
+  addEvents(events: readonly PastedEvent[], place: Evidence): void {
+    for (const event of events) {
+      this.cover(event.kind === 'poison' ? 'poison' : 'events');
+      if (this.facts.events.push({ ...event, evidence: [place] }) > MAX_EVENTS)
+        throw new CxlError('EFBIG', 'input.too-complex', `the input has more than ${MAX_EVENTS} events`);
+    }
+  }
+
+  /** `problem` quotes nothing of the input and has no line number, which are for `evidence`. */
+  flaw(kind: Flaw['kind'], subject: string, problem: string, ...evidence: readonly (Evidence | undefined)[]): void {
+    const { flaws } = this.facts;
+    if (flaws.length < MAX_FLAWS)
+      this.addOnce(flaws, { kind, subject, problem, evidence: evidence.filter((each) => each !== undefined) });
   }
 
   /** Damage to one part of a paste leaves the other parts to be read. */
-  attempt(subject: string, read: () => void): void {
+  attempt(subject: string, place: Evidence, read: () => void): void {
     try {
       read();
     } catch (error) {
       if (!(error instanceof CxlError) || error.code === 'EFBIG') throw error;
-      this.unreadable(subject, `${subject} cannot be read: ${error.message}`);
+      this.flaw('damaged', subject, `${subject} cannot be read: ${error.message}`, place);
     }
   }
+
+  get observed(): Observed {
+    return {
+      ...this.facts,
+      health: [...this.health.values()],
+      pci: [...this.pci.values()],
+      dax: [...this.dax.values()].map(({ device }) => device),
+      mentions: this.claims.mentions(),
+    };
+  }
 }
-
-/** One input, without the marks of mail and Markdown. */
-export interface Page {
-  readonly text: string;
-  /** Those that are too long for anything but JSON are empty. */
-  readonly lines: readonly string[];
-  source(kind: PasteKind, line: number): Source;
-}
-
-export const PCI_ADDRESS = '(?:[0-9a-f]{4,5}:)?[0-9a-f]{2}:[0-9a-f]{2}\\.[0-7]';
-
-/** lspci leaves out segment 0. */
-export const fullAddress = (address: string): string =>
-  (address.length > 7 ? address : `0000:${address}`).toLowerCase();

@@ -5,34 +5,13 @@ import { isBytes } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import type { FileContents } from '../base/text.js';
 import { checkLength, isRecord, readJson, readText } from '../base/text.js';
-import { parseIomem } from '../bus/snapshot/memory-use.js';
-import { jsonBlocks } from './json-blocks.js';
-import type { Page } from './observations.js';
 import { Observations } from './observations.js';
 import { pageOf } from './page.js';
-import { readAcpiFields } from './readers/acpi.js';
-import { readListing } from './readers/cxl-list.js';
-import { readBytes, readDumps } from './readers/dumps.js';
-import { readLoggedCper, readTrace } from './readers/events.js';
-import { readKernelLog } from './readers/kernel-log.js';
-import { readLspci } from './readers/lspci.js';
-import { readQemuCommand } from './readers/qemu-command.js';
-import { readSysfsLines } from './readers/sysfs-lines.js';
+import { readBytes } from './readers/dumps.js';
+import { readPage } from './readers/index.js';
 
 export const MAX_PASTE_BYTES = 32 << 20;
 export const MAX_PASTES = 64;
-
-function readJsonIn(page: Page, seen: Observations): void {
-  const damaged = (line: number): void => {
-    if (/"(memdev|region|decoder)"/.test(page.lines.slice(line, line + 8).join()))
-      seen.unreadable(`line ${line + 1}`, `the JSON from line ${line + 1} on is too damaged to be read`);
-  };
-  for (const { value, line, isRepaired } of jsonBlocks(page.text, damaged))
-    readListing(value, seen, (kind) => {
-      seen.hasRepairedJson ||= isRepaired;
-      return page.source(kind, line);
-    });
-}
 
 /** This project's own files are whole and exact, and so are not read as pastes. */
 function readMachine(text: string, seen: Observations): boolean {
@@ -66,36 +45,11 @@ export function observe(inputs: readonly FileContents[]): Observations {
   );
   for (const [index, contents] of inputs.entries()) {
     // The header of a binary has a zero byte, which a text that starts with a table's name has not.
-    if (isBytes(contents) && contents.subarray(4, 32).includes(0) && readBytes(contents, seen)) continue;
+    if (isBytes(contents) && contents.subarray(4, 32).includes(0) && readBytes(contents, seen, { input: index }))
+      continue;
     const text = textOf(contents);
     if (readMachine(text, seen)) continue;
-    const page = pageOf(text, index, seen);
-    for (const read of [
-      readJsonIn,
-      readSysfsLines,
-      readLspci,
-      readKernelLog,
-      readLoggedCper,
-      readTrace,
-      readDumps,
-      readAcpiFields,
-      readQemuCommand,
-      readIomem,
-    ])
-      read(page, seen);
+    readPage(pageOf(text, index, seen), seen);
   }
   return seen;
-}
-
-function readIomem({ lines, source }: Page, seen: Observations): void {
-  const text = lines.filter((line) => line.includes(' : ')).join('\n');
-  const resources = parseIomem(text);
-  if (resources || /^\s*0+-0+ : /m.test(text)) source('iomem', 0);
-  for (const each of resources ?? []) if (each.size > 0n) seen.iomem.push(each);
-  if (!resources && /^\s*0+-0+ : /m.test(text))
-    seen.unreadable(
-      '/proc/iomem',
-      '/proc/iomem shows its addresses only to root',
-      'Add the output of: sudo cat /proc/iomem',
-    );
 }

@@ -4,7 +4,7 @@ import { remembered } from '../base/collections.js';
 import { ROOT_PATH } from '../bus/enumerator.js';
 import { NO_DPORT } from '../bus/snapshot/restore-ports.js';
 import { MAX_SWITCH_DEPTH } from '../topology/blueprint.js';
-import { type Evidence, isWindow, numberOf } from './evidence.js';
+import { type Claims, isWindow, numberOf } from './claims.js';
 
 /** A path with this in it is a stand-in. */
 export const UNKNOWN = '/unknown';
@@ -32,29 +32,29 @@ export class Outline {
   readonly #hosts = new Set<string>();
   readonly #entered = new Set<string>();
 
-  constructor(readonly evidence: Evidence) {
-    for (const region of evidence.named('region'))
+  constructor(readonly claims: Claims) {
+    for (const region of claims.named('region'))
       for (const target of this.targetsOf(region)) {
-        evidence.fill(target, '@kind', 'endpoint', evidence.source(region));
-        evidence.fill(target, 'region', region, evidence.source(region));
+        claims.fill(target, '@kind', 'endpoint', claims.source(region));
+        claims.fill(target, 'region', region, claims.source(region));
       }
-    for (const port of evidence.named('root', 'port', 'endpoint')) this.#ports.set(numberOf(port), port);
-    for (const decoder of evidence.named('decoder')) this.#adopt(decoder);
-    for (const region of evidence.named('region'))
-      for (const [file, { value, source }] of evidence.files(region))
+    for (const port of claims.named('root', 'port', 'endpoint')) this.#ports.set(numberOf(port), port);
+    for (const decoder of claims.named('decoder')) this.#adopt(decoder);
+    for (const region of claims.named('region'))
+      for (const [file, { value, source }] of claims.files(region))
         if (/^target\d+$/.test(file) && value && !this.decoders.get(`endpoint${numberOf(value)}`)?.includes(value))
-          evidence.retract(region, file, {
+          claims.retract(region, file, {
             value: 'no endpoint decoder',
-            source: evidence.source(this.portOf(value)) ?? source,
+            source: claims.source(this.portOf(value)) ?? source,
           });
     for (const port of this.#ports.values())
-      for (const [file, { value }] of evidence.files(port))
+      for (const [file, { value }] of claims.files(port))
         if (/^@(dport|alias)\d/.test(file)) this.#owners.set(value, [port, numberOf(file)]);
     for (const port of [...this.#ports.values()]) this.#place(port, 0);
   }
 
   targetsOf(region: string): string[] {
-    return [...this.evidence.files(region)].flatMap(([file, { value }]) =>
+    return [...this.claims.files(region)].flatMap(([file, { value }]) =>
       /^target\d+$/.test(file) && value ? value : [],
     );
   }
@@ -64,7 +64,7 @@ export class Outline {
   }
 
   get root(): string {
-    const known = this.windows[0] ? this.portOf(this.windows[0]) : this.evidence.named('root')[0];
+    const known = this.windows[0] ? this.portOf(this.windows[0]) : this.claims.named('root')[0];
     const root = known ?? `root${this.#ports.has(0) ? STAND_IN : 0}`;
     this.#ports.set(numberOf(root), root);
     this.#place(root, 0);
@@ -76,35 +76,35 @@ export class Outline {
     const isRoot = port.startsWith('root');
     const list = isRoot ? this.windows : remembered(this.decoders, port, () => []);
     const name = `decoder${numberOf(port)}.${isRoot ? STAND_IN + (list.length % 999) : list.length}`;
-    this.evidence.fill(name, '@standIn', 1);
+    this.claims.fill(name, '@standIn', 1);
     list.push(name);
     return name;
   }
 
   #adopt(decoder: string): void {
-    const { evidence } = this;
+    const { claims } = this;
     const [id, index] = [numberOf(decoder), Number(decoder.split('.')[1])];
-    const isShown = (file: string): boolean => evidence.get(decoder, file) !== undefined;
-    const kind = isWindow(evidence, decoder)
+    const isShown = (file: string): boolean => claims.get(decoder, file) !== undefined;
+    const kind = isWindow(claims, decoder)
       ? 'root'
-      : (evidence.get(decoder, '@kind') ??
+      : (claims.get(decoder, '@kind') ??
         (isShown('target_list') ? 'switch' : isShown('mode') ? 'endpoint' : undefined));
     const port = remembered(this.#ports, id, () => `${kind === 'root' || kind === 'endpoint' ? kind : 'port'}${id}`);
-    evidence.fill(port, '@listed', 1, kind ? evidence.source(decoder) : undefined);
+    claims.fill(port, '@listed', 1, kind ? claims.source(decoder) : undefined);
     // A decoder's targets are downstream ports too.
-    for (const [file, { value, source }] of evidence.files(decoder))
-      if (/^@target\d+$/.test(file)) evidence.fill(port, `@dport${numberOf(file)}`, value, source);
+    for (const [file, { value, source }] of claims.files(decoder))
+      if (/^@target\d+$/.test(file)) claims.fill(port, `@dport${numberOf(file)}`, value, source);
     if (port.startsWith('root')) this.windows.push(decoder);
     else if (index < MAX_DECODERS) while ((this.decoders.get(port)?.length ?? 0) <= index) this.addDecoder(port);
   }
 
   #parentOf(port: string): { parent: string | undefined; id: number | undefined } {
-    const { evidence } = this;
-    const [owner, id] = this.#owners.get(evidence.get(port, '@parentDport') ?? evidence.get(port, '@host') ?? '') ?? [];
-    const above = evidence.get(port, '@above') ?? '';
-    const depth = Number(evidence.get(port, '@depth'));
-    const isNext = depth - 1 === (above.startsWith('root') ? 0 : Number(evidence.get(above, '@depth')));
-    const parent = evidence.get(port, '@parent') ?? owner ?? (isNext ? above : depth === 1 ? this.root : undefined);
+    const { claims } = this;
+    const [owner, id] = this.#owners.get(claims.get(port, '@parentDport') ?? claims.get(port, '@host') ?? '') ?? [];
+    const above = claims.get(port, '@above') ?? '';
+    const depth = Number(claims.get(port, '@depth'));
+    const isNext = depth - 1 === (above.startsWith('root') ? 0 : Number(claims.get(above, '@depth')));
+    const parent = claims.get(port, '@parent') ?? owner ?? (isNext ? above : depth === 1 ? this.root : undefined);
     const isPort =
       parent !== undefined && !parent.startsWith('endpoint') && this.#ports.get(numberOf(parent)) === parent;
     return isPort && !this.#entered.has(parent)
@@ -115,9 +115,9 @@ export class Outline {
   #place(port: string, depth: number): Place {
     const known = this.places.get(port);
     if (known) return known;
-    const { evidence } = this;
-    const [host, isRoot] = [evidence.get(port, '@host') ?? '', port.startsWith('root')];
-    const acpi = evidence.get(port, '@provider') === 'ACPI.CXL' ? ROOT_PATH : UNKNOWN;
+    const { claims } = this;
+    const [host, isRoot] = [claims.get(port, '@host') ?? '', port.startsWith('root')];
+    const acpi = claims.get(port, '@provider') === 'ACPI.CXL' ? ROOT_PATH : UNKNOWN;
     let place: Omit<Place, 'dports'> = {
       parent: undefined,
       path: `${acpi}/${port}`,
@@ -130,7 +130,7 @@ export class Outline {
       const parent = found?.parent ?? this.root;
       const above = this.#place(parent, depth + 1);
       this.#entered.delete(port);
-      const isOnly = found?.parent && evidence.get(parent, '@dports') === '1' && above.dports.size === 1;
+      const isOnly = found?.parent && claims.get(parent, '@dports') === '1' && above.dports.size === 1;
       let parentDport = above.dports.get(found?.id ?? -1) ?? (isOnly ? [...above.dports.values()][0] : undefined);
       if (parentDport === undefined) {
         parentDport = NO_DPORT + port;
@@ -140,7 +140,7 @@ export class Outline {
       const path = `${above.path}${found?.parent ? '' : `${UNKNOWN}/${parent}`}/${port}`;
       place = { parent, path, parentDport, uport: this.#uport(port, host, parentDport, above) };
     }
-    const dports = [...evidence.files(port)].filter(([file]) => /^@dport\d{1,9}$/.test(file));
+    const dports = [...claims.files(port)].filter(([file]) => /^@dport\d{1,9}$/.test(file));
     const pathOf = (name: string): string =>
       isRoot
         ? `${/^pci[0-9a-f]{4}:/.test(name) ? '/sys/devices' : UNKNOWN}/${segment(name)}`
@@ -155,8 +155,8 @@ export class Outline {
     if (port.startsWith('port')) return above.parent === undefined ? parentDport : below(host);
     if (!/^mem\d{1,6}$/.test(host) || this.#hosts.has(host)) return `${below(undefined)}/the device of ${port}`;
     this.#hosts.add(host);
-    this.evidence.fill(host, '@listed', 1, this.evidence.source(port, '@host'));
-    return `${below(this.evidence.get(host, '@host'))}/${host}`;
+    this.claims.fill(host, '@listed', 1, this.claims.source(port, '@host'));
+    return `${below(this.claims.get(host, '@host'))}/${host}`;
   }
 }
 

@@ -3,6 +3,7 @@
 import { parse } from 'shell-quote';
 import { CxlError } from '../base/error.js';
 import { linesOf } from '../base/text.js';
+import { type Evidence, excerpt } from '../observed/observed.js';
 import type { Observations, Page, TypedCommand } from './observations.js';
 
 const MAX_LINE = 4096;
@@ -34,7 +35,10 @@ const startsCommand = (line: string): boolean =>
   ANY_PROMPT.test(line) || VERB.test(line.slice(PROMPT.exec(line)?.[0].length ?? line.length).split(/ +/)[1] ?? '');
 
 /** `next` is the line below what was typed. Each line is typed once at most, so the work stays linear. */
-function commandAt(lines: readonly string[], index: number): { command?: TypedCommand; next: number } {
+function commandAt(
+  lines: readonly string[],
+  index: number,
+): { command?: Omit<TypedCommand, 'evidence'>; next: number } {
   const prompt = /(cxl|daxctl) /.test(lines[index] ?? '') && PROMPT.exec(lines[index] ?? '');
   let next = index + 1;
   if (!prompt) return { next };
@@ -44,7 +48,7 @@ function commandAt(lines: readonly string[], index: number): { command?: TypedCo
   if (!VERB.test(words[1] ?? '')) return { next };
   let end = next;
   while (end < Math.min(lines.length, next + MAX_OUTPUT_LINES) && !startsCommand(lines[end] ?? '')) end++;
-  return { command: { words, output: lines.slice(next, end).join('\n') }, next };
+  return { command: { words, output: lines.slice(next, end).join('\n'), isFiltered: /[|>]/.test(typed) }, next };
 }
 
 export function pageOf(raw: string, input: number, seen: Observations): Page {
@@ -60,22 +64,24 @@ export function pageOf(raw: string, input: number, seen: Observations): Page {
       throw new CxlError('EFBIG', 'input.too-large', `the input has more than ${MAX_LINES} lines`);
     lines.push(line.length > MAX_LINE ? '' : line);
   }
+  const place = (index: number): Evidence => ({ input, line: index + 1, text: excerpt(lines[index] ?? '') });
   let [epoch, untyped] = [0, 0];
   const epochs = lines.map((_, index) => {
     if (index < untyped) return epoch;
     const { command, next } = commandAt(lines, index);
     untyped = next;
-    if (command) seen.commands.push(command);
+    if (command) seen.facts.commands.push({ ...command, evidence: [place(index)] });
     if (command && CHANGES.test(command.words[1] ?? '')) epoch++;
     return epoch;
   });
-  if (seen.commands.length > 0) seen.kinds.add('command');
+  if (seen.facts.commands.length > 0) seen.kinds.add('command');
   return {
     text,
     lines,
+    place,
     source(kind, line) {
       seen.kinds.add(kind);
-      return { kind, input, epoch: epochs[line] ?? epoch };
+      return { kind, input, epoch: epochs[line] ?? epoch, evidence: place(line) };
     },
   };
 }

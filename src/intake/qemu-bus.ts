@@ -1,10 +1,10 @@
 // The bus that Linux would find on a QEMU command's hardware.
 
 import { groupBy } from '../base/collections.js';
-import { hex, quote } from '../base/format.js';
+import { hex } from '../base/format.js';
 import { CAPACITY_UNIT, smaller, trySize } from '../base/size.js';
-import { error } from '../diagnosis/finding.js';
-import { type Evidence, numberOf, type Source } from './evidence.js';
+import { checked } from '../observed/names.js';
+import { type Claims, numberOf, type Source } from './claims.js';
 import type { Observations, QemuCommand } from './observations.js';
 
 const GIB = 1n << 30n;
@@ -12,6 +12,8 @@ const DECODERS = 4;
 const [DEFAULT_RAM, MAX_SLOTS] = [128n << 20n, 256n];
 
 const roundUp = (value: bigint, unit: bigint): bigint => ((value + unit - 1n) / unit) * unit;
+/** An id may be anything, and is repeated only if it is a plain word. */
+const shown = (id: string | undefined): string => checked('word', id) ?? 'one of them';
 const twoDigits = (value: number): string => value.toString(16).padStart(2, '0');
 const wholeNumber = (text: string | undefined, otherwise: number): number =>
   Number((trySize(text) ?? BigInt(otherwise)) & 0xffn);
@@ -42,20 +44,21 @@ function placed(links: readonly Device[]): [place: string, link: Device][] {
 
 /** Fills in what nothing else has said. A device that a listing names keeps its name. */
 export class QemuBus {
-  readonly #evidence: Evidence;
+  readonly #claims: Claims;
   readonly #byBus: ReadonlyMap<string | undefined, QemuCommand['devices']>;
   readonly #byHost: ReadonlyMap<string | undefined, string>;
+  readonly source: Source;
   readonly #visited = new Set<object>();
   readonly #next = { port: 1, mem: 0, bus: 0 };
 
   constructor(
     readonly seen: Observations,
     readonly command: QemuCommand,
-    readonly source: Source,
   ) {
-    this.#evidence = seen.evidence;
+    this.source = { ...command.source, input: -1 };
+    this.#claims = seen.claims;
     this.#byBus = groupBy(command.devices, ({ bus }) => bus);
-    this.#byHost = new Map(seen.evidence.named('mem').map((name) => [seen.evidence.get(name, '@host'), name]));
+    this.#byHost = new Map(seen.claims.named('mem').map((name) => [seen.claims.get(name, '@host'), name]));
   }
 
   build(): void {
@@ -63,8 +66,8 @@ export class QemuBus {
     const uids = new Map(bridges.map(({ id, bus_nr }) => [id, wholeNumber(bus_nr, 0)]));
     this.#windows(uids);
     // A listing of the ports has the real names.
-    if (this.#evidence.named('port', 'endpoint').length > 0) return;
-    this.#evidence.assume(
+    if (this.#claims.named('port', 'endpoint').length > 0) return;
+    this.#claims.assume(
       'names',
       "QEMU's devices and ports are numbered in the command's order, and each has four idle decoders",
     );
@@ -86,15 +89,16 @@ export class QemuBus {
     }
     const stray = this.command.devices.find(({ driver, bus }) => driver === 'cxl-rp' && !(bus && uids.has(bus)));
     if (stray)
-      this.seen.unreadable(
-        stray.id ?? 'cxl-rp',
+      this.seen.flaw(
+        'qemu-incomplete',
+        checked('word', stray.id) ?? 'cxl-rp',
         'a cxl-rp is on no pxb-cxl, so what is below it is left out',
-        'Give it the bus= of a pxb-cxl, or paste all of the command.',
+        this.source.evidence,
       );
   }
 
   #say(device: string, files: Readonly<Record<string, string | number | undefined>>): void {
-    for (const [file, value] of Object.entries(files)) this.#evidence.state(device, file, value, this.source);
+    for (const [file, value] of Object.entries(files)) this.#claims.state(device, file, value, this.source);
   }
 
   #below(id: string | undefined): QemuCommand['devices'] {
@@ -110,7 +114,7 @@ export class QemuBus {
   #port(name: string, parent: string, parentDport: string, host: string, decoders = DECODERS): void {
     this.#say(name, { '@parent': parent, '@parentDport': parentDport, '@host': host, '@state': 'enabled' });
     for (let index = 0; index < decoders; index++)
-      this.#evidence.fill(`decoder${numberOf(name)}.${index}`, '@idle', 'disabled', this.source);
+      this.#claims.fill(`decoder${numberOf(name)}.${index}`, '@idle', 'disabled', this.source);
   }
 
   /** Firmware numbers the buses depth first. */
@@ -119,11 +123,9 @@ export class QemuBus {
     for (const [place, link] of placed(this.#below(id))) {
       const dport = `0000:${bus}:${place}`;
       const number = wholeNumber(link.port, 0);
-      if (this.#evidence.get(port, `@dport${number}`) !== undefined) {
-        const cause = `two ports on ${quote(id)} have port=${number}, so Linux cannot tell them apart`;
-        this.seen.findings.push(
-          error('qemu.command', 'command', link.id ?? port, cause, 'Give each its own port= number.'),
-        );
+      if (this.#claims.get(port, `@dport${number}`) !== undefined) {
+        const problem = `two ports on "${shown(id)}" have port=${number}, so Linux cannot tell them apart`;
+        this.seen.flaw('qemu-same-port', checked('word', link.id) ?? port, problem, this.source.evidence);
       } else this.#say(port, { [`@dport${number}`]: dport });
       const host = `0000:${twoDigits(++this.#next.bus)}:00.0`;
       const [device] = this.#below(link.id);
@@ -141,7 +143,7 @@ export class QemuBus {
   }
 
   #memdev(device: QemuCommand['devices'][number], host: string): string {
-    while (this.#evidence.has(`mem${this.#next.mem}`)) this.#next.mem++;
+    while (this.#claims.has(`mem${this.#next.mem}`)) this.#next.mem++;
     const name = this.#byHost.get(host) ?? `mem${this.#next.mem}`;
     const sizeOf = (backend: string | undefined): string | undefined => {
       const size = backend === undefined ? 0n : this.command.backends.get(backend);
@@ -166,11 +168,8 @@ export class QemuBus {
       const targets = Array.from({ length: 16 }, (_, way) => option(`targets.${way}`)).filter((id) => id !== undefined);
       const absent = targets.find((id) => !uids.has(id));
       if (absent !== undefined || size === undefined || targets.length === 0) {
-        this.seen.unreadable(
-          name,
-          `QEMU's window ${index} ${absent ? `targets ${quote(absent)}, which is no pxb-cxl` : 'has no size or no target'}`,
-          'Correct the command, or paste all of it.',
-        );
+        const problem = absent ? `targets "${shown(absent)}", which is no pxb-cxl` : 'has no size or no target';
+        this.seen.flaw('qemu-incomplete', name, `QEMU's window ${index} ${problem}`, this.source.evidence);
         continue;
       }
       this.#say(name, {
@@ -185,9 +184,9 @@ export class QemuBus {
         interleave_granularity:
           targets.length > 1 ? Number(trySize(option('interleave-granularity') ?? 256)) : undefined,
       });
-      if (!this.#evidence.source(name, 'start'))
-        this.#evidence.assume('addresses', "QEMU's windows start where it usually puts them");
-      this.#evidence.fill(name, 'start', hex(start));
+      if (!this.#claims.source(name, 'start'))
+        this.#claims.assume('addresses', "QEMU's windows start where it usually puts them");
+      this.#claims.fill(name, 'start', hex(start));
       start += size;
     }
   }

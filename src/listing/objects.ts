@@ -2,7 +2,7 @@
 
 import { holds, U64_MAX } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
-import { lacks } from '../bus/snapshot/facts.js';
+import { lacks } from '../bus/knowledge.js';
 import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { PoisonRecord } from '../core/device-context.js';
 import type { Dport, Memdev } from '../core/ports.js';

@@ -24,7 +24,7 @@ function schema(): z.core.$ZodType<Observed> {
   const [reading, range] = [maybe(z.nullable(number)), { start: big, size: big }];
   const list = <T extends z.ZodMiniType>(item: T) => z._default(z.array(item), () => []);
   const evidence = list(z.partial(z.object({ input: number, file: text, line: number, text })));
-  const facts = <Shape extends z.core.$ZodLooseShape>(shape: Shape) => list(z.object({ ...shape, evidence }));
+  const facts = <Shape extends z.core.$ZodLooseShape>(shape: Shape) => list(z.looseObject({ ...shape, evidence }));
   const window = z.object({
     base: big,
     size: big,
@@ -33,6 +33,9 @@ function schema(): z.core.$ZodType<Observed> {
     restrictions: z.array(z.union([z.enum(WINDOW_RESTRICTIONS), z.templateLiteral(['bit', number])])),
     targets: z.array(number),
     length: number,
+    arithmetic: z.union([z.enum(['modulo', 'xor']), number]),
+    qosClass: number,
+    xorMaps: z.array(big),
     problem: text,
   });
   const bridge = z.object({ uid: number, version: z.union([z.enum(['1.1', '2.0']), number]), base: big, length: big });
@@ -87,7 +90,7 @@ function schema(): z.core.$ZodType<Observed> {
   });
 }
 
-/** Checks it, the forms of its names too. What a later release has added is passed over. */
+/** Checks it, the forms of its names too. A fact's other keys are kept. */
 export function loadObserved(stored: unknown): Observed {
   return validate(schema(), stored, 'the snapshot', ['observed']);
 }

@@ -3,7 +3,7 @@ import { CxlError } from '../base/error.js';
 import { hex, listOf, quote } from '../base/format.js';
 import { formatSize, parseSize, type Size } from '../base/size.js';
 import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
-import { FULL_LISTING, lacks } from '../bus/snapshot/facts.js';
+import { FULL_LISTING, lacks } from '../bus/knowledge.js';
 import type { Tree } from '../bus/sysfs/sysfs.js';
 import { type EndpointDecoder, endpointDecodersOf, lineage, type Memdev } from '../core/ports.js';
 import { diagnoseRegion } from '../diagnosis/diagnose.js';

@@ -4,11 +4,12 @@ import { CxlBus } from '../../src/bus/bus.js';
 import { takeSnapshot } from '../../src/bus/snapshot/snapshot.js';
 import { readPaste } from '../../src/intake/paste.js';
 import { onlyCxlError } from '../support/helpers.js';
-import { faultsOf, observed, SAMPLES, sample, snapshotOf } from './inputs.js';
+import { faultsOf, observed, SAMPLES, sample, snapshotOf, withoutEvidence } from './inputs.js';
 
 const summary = async (input) => {
   const paste = await readPaste(input);
-  return [await takeSnapshot(paste.bus.sysfs), paste.details, await paste.diagnose()];
+  const { observed: _, ...snapshot } = await takeSnapshot(paste.bus.sysfs);
+  return [snapshot, paste.details, withoutEvidence(await paste.diagnose())];
 };
 const memdevsOf = async (text) =>
   Object.entries((await snapshotOf(text)).tree)

@@ -26,3 +26,5 @@ export const findingsOf = async (inputs, options) => (await readPaste(inputs, op
 export const faultsOf = async (inputs, options) =>
   (await findingsOf(inputs, options)).filter(({ severity }) => severity !== 'note');
 export const snapshotOf = async (inputs) => takeSnapshot((await readPaste(inputs)).bus.sysfs);
+export const withoutEvidence = (value) =>
+  JSON.parse(JSON.stringify(value, (key, each) => (key === 'evidence' ? undefined : each)));

@@ -37,6 +37,10 @@ export interface Facts extends Omit<PortFacts, 'passthrough'> {
   readonly inUse?: Readonly<Record<string, string>> | undefined;
   /** The dax devices and namespaces behind `inUse`, by region name. Default: that one, or for kmem the region's first. */
   readonly usedThrough?: Readonly<Record<string, readonly string[]>> | undefined;
+  /** The regions that nothing is known to use, where `inUse` is `missing` for others. */
+  readonly notInUse?: readonly string[] | undefined;
+  /** Why the /proc/iomem of a paste leaves the use of some regions unknown. */
+  readonly iomemGiven?: 'excerpt' | 'hidden' | 'other' | undefined;
   /** By the path of a downstream port, the name of its ACPI device. */
   readonly aliases?: Readonly<Record<string, string>> | undefined;
   /** By memdev name, the figures that the speed of a region is worked out from. */
@@ -56,15 +60,6 @@ export interface Assumption {
   readonly about: 'names' | 'addresses' | 'plans' | 'releases';
   readonly text: string;
 }
-
-/** The one command whose output has all of the bus. */
-export const FULL_LISTING = 'sudo cxl list -vvv';
-
-/** Whether a paste leaves open how devices, decoders and windows hang together. */
-export const lacks = (
-  facts: Facts | undefined,
-  ...parts: readonly ('ports' | 'decoders' | 'windows' | 'regions')[]
-): boolean => parts.some((part) => facts?.missing?.includes(part));
 
 /** The facts of a `Sysfs` that offers none. */
 export const NO_FACTS: CheckedFacts = { missing: ['xorMaps', 'inUse'] };
@@ -94,6 +89,8 @@ export function checkFacts(facts: unknown): asserts facts is CheckedFacts {
     committed: byName(z.boolean()),
     fromFirmware: byName(z.boolean()),
     inUse: byName(z.string()),
+    notInUse: names,
+    iomemGiven: z.optional(z.enum(['excerpt', 'hidden', 'other'])),
     usedThrough: byName(z.array(z.string())),
     wiring: byName(
       z.object({

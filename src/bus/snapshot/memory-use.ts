@@ -1,43 +1,107 @@
 // What holds a region's memory, from /proc/iomem to a snapshot's facts and back.
 
-import { contains, overlaps, type Range } from '../../base/size.js';
+import { groupBy } from '../../base/collections.js';
+import { compare, contains, endOf, larger, overlaps, type Range } from '../../base/size.js';
+import { hidesAddresses, observeIomem } from '../../observed/iomem.js';
+import { checked, NAMES } from '../../observed/names.js';
+import type { DaxDevice, Observed, Resource } from '../../observed/observed.js';
 import type { MemoryUse } from '../../region/params.js';
 import type { Facts } from './facts.js';
 
-/** One line of /proc/iomem. */
-export interface Resource extends Range {
-  readonly name: string;
-}
-
 export const SYSTEM_RAM = /^System RAM/i;
-export const NAMESPACE = /^namespace\d+\.\d+$/;
-export const DAX = /^dax\d+\.\d+$/;
+/** Memory that was onlined through a dax device. */
+export const KMEM = 'System RAM (kmem)';
 /** These only say what kind of addresses they are. */
 const LABEL = /^(CXL Window \d+|region\d+|(Soft )?Reserved|Persistent Memory.*|PCI Bus .*)$/i;
 
+/** Linux numbers a CXL region's dax devices after it. */
+export const regionOfDax = (dax: string): string => dax.replace(/^dax(\d+).*/, 'region$1');
+
 /** Undefined if its addresses are hidden, as they are from all but root. */
 export function parseIomem(text: string): Resource[] | undefined {
-  const resources = [...text.matchAll(/^[ \t]*([0-9a-f]{1,16})-([0-9a-f]{1,16}) : (.*)$/gim)].map(
-    ([, first, last, name = '']) => {
-      const start = BigInt(`0x${first}`);
-      return { start, size: BigInt(`0x${last}`) - start + 1n, name: name.trim() };
-    },
-  );
-  return resources.some(({ start }) => start > 0n) ? resources : undefined;
+  const { iomem } = observeIomem(text.split('\n'));
+  return iomem.length === 0 || hidesAddresses(iomem) ? undefined : iomem;
 }
 
-/** Whatever has claimed addresses within `range` holds them, even under a name that is not known here. */
-export function findUse(iomem: readonly Resource[], range: Range): MemoryUse | undefined {
-  const touching = iomem.filter((each) => overlaps(each, range) && !LABEL.test(each.name));
-  const named = (kind: RegExp): string[] => touching.map(({ name }) => name).filter((name) => kind.test(name));
-  const [namespaces, dax] = [named(NAMESPACE), named(DAX)];
-  const [user = touching.find((each) => contains(range, each))?.name] = [...named(SYSTEM_RAM), ...namespaces, ...dax];
-  return user === undefined ? undefined : { user, devices: [...new Set([...namespaces, ...dax])] };
+/** Whatever has claimed addresses holds them, even under a name that is not known here. */
+function useBy(names: readonly string[], others: readonly string[]): MemoryUse | undefined {
+  const named = (kind: RegExp): string[] => names.filter((name) => kind.test(name));
+  const devices = [...new Set([...named(NAMES.namespace), ...named(NAMES.dax)])];
+  const [ram, other] = [named(SYSTEM_RAM), others.map((name) => checked('phrase', name) ?? 'something')];
+  const [user] = [...ram.map((name) => (/kmem/i.test(name) ? KMEM : 'System RAM')), ...devices, ...other];
+  return user === undefined ? undefined : { user, devices };
 }
+
+const namesOf = (resources: readonly Resource[]): string[] => resources.map(({ name }) => name);
+
+/** Says what /proc/iomem and the dax devices show of the use of memory. */
+export class MemoryMap {
+  /** By their start, each with the highest end so far. */
+  readonly #holders: { readonly resource: Resource; readonly reach: bigint }[];
+  readonly #nested: ReadonlyMap<string | undefined, Resource[]>;
+  readonly #dax: ReadonlyMap<string, DaxDevice[]>;
+  /** The regions of which the map would show every holder. */
+  readonly #shownWhole: ReadonlyMap<string, Resource[]>;
+
+  constructor({ iomem, dax, covered }: Pick<Observed, 'iomem' | 'dax' | 'covered'>) {
+    const holders = iomem.filter(({ name }) => !LABEL.test(name));
+    let reach = 0n;
+    this.#holders = holders
+      .filter(({ size }) => size > 0n)
+      .sort((a, b) => compare(a.start, b.start))
+      .map((resource) => {
+        reach = larger(reach, endOf(resource));
+        return { resource, reach };
+      });
+    this.#nested = groupBy(
+      holders,
+      ({ name, region }) => region ?? (NAMES.dax.test(name) ? regionOfDax(name) : undefined),
+    );
+    this.#dax = groupBy(
+      dax.filter(({ isDisabled }) => !isDisabled),
+      ({ region }) => region,
+    );
+    // A map that ends at a region may have been cut off there.
+    this.#shownWhole = groupBy(covered.includes('iomem') ? iomem.slice(0, -1) : [], ({ name }) => name);
+  }
+
+  #touching(range: Range): Resource[] {
+    const holders = this.#holders;
+    let [low, high] = [0, holders.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if ((holders[middle]?.reach ?? 0n) > range.start) high = middle;
+      else low = middle + 1;
+    }
+    const touching: Resource[] = [];
+    for (let each = holders[low]; each && each.resource.start < endOf(range); each = holders[++low])
+      if (overlaps(each.resource, range)) touching.push(each.resource);
+    return touching;
+  }
+
+  /** A region is known by its addresses and by its name, and either is enough to show that it is in use. */
+  find(range: Range | undefined, region = ''): { use: MemoryUse; sources: (Resource | DaxDevice)[] } | undefined {
+    const touching = range ? this.#touching(range) : [];
+    const [nested, dax] = [this.#nested.get(region) ?? [], this.#dax.get(region) ?? []];
+    const listed = dax.flatMap(({ name, mode }) => (mode === 'system-ram' ? [name, KMEM] : name));
+    const within = touching.filter((each) => range && contains(range, each));
+    const use = useBy([...namesOf([...touching, ...nested]), ...listed], namesOf([...within, ...nested]));
+    return use && { use, sources: [...new Set([...touching, ...nested]), ...dax] };
+  }
+
+  /** Null where nothing uses it. Only all of /proc/iomem can show that. */
+  useOf(region: string, range: Range | undefined): MemoryUse | null | undefined {
+    const isShown = range && this.#shownWhole.get(region)?.some((each) => contains(each, range));
+    return this.find(range, region)?.use ?? (isShown ? null : undefined);
+  }
+}
+
+export const findUse = (iomem: Resource[], range: Range): MemoryUse | undefined =>
+  new MemoryMap({ iomem, dax: [], covered: [] }).find(range)?.use;
 
 /** Linux names a region's first dax device after it. */
-function usualDevices(region: string, user: string): string[] {
-  if (NAMESPACE.test(user) || DAX.test(user)) return [user];
+export function usualDevices(region: string, user: string): string[] {
+  if (NAMES.namespace.test(user) || NAMES.dax.test(user)) return [user];
   return /\(kmem\)/.test(user) ? [`${region.replace('region', 'dax')}.0`] : [];
 }
 
@@ -45,6 +109,10 @@ export function useIn({ inUse, usedThrough }: Facts, region: string): MemoryUse 
   const user = inUse?.[region];
   return user === undefined ? undefined : { user, devices: usedThrough?.[region] ?? usualDevices(region, user) };
 }
+
+/** Whether the facts leave open that something uses a region for which they name no user. */
+export const isUseUnknown = ({ missing, notInUse }: Facts, region: string): boolean =>
+  Boolean(missing?.includes('inUse') && !notInUse?.includes(region));
 
 /** The inverse of {@link useIn}. */
 export function useFacts(

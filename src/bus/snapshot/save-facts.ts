@@ -30,6 +30,7 @@ export function factsOf(model: BusModel): CheckedFacts {
     ...(maps.length > 0 && { windowXorMaps: Object.fromEntries(maps) }),
     ...(wired.length > 0 && { wiring: Object.fromEntries(wired) }),
     ...(model.aliases.size > 0 && { aliases: Object.fromEntries(model.aliases) }),
+    ...(inUse && { inUse: {} }),
     ...useFacts(model.regions.all.flatMap(({ name, use }) => (use ? [[name, use] as const] : []))),
     ...saveHiddenState(model),
   };

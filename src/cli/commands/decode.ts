@@ -69,7 +69,7 @@ async function decodeFields(contents: Uint8Array): Promise<object> {
 
 /** A whole record, or the sections that the kernel dumps into its log. */
 async function decodeCper(contents: Uint8Array, sections: () => readonly DumpSection[]): Promise<object> {
-  const { loggedSections } = await import('../../intake/readers/events.js');
+  const { loggedSections } = await import('../../observed/logged-cper.js');
   const isText = toLatin1(contents.subarray(0, 4)) !== 'CPER';
   const logged = isText ? loggedSections(readText(contents, 'the log', MAX_DUMP_BYTES).split('\n')) : [];
   const found =

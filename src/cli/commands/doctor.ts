@@ -1,67 +1,67 @@
 import type { Command } from 'commander';
 import { CxlError } from '../../base/error.js';
 import { listOf } from '../../base/format.js';
-import { FULL_LISTING, lacks } from '../../bus/snapshot/facts.js';
-import { type Comparison, compareKernels } from '../../diagnosis/compare.js';
-import { diagnose } from '../../diagnosis/diagnose.js';
+import { CxlBus } from '../../bus/bus.js';
+import { FULL_LISTING, lacks } from '../../bus/knowledge.js';
+import { takeSnapshot } from '../../bus/snapshot/snapshot.js';
+import type { Comparison } from '../../diagnosis/compare.js';
 import type { FindingOrNote } from '../../diagnosis/finding.js';
 import { askedUnder } from '../../diagnosis/reprobe.js';
-import { nextSteps } from '../../plan/next-steps.js';
+import type { Examination } from '../../doctor/examine.js';
+import { allClear, evidenceLines, unexaminedLines } from '../../doctor/verdict.js';
 import { subcommand } from '../arguments.js';
-import { noteAssumptions, withMachine } from '../machine.js';
+import { type Machine, noteAssumptions, withMachine } from '../machine.js';
 import { type CommonOptions, print, table } from '../terminal.js';
 
 type Shown = FindingOrNote & { readonly kernels?: readonly string[] };
 
+type Options = CommonOptions & { readonly evidence?: boolean };
+
 const MOST_NAMES = 12;
 
-function findingLines({
-  severity,
-  rule,
-  cause,
-  remedy,
-  owner,
-  kernels,
-  consequences = [],
-  affects = [],
-}: Shown): string[] {
+function findingLines(finding: Shown, options: Options): string[] {
+  const { severity, rule, cause, remedy, owner, kernels, consequences = [], affects = [] } = finding;
   const names =
     affects.length > MOST_NAMES ? [...affects.slice(0, MOST_NAMES), `${affects.length - MOST_NAMES} more`] : affects;
   return [
     `${severity} ${rule}${kernels ? ` on ${listOf(kernels)}` : ''}: ${cause}`,
     ...consequences.map((each) => `  ${each.rule === rule ? 'and' : 'so'}: ${each.cause}`),
     ...(names.length > 0 ? [`  affects: ${listOf(names)}`] : []),
+    ...(options.evidence ? evidenceLines(finding).map((line) => `  from ${line}`) : []),
     `  ${remedy}${owner ? ` (${owner})` : ''}`,
   ];
 }
 
-function differenceLines({ differences }: Comparison, kernels: readonly string[]): string[] {
+function differenceLines({ differences }: Pick<Comparison, 'differences'>, kernels: readonly string[]): string[] {
   if (differences.length === 0) return [`This machine comes out the same on ${listOf(kernels)}.`];
   return differences.flatMap(({ subject, outcomes }) => [`differs: ${subject}`, ...table(Object.entries(outcomes))]);
 }
 
 function show(
-  options: CommonOptions,
-  result: { readonly findings: readonly Shown[]; readonly details?: readonly string[] },
+  options: Options,
+  result: Omit<Examination, 'findings'> & { readonly findings: readonly Shown[] },
   head: readonly string[] = [],
 ): void {
-  const { findings } = result;
-  const allClear = result.details ? 'Nothing that the input shows is broken.' : 'Nothing is wrong.';
+  const { findings, caveats, unexamined } = result;
+  const verdict = allClear(result, options.from !== undefined);
   print(options, result, () => [
     ...head,
-    ...(findings.every(({ severity }) => severity === 'note') ? [allClear] : []),
-    ...findings.flatMap(findingLines),
+    ...caveats,
+    ...(verdict ? [verdict] : []),
+    ...findings.flatMap((finding) => findingLines(finding, options)),
+    ...unexaminedLines(unexamined),
   ]);
   if (findings.some(({ severity }) => severity === 'error')) process.exitCode = 1;
 }
 
-async function compare(options: CommonOptions, kernels: readonly string[]): Promise<void> {
-  const showFor = async (machine: Parameters<typeof compareKernels>[0]): Promise<void> => {
-    const comparison = await compareKernels(machine, kernels);
-    show(options, comparison, differenceLines(comparison, kernels));
-  };
+/** Of a host, this reads more than the bus. */
+const busOf = async (machine: Machine, kernel: string | undefined): Promise<CxlBus> =>
+  machine.isReal ? CxlBus.fromSnapshot(await takeSnapshot(machine.sysfs), { kernel }) : machine.bus();
+
+async function compare(options: Options, kernels: readonly string[]): Promise<void> {
+  const { examineUnder } = await import('../../doctor/examine.js');
   await withMachine({ ...options, kernel: undefined }, async (machine) => {
-    const bus = await machine.bus();
+    const bus = await busOf(machine, undefined);
     if (lacks(bus.model.facts, 'ports', 'windows', 'decoders'))
       throw new CxlError(
         'ENODATA',
@@ -69,7 +69,8 @@ async function compare(options: CommonOptions, kernels: readonly string[]): Prom
         `releases can be compared only on the whole bus. Give the output of: ${FULL_LISTING}`,
       );
     noteAssumptions(bus, 'releases');
-    await showFor(machine.fresh ?? bus);
+    const result = await examineUnder(kernels, bus, machine.fresh);
+    show(options, result, differenceLines(result, kernels));
   });
 }
 
@@ -81,23 +82,18 @@ export function addDoctor(program: Command): void {
     'doctor --snapshot machine.json',
     'doctor --from report.txt',
     'doctor --kernel 6.12,7.3',
-  ).action((_, command: Command) => {
-    const options = command.optsWithGlobals<CommonOptions>();
-    const kernels = options.kernel?.split(',').map((each) => each.trim()) ?? [];
-    if (kernels.length > 1) return compare(options, kernels);
-    const [kernel] = kernels;
-    return withMachine(options, async (machine) => {
-      const bus = await machine.bus();
-      const asked = askedUnder(bus, kernel);
-      const { paste } = machine;
-      noteAssumptions(bus, asked === bus ? 'names' : 'releases');
-      if (paste)
-        return show(
-          options,
-          { findings: await paste.diagnose(asked), details: paste.details },
-          paste.details.filter((line) => /not implemented|was repaired/.test(line)),
-        );
-      show(options, { findings: [...diagnose(asked), ...nextSteps(asked)] });
+  )
+    .option('--evidence', 'also show the lines or files that each finding rests on')
+    .action((_, command: Command) => {
+      const options = command.optsWithGlobals<Options>();
+      const kernels = options.kernel?.split(',').map((each) => each.trim()) ?? [];
+      if (kernels.length > 1) return compare(options, kernels);
+      const [kernel] = kernels;
+      return withMachine(options, async (machine) => {
+        const [{ examine }, bus] = await Promise.all([import('../../doctor/examine.js'), busOf(machine, kernel)]);
+        const asked = askedUnder(bus, kernel);
+        noteAssumptions(bus, asked === bus ? 'names' : 'releases');
+        show(options, await examine(asked));
+      });
     });
-  });
 }

@@ -1,10 +1,9 @@
 import type { Command } from 'commander';
-import { CxlError } from '../../base/error.js';
-import { hex, quote } from '../../base/format.js';
+import { quote } from '../../base/format.js';
 import { trySize } from '../../base/size.js';
-import { assumingModulo } from '../../bus/assumptions.js';
-import { FULL_LISTING, lacks } from '../../bus/snapshot/facts.js';
-import { describeEvent } from '../../intake/describe.js';
+import { answerFor } from '../../bus/answer.js';
+import { assumingModulo, FULL_LISTING, lacks, PARTS } from '../../bus/knowledge.js';
+import { describeEvent } from '../../observed/describe.js';
 import type { RouteStep } from '../../region/trace.js';
 import { noteIfDecimal, size, subcommand } from '../arguments.js';
 import { memdevName } from '../device-names.js';
@@ -24,10 +23,12 @@ function translateEvents(options: CommonOptions): Promise<void> {
   return withMachine(options, async ({ paste, bus }) => {
     const events = paste?.events.filter(({ dpa, hpa }) => (dpa ?? hpa) !== undefined) ?? [];
     if (events.length === 0) throw new UsageError('the input has no event with an address; give one to translate');
-    noteAssumptions(await bus(), 'addresses', assumingModulo(await bus()).assumed);
-    const more = events.every(({ hpa }) => hpa === undefined)
-      ? [`For their host addresses, add the output of: ${FULL_LISTING}`]
-      : [];
+    const model = await bus();
+    noteAssumptions(model, 'addresses', assumingModulo(model).assumed);
+    const more =
+      lacks(model.model.facts, ...PARTS) && events.every(({ hpa }) => hpa === undefined)
+        ? [`For their host addresses, add the output of: ${FULL_LISTING}`]
+        : [];
     print(options, { events }, () => [...events.map(describeEvent), ...more]);
   });
 }
@@ -54,18 +55,8 @@ export function addTranslate(program: Command): void {
       noteIfDecimal(command.args[dpa === undefined ? 0 : 1] ?? '');
       return withMachine(options, async (machine) => {
         const { bus, assumed } = assumingModulo(await machine.bus());
-        const isThin = lacks(bus.model.facts, 'ports', 'decoders', 'regions');
-        const device = dpa === undefined ? '' : memdevName(bus, first);
-        const found = dpa === undefined ? bus.hpaToDpa(address) : bus.dpaToHpa(device, dpa);
-        if (!found)
-          throw new CxlError(
-            'ENXIO',
-            'cli.no-region',
-            `${dpa === undefined ? 'HPA' : `${device}'s DPA`} ${hex(address)} is in no region${isThin ? ` whose devices the input shows. Give the output of: ${FULL_LISTING}` : '; cxl-core list shows those there are'}`,
-          );
-        const { region, hpa, memdev, position } = found;
-        const route = isThin ? [] : found.route;
-        const serial = bus.knows(memdev, 'serial') ? memdev.serial : null;
+        const answer = answerFor(bus, address, dpa === undefined ? undefined : memdevName(bus, first));
+        const { region, hpa, memdev, position, route, serial, arrives, sentence, warning } = answer;
         noteAssumptions(bus, 'addresses', region.ways > 1 ? assumed : []);
         const steps = route.map(({ decoder, dport }) => ({
           decoder: decoder.name,
@@ -74,27 +65,13 @@ export function addTranslate(program: Command): void {
           granularity: decoder.granularity,
           dport,
         }));
-        const arrives = isThin ? null : route.at(-1)?.decoder.port === memdev.endpoint;
         print(
           options,
-          {
-            hpa,
-            region: region.name,
-            position,
-            memdev: memdev.name,
-            serial,
-            dpa: found.dpa,
-            route: steps,
-            arrives,
-          },
+          { hpa, region: region.name, position, memdev: memdev.name, serial, dpa: answer.dpa, route: steps, arrives },
           () => [
-            `HPA ${hex(hpa)} is DPA ${hex(found.dpa)} of ${memdev.name}${serial === null ? '' : ` (serial ${hex(serial)})`}, at position ${position} of ${region.name}`,
+            sentence,
             ...table(route.map(stepRow)),
-            ...(arrives !== false
-              ? []
-              : [
-                  `warning: that is Linux's answer, but the decoders do not lead to ${memdev.name}. Run cxl-core doctor.`,
-                ]),
+            ...(warning ? [`warning: ${warning}. Run cxl-core doctor.`] : []),
           ],
         );
       });

@@ -3,25 +3,29 @@
 import { toLatin1 } from '../../base/bytes.js';
 import { remembered } from '../../base/collections.js';
 import { decodeGranularity, decodeWays } from '../../hdm/encoding.js';
+import type { Evidence } from '../../observed/observed.js';
 import { CEDT_SHAPE, parseCedtEntries, WINDOW_RESTRICTIONS, windowProblem } from '../../tables/cedt.js';
 import type { PartialCedt, PartialWindow } from '../../tables/cedt-faults.js';
 import { MEMORY_FLAGS, parseSrat, type Srat } from '../../tables/srat.js';
 import type { Observations, Page } from '../observations.js';
 
 const FIELD = /^\s*(?:\[[^\]]{1,24}\]\s*)?([A-Za-z][\w ()^]{1,40}?) : ("?)(\w{1,16})\b(.*)$/;
+const MAX_COMPARED = 16;
+/** An entry is told by its title, or where that is not quoted, by a field that only it has. */
 const SUBTABLES = [
-  ['bridge', /CXL Host Bridge/i, 'associated host bridge'],
-  ['window', /Fixed Memory Window/i, 'window base address'],
-  ['xor', /XOR/i, 'xor map'],
-  ['memory', /Memory Affinity/i, 'address length'],
+  { kind: 'bridge', title: /CXL Host Bridge/i, field: 'associated host bridge' },
+  { kind: 'window', title: /Fixed Memory Window/i, field: 'window base address' },
+  { kind: 'xor', title: /XOR/i, field: 'xor map' },
+  { kind: 'memory', title: /Memory Affinity/i, field: 'address length' },
 ] as const;
 
 /** Says whether the bytes are one of the two tables. */
-export function readTable(bytes: Uint8Array, seen: Observations): boolean {
-  const signature = toLatin1(bytes.subarray(0, 4));
+export function readTable(bytes: Uint8Array, seen: Observations, place: Evidence): boolean {
+  const [signature, evidence, { cedts, srats }] = [toLatin1(bytes.subarray(0, 4)), [place], seen.facts];
   if (signature === 'CEDT')
-    seen.attempt('the CEDT', () => seen.cedts.push({ ...parseCedtEntries(bytes), isWhole: true }));
-  else if (signature === 'SRAT') seen.attempt('the SRAT', () => seen.srats.push(parseSrat(bytes)));
+    seen.attempt('the CEDT', place, () => seen.addOnce(cedts, { ...parseCedtEntries(bytes), isWhole: true, evidence }));
+  else if (signature === 'SRAT')
+    seen.attempt('the SRAT', place, () => seen.addOnce(srats, { ...parseSrat(bytes), evidence }));
   else return false;
   seen.kinds.add(signature === 'CEDT' ? 'cedt' : 'srat');
   return true;
@@ -30,7 +34,26 @@ export function readTable(bytes: Uint8Array, seen: Observations): boolean {
 class Subtable {
   readonly #fields = new Map<string, bigint[]>();
 
-  constructor(readonly title = '') {}
+  /** `offset` is what iasl prints before its first field. */
+  constructor(
+    readonly line: number,
+    readonly title = '',
+    readonly offset = '',
+  ) {}
+
+  /** Whether an earlier entry says all that this one does, as when a reply quotes it again, whole or in part. */
+  repeats(other: Subtable): boolean {
+    const isElsewhere = this.offset !== '' && other.offset !== '' && this.offset !== other.offset;
+    return (
+      !isElsewhere &&
+      [...this.#fields].every(([name, values]) => `${values}` === `${other.all(name).slice(0, values.length)}`)
+    );
+  }
+
+  /** What the entries that may repeat each other share. */
+  get key(): string {
+    return `${this.kind} ${['associated host bridge', 'window base address', 'base address', 'xor map'].map((name) => this.all(name)[0])}`;
+  }
 
   add(name: string, value: bigint): void {
     remembered(this.#fields, name.replace(/^\w+ target$/, 'target'), () => []).push(value);
@@ -44,8 +67,8 @@ class Subtable {
     return this.all(name).map(Number)[0];
   }
 
-  get kind(): (typeof SUBTABLES)[number][0] | undefined {
-    return SUBTABLES.find(([, title, field]) => title.test(this.title) || this.all(field).length > 0)?.[0];
+  get kind(): (typeof SUBTABLES)[number]['kind'] | undefined {
+    return SUBTABLES.find(({ title, field }) => title.test(this.title) || this.all(field).length > 0)?.kind;
   }
 }
 
@@ -80,18 +103,31 @@ function windowOf(entry: Subtable): PartialWindow {
 
 /** The entries that `iasl -d` shows as fields. */
 export function readFields(lines: readonly string[]): { cedt: PartialCedt; srat: Srat } {
+  return tablesOf(entriesIn(lines));
+}
+
+function entriesIn(lines: readonly string[]): Subtable[] {
   const entries: Subtable[] = [];
-  let [stated, shown] = [0, 0];
-  for (const line of lines) {
+  for (const [index, line] of lines.entries()) {
     const [, label, quoted, value = '', rest] = (line.includes(' : ') && FIELD.exec(line)) || [];
     const name = label?.toLowerCase().replace(/ \(.*/, '');
-    if (name === 'signature') entries.push(new Subtable(value));
+    if (name === 'signature') entries.push(new Subtable(index, value));
     if (!name || quoted || !/^[0-9a-f]+$/i.test(value)) continue;
     const startsOver =
       /^(window base address|associated host bridge)$/.test(name) && entries.at(-1)?.all(name).length !== 0;
-    if (name === 'subtable type' || startsOver) entries.push(new Subtable(startsOver ? '' : rest));
+    if (name === 'subtable type' || startsOver)
+      entries.push(new Subtable(index, startsOver ? '' : rest, startsOver ? '' : /\[(\w+)h/.exec(line)?.[1]));
     entries.at(-1)?.add(name, BigInt(`0x${value}`));
   }
+  const kept = new Map<string, Subtable[]>();
+  return entries.filter((entry) => {
+    const alike = remembered(kept, entry.key, (): Subtable[] => []);
+    return !entry.kind || (!alike.slice(0, MAX_COMPARED).some((other) => entry.repeats(other)) && alike.push(entry));
+  });
+}
+
+function tablesOf(entries: readonly Subtable[]): { cedt: PartialCedt; srat: Srat } {
+  let [stated, shown] = [0, 0];
   const of = (kind: Subtable['kind']): Subtable[] => entries.filter((entry) => entry.kind === kind);
   for (const entry of entries) {
     if (entry.title === 'CEDT') stated = entry.number('table length') ?? 0;
@@ -117,13 +153,15 @@ export function readFields(lines: readonly string[]): { cedt: PartialCedt; srat:
 }
 
 export function readAcpiFields({ lines, source }: Page, seen: Observations): void {
-  const { cedt, srat } = readFields(lines);
+  const entries = entriesIn(lines);
+  const [{ cedt, srat }, { cedts, srats }] = [tablesOf(entries), seen.facts];
+  const evidenceOf = (kind: 'cedt' | 'srat'): Evidence[] =>
+    entries
+      .filter((entry) => entry.kind && (entry.kind === 'memory') === (kind === 'srat'))
+      .slice(0, 16)
+      .flatMap(({ line }) => source(kind, line).evidence ?? []);
   // iasl ends with a dump of the table, which has been read by now.
-  if (
-    !seen.cedts.some(({ problems }) => problems) &&
-    cedt.hostBridges.length + cedt.windows.length > 0 &&
-    source('cedt', 0)
-  )
-    seen.cedts.push(cedt);
-  if (seen.srats.length === 0 && srat.memory.length > 0 && source('srat', 0)) seen.srats.push(srat);
+  if (!cedts.some(({ problems }) => problems) && cedt.hostBridges.length + cedt.windows.length > 0)
+    seen.addOnce(cedts, { ...cedt, evidence: evidenceOf('cedt') });
+  if (srats.length === 0 && srat.memory.length > 0) srats.push({ ...srat, evidence: evidenceOf('srat') });
 }

@@ -1,11 +1,14 @@
 // Reads the JSON of `cxl list` and `daxctl list`, flat or nested.
 
+import { groupBy } from '../../base/collections.js';
 import { hex } from '../../base/format.js';
 import { isRecord } from '../../base/text.js';
-import { kindOfName, numberOf, type PasteKind, type Source } from '../evidence.js';
-import type { Observations } from '../observations.js';
-import { readDax, readPoison, readReport } from './device-report.js';
+import { IS_DEVICE, kindOfName, numberOf, type PasteKind, type Source } from '../claims.js';
+import { jsonBlocks } from '../json-blocks.js';
+import type { Observations, Page } from '../observations.js';
+import { readDax, readHealth, readPoison } from './device-report.js';
 import { Fields } from './json-fields.js';
+import { monitorEvents } from './monitor.js';
 
 const CAPABILITIES = { cap_pmem: 'pmem_capable', cap_ram: 'volatile_capable', cap_type2: 'accelmem_capable' };
 
@@ -19,13 +22,13 @@ class Entry {
   ) {}
 
   say(file: string, value: string | number | undefined, device = this.name): void {
-    this.seen.evidence.state(device, file, value, this.source);
+    this.seen.claims.state(device, file, value, this.source);
   }
 
   /** ndctl leaves out what is zero, false or empty. */
   sayOr(file: string, value: string | number | undefined, otherwise: string | number): void {
     if (value !== undefined) this.say(file, value);
-    else if (this.fields.isWhole) this.seen.evidence.fill(this.name, file, otherwise, this.source);
+    else if (this.fields.isWhole) this.seen.claims.fill(this.name, file, otherwise, this.source);
   }
 
   hex(file: string, key: string, { digits = 0, orZero = false } = {}): void {
@@ -33,8 +36,8 @@ class Entry {
     // Some releases print a serial with its top bit as negative.
     const text = value === undefined ? undefined : hex(BigInt.asUintN(64, value), digits);
     if (this.fields.isRounded(key)) {
-      this.seen.evidence.fill(this.name, file, text);
-      this.seen.evidence.assume('addresses', 'a size that -u has rounded is the roundest that fits');
+      this.seen.claims.fill(this.name, file, text);
+      this.seen.claims.assume('addresses', 'a size that -u has rounded is the roundest that fits');
     } else if (orZero && !this.fields.has(key)) this.sayOr(file, undefined, hex(0, digits));
     else this.say(file, text);
   }
@@ -58,8 +61,10 @@ function readMemdev(entry: Entry): void {
   entry.say('firmware_version', fields.text('firmware_version'));
   entry.say('@host', fields.text('host'));
   entry.driver();
-  const report = readReport(fields);
-  if (report) seen.reports.set(name, report);
+  const health = readHealth(fields);
+  // A listing of the thresholds alone takes nothing away.
+  if (health && (fields.has('health') || !seen.health.has(name)))
+    seen.health.set(name, { memdev: name, ...health, evidence: entry.source.evidence ? [entry.source.evidence] : [] });
 }
 
 function readPort(entry: Entry, above: string | undefined): void {
@@ -71,7 +76,7 @@ function readPort(entry: Entry, above: string | undefined): void {
   entry.say('@depth', fields.number('depth'));
   entry.say('@dports', fields.number('nr_dports'));
   // What a port is nested in is only the nearest that was asked for.
-  if (above) entry.seen.evidence.fill(entry.name, '@above', above, entry.source);
+  if (above) entry.seen.claims.fill(entry.name, '@above', above, entry.source);
   for (const dport of fields.list('dports')) readDport(entry, entry.name, dport.text('dport'), dport);
   entry.driver();
 }
@@ -130,47 +135,88 @@ function readRegion(entry: Entry, above: string | undefined): void {
     entry.say(`target${position}`, decoder);
     entry.say('@host', mapping.text('memdev'), `endpoint${numberOf(decoder)}`);
   }
-  for (const device of fields.object('daxregion')?.list('devices') ?? []) {
-    const chardev = device.text('chardev');
-    if (chardev) entry.seen.dax.set(chardev, readDax(device, chardev, name));
-  }
+  for (const device of fields.object('daxregion')?.list('devices') ?? [])
+    readDax(device, entry.seen, entry.source, name);
 }
 
-/** An object is what its first name says: a decoder names its region too, and a mapping its decoder. */
-function identify(fields: Fields): [kind: string, name: string] | undefined {
+/** The key that names an object, and what such a name starts with. A decoder names its region too, so the order counts. */
+const KINDS = { bus: 'root', endpoint: 'endpoint', port: 'port', decoder: 'decoder', memdev: 'mem', region: 'region' };
+const NAMING =
+  /(\{\s{0,200})?"(?:bus|endpoint|port|decoder|memdev|region|chardev|event)"\s{0,4}:\s{0,4}"([\w.]{1,40})/g;
+const REPAIRED =
+  'The JSON is cut off, elided or has slips of punctuation. It was repaired, and is read as far as it goes.';
+
+function identify(fields: Fields): { kind: string; name: string } | undefined {
+  // These are mappings and poison, which name devices and describe none.
   if (['position', 'offset', 'dpa'].some((key) => fields.has(key))) return undefined;
-  for (const kind of ['chardev', 'bus', 'endpoint', 'port', 'decoder', 'memdev', 'region']) {
+  for (const [kind, start] of Object.entries(KINDS)) {
     const name = fields.text(kind);
-    if (name && kindOfName(name) === ({ chardev: 'dax', bus: 'root', memdev: 'mem' }[kind] ?? kind))
-      return [kind, name];
+    if (name && kindOfName(name) === start && IS_DEVICE.test(name)) return { kind, name };
   }
   return undefined;
 }
 
-export function readListing(
-  value: unknown,
+type SourceOf = (kind: PasteKind, name: string | undefined) => Source;
+
+function readObject(
+  fields: Fields,
   seen: Observations,
-  sourceOf: (kind: PasteKind) => Source,
-  above?: string,
-): void {
-  if (Array.isArray(value)) for (const each of value) readListing(each, seen, sourceOf, above);
+  sourceOf: SourceOf,
+  above: string | undefined,
+): string | undefined {
+  const events = monitorEvents(fields);
+  if (events) return void seen.addEvents(events, sourceOf('trace', fields.text('event')).evidence ?? {});
+  if (fields.text('chardev')?.startsWith('dax'))
+    return void readDax(fields, seen, sourceOf('daxctl-list', fields.text('chardev')));
+  const { kind, name } = identify(fields) ?? {};
+  if (!name) return undefined;
+  const entry = new Entry(seen, sourceOf('cxl-list', name), name, fields);
+  entry.say('@listed', 1);
+  if (kind === 'memdev') readMemdev(entry);
+  else if (kind === 'decoder') readDecoder(entry);
+  else if (kind === 'region') readRegion(entry, above);
+  else readPort(entry, above);
+  if (kind === 'memdev' && above?.startsWith('endpoint')) entry.say('@host', name, above);
+  seen.addEvents(readPoison(fields, kind === 'memdev' ? name : undefined), entry.source.evidence ?? {});
+  return name;
+}
+
+function readValue(value: unknown, seen: Observations, sourceOf: SourceOf, above?: string): void {
+  if (Array.isArray(value)) for (const each of value) readValue(each, seen, sourceOf, above);
   if (!isRecord(value)) return;
-  const fields = new Fields(value);
-  const [kind, name] = identify(fields) ?? [];
-  if (kind === 'chardev' && name) {
-    sourceOf('daxctl-list');
-    seen.dax.set(name, readDax(fields, name, seen.dax.get(name)?.region));
-  } else if (name) {
-    const entry = new Entry(seen, sourceOf('cxl-list'), name, fields);
-    entry.say('@listed', 1);
-    if (kind === 'memdev') readMemdev(entry);
-    else if (kind === 'decoder') readDecoder(entry);
-    else if (kind === 'region') readRegion(entry, above);
-    else readPort(entry, above);
-    if (kind === 'memdev' && above?.startsWith('endpoint')) entry.say('@host', name, above);
-    for (const event of readPoison(fields, kind === 'memdev' ? name : undefined)) seen.events.push(event);
-  }
+  const name = readObject(new Fields(value), seen, sourceOf, above);
   for (const [key, each] of Object.entries(value))
     if (typeof each === 'object' && key !== 'daxregion')
-      readListing(each, seen, sourceOf, /^\w+:(\w+(?:\.\d+)?)$/.exec(key)?.[1] ?? name ?? above);
+      readValue(each, seen, sourceOf, /^\w+:(\w+(?:\.\d+)?)$/.exec(key)?.[1] ?? name ?? above);
+}
+
+/** Gives the line on which an object of some name stands, in the block that starts on a line. Blocks come in order. */
+function lineFinder(text: string): (name: string, block: number) => number {
+  let [counted, line] = [0, 0];
+  const found = [...text.matchAll(NAMING)].map(({ index, 0: whole, 1: opener, 2: name }) => {
+    for (; counted < index + whole.length; counted++) line += Number(text[counted] === '\n');
+    return { key: `${opener ? '{' : ''}${name}`, line };
+  });
+  const lines = groupBy(found.toReversed(), ({ key }) => key);
+  const next = (key: string, block: number): number | undefined => {
+    const left = lines.get(key) ?? [];
+    while ((left.at(-1)?.line ?? block) < block) left.pop();
+    return left.at(-1)?.line;
+  };
+  // ndctl starts an object with its name.
+  return (name, block) => next(`{${name}`, block) ?? next(name, block) ?? block;
+}
+
+export function readJson(page: Page, seen: Observations): void {
+  const damaged = (line: number): void => {
+    if (/"(memdev|region|decoder)"/.test(page.lines.slice(line, line + 8).join()))
+      seen.flaw('damaged', 'the JSON', 'some JSON is too damaged to be read', page.place(line));
+  };
+  let lineOf: ReturnType<typeof lineFinder> | undefined;
+  for (const { value, line, isRepaired } of jsonBlocks(page.text, damaged))
+    readValue(value, seen, (kind, name = '') => {
+      if (isRepaired) seen.flaw('repaired', 'the JSON', REPAIRED, page.place(line));
+      lineOf ??= lineFinder(page.text);
+      return { ...page.source(kind, line), evidence: page.place(lineOf(name, line)) };
+    });
 }

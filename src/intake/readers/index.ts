@@ -1,3 +1,50 @@
 // intake/readers: one file for each kind of output. A reader gives facts, and judges nothing.
-// Start here, with the list of them.
-export {};
+// Start here, with the list of them. Each adds to the Observations of ../observations.ts.
+
+import { observeLog } from '../../doctor/log.js';
+import { hidesAddresses, observeIomem } from '../../observed/iomem.js';
+import type { Observations, Page } from '../observations.js';
+import { readAcpiFields } from './acpi.js';
+import { readJson } from './cxl-list.js';
+import { readDumps } from './dumps.js';
+import { readTrace } from './events.js';
+import { readLspci } from './lspci.js';
+import { readQemuCommand } from './qemu-command.js';
+import { readSysfsLines } from './sysfs-lines.js';
+
+function readKernelLog({ lines, place, source }: Page, seen: Observations): void {
+  const { log, kernels, unread, events, flaws } = observeLog(lines, place);
+  const { facts } = seen;
+  for (const line of log) seen.addOnce(facts.log, line);
+  for (const kernel of kernels) seen.addOnce(facts.kernels, kernel);
+  for (const each of unread) seen.addOnce(facts.unread, each);
+  for (const { evidence, ...event } of events) seen.addEvents([event], evidence[0] ?? {});
+  for (const { kind, subject, problem, evidence } of flaws) seen.flaw(kind, subject, problem, ...evidence);
+  if (log.length + kernels.length + events.length + flaws.length > 0) source('kernel-log', 0);
+  if (log.length > 0) seen.cover('log');
+}
+
+function readIomem({ lines, place, source }: Page, seen: Observations): void {
+  const { iomem, covered } = observeIomem(lines, place);
+  if (iomem.length > 0) source('iomem', 0);
+  for (const resource of iomem) seen.facts.iomem.push(resource);
+  for (const topic of covered) seen.cover(topic);
+  if (hidesAddresses(iomem))
+    seen.flaw('hidden-addresses', '/proc/iomem', '/proc/iomem shows its addresses only to root', iomem[0]?.evidence[0]);
+}
+
+const READERS = [
+  readJson,
+  readSysfsLines,
+  readLspci,
+  readKernelLog,
+  readTrace,
+  readDumps,
+  readAcpiFields,
+  readQemuCommand,
+  readIomem,
+];
+
+export function readPage(page: Page, seen: Observations): void {
+  for (const read of READERS) read(page, seen);
+}

@@ -1,5 +1,5 @@
 // Reads the fields of one of ndctl's objects, with or without `-u`.
-import { CAPACITY_UNIT, larger, smaller } from '../../base/size.js';
+import { CAPACITY_UNIT, larger, smaller, U64_MAX } from '../../base/size.js';
 import { isRecord } from '../../base/text.js';
 import { ELIDED } from '../json-blocks.js';
 
@@ -48,6 +48,12 @@ export class Fields {
     if (typeof value === 'bigint') return value;
     if (typeof value !== 'string') return undefined;
     return /^(0x[0-9a-f]{1,16}|-?\d{1,20})$/i.test(value) ? BigInt(value) : unrounded(value)?.size;
+  }
+
+  /** An address or a length. */
+  unsigned(key: string): bigint | undefined {
+    const value = this.bigint(key);
+    return value !== undefined && value >= 0n && value <= U64_MAX ? value : undefined;
   }
 
   number(key: string): number | undefined {

@@ -2,72 +2,77 @@
 
 import { NO_BYTES } from '../../base/bytes.js';
 import { fromHex } from '../../base/format.js';
+import { fullPciName, PCI_ADDRESS } from '../../base/pci-address.js';
+import { checked } from '../../observed/names.js';
+import type { Evidence, PciDevice } from '../../observed/observed.js';
+import { configFacts, DEVICE_REGISTERS } from '../../observed/pci.js';
 import { CONFIG_SIZE, parseConfigSpace } from '../../pci/config-space.js';
-import { fullAddress, type Observations, type Page, PCI_ADDRESS, type PciDevice } from '../observations.js';
+import type { Observations, Page } from '../observations.js';
 
 const HEADING = new RegExp(`^[\\s\`]*(${PCI_ADDRESS}) ([A-Za-z][^:]{1,60}):`, 'i');
+const RANGE = /\bRange[12]: ([0-9a-f]{16})-([0-9a-f]{16})(?:[^\n]*\n?[^\n]*?\bValid([+-]) Active([+-]))?/gi;
+/** A register locator has room for no more. */
+const MAX_BLOCKS = 512;
 
-type Reader = (device: PciDevice, match: readonly string[]) => unknown;
+type Facts = Omit<PciDevice, 'address' | 'evidence'>;
 
-const LINES: readonly (readonly [RegExp, Reader])[] = [
-  [/\bCXLCap:.*?\bMem([+-])/, (device, [, sign]) => Object.assign(device, { memCapable: sign === '+' })],
-  [/\bCXLCtl:.*?\bMem([+-])/, (device, [, sign]) => Object.assign(device, { memEnabled: sign === '+' })],
-  [
-    /\bRange[12]: ([0-9a-f]{16})-([0-9a-f]{16})/i,
-    ({ ranges }, [, first, last]) => {
-      const start = BigInt(`0x${first}`);
-      ranges.push({ start, size: BigInt.asUintN(64, BigInt(`0x${last}`) + 1n - start) });
-    },
-  ],
-  [
-    /\bValid([+-]) Active([+-])/,
-    ({ ranges }, [, valid, active]) => Object.assign(ranges.at(-1) ?? {}, { isReady: valid === '+' && active === '+' }),
-  ],
-  [/\bBlock\d+: BIR: \w+, ID: ([^,]{1,60})/, ({ blocks }, [, id = '']) => blocks.includes(id) || blocks.push(id)],
-  [
-    /Device Serial Number ((?:[0-9a-f]{2}-){7}[0-9a-f]{2})/i,
-    (device, [, serial = '']) => Object.assign(device, { serial: BigInt(`0x${serial.replaceAll('-', '')}`) }),
-  ],
-  [/Kernel driver in use: (\S{1,60})/, (device, [, driver]) => Object.assign(device, { driver })],
-  // This line comes below the driver's, so only it shows that there is none.
-  [/Kernel modules:/, (device) => Object.assign(device, { driver: device.driver ?? null })],
-];
-
-/** `lspci -xxxx` has it all, even where lspci is too old to explain it. */
-function fromConfigSpace(rows: readonly string[]): Partial<PciDevice> {
-  const { cxlDevice, registerBlocks } = parseConfigSpace(fromHex(rows.join('').replaceAll(' ', '')) ?? NO_BYTES);
-  if (!cxlDevice) return {};
+function fromText(text: string): Facts {
+  const first = (pattern: RegExp): string | undefined => pattern.exec(text)?.[1];
+  const isOn = (sign: string | undefined): boolean | undefined => (sign ? sign === '+' : undefined);
+  const serial = first(/Device Serial Number ((?:[0-9a-f]{2}-){7}[0-9a-f]{2})/i);
+  const ids = [...text.matchAll(/\bBlock\d+: BIR: \w+, ID: ([^,\n]{1,60})/g)].map(([, id = '']) =>
+    id.includes('device registers') ? DEVICE_REGISTERS : (checked('phrase', id) ?? 'other registers'),
+  );
   return {
-    memCapable: cxlDevice.memCapable,
-    memEnabled: cxlDevice.memEnabled,
-    ranges: cxlDevice.ranges.map(({ start, size, valid, active }) => ({ start, size, isReady: valid && active })),
-    blocks: registerBlocks.map(({ type }) => `${type === 'memdev' ? 'CXL device' : type} registers`),
+    serial: serial === undefined ? undefined : BigInt(`0x${serial.replaceAll('-', '')}`),
+    // The line of the modules comes below the driver's, so only it shows that there is none.
+    driver: first(/Kernel driver in use: (\w[\w.-]{0,59})/) ?? (text.includes('Kernel modules:') ? null : undefined),
+    memCapable: isOn(first(/\bCXLCap:.*?\bMem([+-])/)),
+    memEnabled: isOn(first(/\bCXLCtl:.*?\bMem([+-])/)),
+    ranges: [...text.matchAll(RANGE)].slice(0, 2).map(([, low, high, valid, active]) => ({
+      start: BigInt(`0x${low}`),
+      size: BigInt.asUintN(64, BigInt(`0x${high}`) + 1n - BigInt(`0x${low}`)),
+      isReady: valid ? valid === '+' && active === '+' : undefined,
+    })),
+    blocks: [...new Set(ids)].slice(0, MAX_BLOCKS),
   };
 }
 
-function deviceOf(lines: readonly string[], seen: Observations): PciDevice {
-  const device: PciDevice = { ranges: [], blocks: [] };
+/** `lspci -xxxx` has it all, even where lspci is too old to explain it. */
+function factsOf(lines: readonly string[], seen: Observations, place: Evidence): Facts {
+  let facts = fromText(lines.join('\n'));
   const rows: string[] = [];
   for (const line of lines) {
     const [, offset = '', row] = /^\s*([0-9a-f]{2,3}):((?: [0-9a-f]{2}){16})/i.exec(line) ?? [];
     if (row && Number.parseInt(offset, 16) === 16 * rows.length) rows.push(row);
-    for (const [pattern, read] of LINES) {
-      const match = pattern.exec(line);
-      if (match) read(device, match);
-    }
   }
+  // With -v, lspci names a driver before the dump, if there is one.
+  const isVerbose = lines.some((line) => /^\s*Capabilities: /.test(line));
+  if (isVerbose && rows.length > 0) facts = { ...facts, driver: facts.driver ?? null };
   if (16 * rows.length === CONFIG_SIZE)
-    seen.attempt('a dump of config space', () => Object.assign(device, fromConfigSpace(rows)));
-  return device;
+    seen.attempt('a dump of config space', place, () => {
+      const config = parseConfigSpace(fromHex(rows.join('').replaceAll(' ', '')) ?? NO_BYTES);
+      if (config.cxlDevice) facts = { ...facts, ...configFacts(config) };
+    });
+  return facts;
 }
 
-export function readLspci({ lines, source }: Page, seen: Observations): void {
+export function readLspci({ lines, source, place }: Page, seen: Observations): void {
   const starts = lines.flatMap((line, number) => (HEADING.test(line) ? number : []));
   for (const [index, start] of starts.entries()) {
-    const [, address = '', kind = ''] = HEADING.exec(lines[start] ?? '') ?? [];
-    const device = deviceOf(lines.slice(start + 1, starts[index + 1]), seen);
-    if (!device.memCapable && !/^(CXL\b|Class 0502)|\[0502\]/i.test(kind)) continue;
-    seen.pci.set(fullAddress(address), device);
+    const [, heading = '', kind = ''] = HEADING.exec(lines[start] ?? '') ?? [];
+    const own = lines.slice(start + 1, starts[index + 1]);
+    const facts = factsOf(own, seen, place(start));
+    if (!facts.memCapable && !/^(CXL\b|Class 0502)|\[0502\]/i.test(kind)) continue;
     source('lspci', start);
+    seen.cover('pci');
+    const telling = own.flatMap((line, offset) =>
+      /CXLC(ap|tl):|Range1:|Kernel (driver|modules)/.test(line) ? start + 1 + offset : [],
+    );
+    const [address, evidence] = [fullPciName(heading), [start, ...telling.slice(0, 5)].map(place)];
+    const old = seen.pci.get(address);
+    if (old?.serial !== undefined && (facts.serial ?? old.serial) !== old.serial)
+      seen.flaw('contradiction', address, `${address} has two serials in lspci`, old.evidence[0], evidence[0]);
+    seen.pci.set(address, { address, ...facts, evidence });
   }
 }

@@ -5,10 +5,10 @@ import { remembered } from '../../base/collections.js';
 import { messageOf } from '../../base/error.js';
 import { hex } from '../../base/format.js';
 import { trySize } from '../../base/size.js';
-import { assumingModulo } from '../../bus/assumptions.js';
+import { answerFor } from '../../bus/answer.js';
 import type { CxlBus } from '../../bus/bus.js';
+import { assumingModulo } from '../../bus/knowledge.js';
 import type { AddressLocation } from '../../bus/lookup.js';
-import { lacks } from '../../bus/snapshot/facts.js';
 import { type RouteStep, selectorOf } from '../../region/trace.js';
 
 const STRIPES = 2;
@@ -29,14 +29,12 @@ export function locate(bus: CxlBus, typed: string): Answer {
   if (address === undefined)
     return { route: [], text: 'Write a number such as 0x1000000400, or a device and a number. Hex needs its 0x.' };
   try {
-    const found = memdev
-      ? translating(bus).dpaToHpa(memdev.toLowerCase(), address)
-      : translating(bus).hpaToDpa(address);
-    if (!found) return { route: [], text: `${hex(address)} is in no region.` };
-    const route = lacks(bus.model.facts, 'ports', 'decoders', 'regions') ? [] : found.route;
-    const isAstray = route.length > 0 && route.at(-1)?.decoder.port !== found.memdev.endpoint;
-    const text = `HPA ${hex(found.hpa)} is DPA ${hex(found.dpa)} of ${found.memdev.name}, at position ${found.position} of ${found.region.name}.`;
-    return { found, route, text: isAstray ? `${text} But its decoders do not lead there.` : text };
+    const found = answerFor(translating(bus), address, memdev?.toLowerCase());
+    return {
+      found,
+      route: found.route,
+      text: `${found.sentence}.${found.warning ? ` Warning: ${found.warning}.` : ''}`,
+    };
   } catch (error) {
     return { route: [], text: messageOf(error) };
   }

@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
-import { listOf } from '../../base/format.js';
+import { listOf, printable } from '../../base/format.js';
 import type { FindingOrNote } from '../../diagnosis/finding.js';
+import { allClear, evidenceLines, unexaminedLines } from '../../doctor/verdict.js';
 import type { Session } from '../session.js';
 
 interface Props {
@@ -11,15 +12,14 @@ interface Props {
 
 const MOST_SHOWN = 200;
 
-export function Findings({
-  session: { bus, findings, details, differences, firstKernel },
-  chosen,
-  onChoose,
-}: Props): JSX.Element {
+export function Findings({ session, chosen, onChoose }: Props): JSX.Element {
+  const { bus, findings, unexamined, differences, firstKernel } = session;
+  const details = [...session.details, ...session.assumed.map((text) => `Assumed: ${text}`)];
+  const verdict = allClear(session, session.source.inputs.length > 0);
   return (
     <section>
       <h2>Findings for Linux {bus.kernel}</h2>
-      {findings.every(({ severity }) => severity === 'note') && <p>Nothing is found wrong.</p>}
+      {verdict && <p>{verdict}</p>}
       <ul class="findings">
         {findings.slice(0, MOST_SHOWN).map((finding, index) => (
           <li key={index} class={finding.severity}>
@@ -31,6 +31,7 @@ export function Findings({
               <b>{finding.severity}</b> {finding.cause}
             </button>
             {finding === chosen && finding.consequences?.map(({ cause }) => <p key={cause}>So: {cause}</p>)}
+            {finding === chosen && <pre>{evidenceLines(finding).map(printable).join('\n')}</pre>}
             <p>
               {finding.remedy} <small>({[finding.owner, finding.rule].filter(Boolean).join(', ')})</small>
             </p>
@@ -38,6 +39,11 @@ export function Findings({
         ))}
       </ul>
       {findings.length > MOST_SHOWN && <p>cxl-core doctor lists {findings.length - MOST_SHOWN} more.</p>}
+      {unexaminedLines(unexamined).map((line) => (
+        <p key={line}>
+          <small>{line}</small>
+        </p>
+      ))}
       {firstKernel !== bus.kernel && (
         <>
           <h3>Against Linux {firstKernel}</h3>

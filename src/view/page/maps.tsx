@@ -5,7 +5,7 @@ import { useState } from 'preact/hooks';
 import { hex } from '../../base/format.js';
 import { formatRange, formatSize, type Range } from '../../base/size.js';
 import type { CxlBus } from '../../bus/bus.js';
-import { lacks } from '../../bus/snapshot/facts.js';
+import { lacks } from '../../bus/knowledge.js';
 import { regionClass } from '../picture.js';
 import { deviceSegments, type Segment, windowSegments } from '../segments.js';
 

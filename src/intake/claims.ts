@@ -5,7 +5,8 @@ import { CxlError } from '../base/error.js';
 import { byName } from '../base/format.js';
 import { type Range, trySize } from '../base/size.js';
 import type { Assumption } from '../bus/snapshot/facts.js';
-import { type Finding, warning } from '../diagnosis/finding.js';
+import { NAMES } from '../observed/names.js';
+import type { Evidence, Mention } from '../observed/observed.js';
 
 /** What a part of the input was recognised as. */
 export type PasteKind =
@@ -30,7 +31,15 @@ export interface Source {
   readonly input: number;
   /** How many commands that change the bus come before it in its input. */
   readonly epoch: number;
+  readonly evidence?: Evidence | undefined;
 }
+
+/** For what is worked out once all inputs have been read. */
+export const sourceOf = (kind: PasteKind, evidence?: Evidence): Source => ({ kind, input: -1, epoch: 0, evidence });
+
+/** Whether a command that changes the bus stands between the two. */
+export const isLater = (source: Source, than: Source): boolean =>
+  source.input === than.input && source.epoch > than.epoch;
 
 export interface Claim {
   readonly value: string;
@@ -41,32 +50,36 @@ export interface Claim {
 export interface Contradiction {
   readonly device: string;
   readonly file: string;
-  readonly claims: readonly [kept: Claim, other: Claim];
+  readonly kept: Claim;
+  readonly other: Claim;
 }
 
 export const MAX_PASTED_DEVICES = 100_000;
 const ID = '(?:0|[1-9]\\d{0,5})';
 export const DEVICE_NAME = `(?:(?:root|port|endpoint|mem|region)${ID}|decoder${ID}\\.(?:0|[1-9]\\d{0,3}))`;
-const IS_DEVICE = new RegExp(`^${DEVICE_NAME}$`);
+export const IS_DEVICE = new RegExp(`^${DEVICE_NAME}$`);
 
 /** The files that the model parses. A damaged value is left out, so that the rest can be read. */
-const FORMS: readonly (readonly [file: RegExp, value: RegExp])[] = [
-  [
-    /^(start|resource|serial|dpa_resource|(dpa_|ram\/|pmem\/|extended_linear_cache_)?size)$/,
-    /^(0x[0-9a-f]{1,16}|\d{1,19})$/i,
-  ],
-  [/^interleave_ways$/, /^(\d|1[0-6])$/],
-  [/^(interleave_granularity|decoders_committed|payload_max|label_storage_size)$/, /^\d{1,9}$/],
-  [/^(numa_node|(ram\/|pmem\/)?qos_class)$/, /^-?\d{1,9}$/],
-  [/^target_list$/, /^(-?\d{1,9}(,-?\d{1,9}){0,15})?$/],
-  [/^target\d+$/, /^(decoder\d{1,6}\.\d{1,2})?$/],
+const FORMS: readonly { readonly files: RegExp; readonly form: RegExp }[] = [
+  {
+    files: /^(start|resource|serial|dpa_resource|(dpa_|ram\/|pmem\/|extended_linear_cache_)?size)$/,
+    form: /^(0x[0-9a-f]{1,16}|\d{1,19})$/i,
+  },
+  { files: /^interleave_ways$/, form: /^(\d|1[0-6])$/ },
+  { files: /^(interleave_granularity|decoders_committed|payload_max|label_storage_size)$/, form: /^\d{1,9}$/ },
+  { files: /^(numa_node|(ram\/|pmem\/)?qos_class)$/, form: /^-?\d{1,9}$/ },
+  { files: /^target_list$/, form: /^(-?\d{1,9}(,-?\d{1,9}){0,15})?$/ },
+  { files: /^target\d+$/, form: /^(decoder\d{1,6}\.\d{1,2})?$/ },
+  { files: /^region$/, form: /^(region\d{1,9})?$/ },
+  { files: /^@(host|provider|parentDport|window|above|(dport|alias|target)\d+)$/, form: NAMES.word },
 ];
+const TELLING = /^(start|resource|(dpa_|ram\/|pmem\/)?size|interleave_\w+|region|commit|target_list)$/;
 
 export const kindOfName = (name: string): string => name.replace(/[\d.]+$/, '');
 export const numberOf = (name: string): number => Number(/\d+/.exec(name)?.[0]);
 
 /** A file whose name starts with @ is none of sysfs's: it says where the device hangs, or how it is. */
-export class Evidence {
+export class Claims {
   readonly contradictions: Contradiction[] = [];
   readonly assumptions = new Map<string, Assumption>();
   readonly #devices = new Map<string, Map<string, Claim>>();
@@ -76,13 +89,13 @@ export class Evidence {
   state(device: string, file: string, value: string | number | undefined, source: Source): void {
     if (value === undefined || !IS_DEVICE.test(device)) return;
     const claim = { value: String(value), source };
-    const form = remembered(this.#forms, file, () => FORMS.find(([name]) => name.test(file))?.[1]);
+    const form = remembered(this.#forms, file, () => FORMS.find(({ files }) => files.test(file))?.form);
     if (form?.test(claim.value) === false) return;
     const files = this.#filesOf(device);
     const old = files.get(file);
-    const age = old?.source?.input === source.input ? source.epoch - old.source.epoch : 0;
-    if (!old?.source || age > 0) files.set(file, claim);
-    else if (age === 0 && old.value !== claim.value) this.contradictions.push({ device, file, claims: [old, claim] });
+    if (!old?.source || isLater(source, old.source)) files.set(file, claim);
+    else if (!isLater(old.source, source) && old.value !== claim.value)
+      this.contradictions.push({ device, file, kept: old, other: claim });
   }
 
   /** Fills a gap: with what follows from something stated, or with no `basis`, with a stand-in. */
@@ -96,7 +109,7 @@ export class Evidence {
   /** For what cannot be true of one machine, together with the rest. */
   retract(device: string, file: string, other: Claim): void {
     const claim = this.files(device).get(file);
-    if (claim) this.contradictions.push({ device, file, claims: [claim, other] });
+    if (claim) this.contradictions.push({ device, file, kept: claim, other });
     this.#filesOf(device).delete(file);
   }
 
@@ -139,6 +152,19 @@ export class Evidence {
     return [...this.#devices.keys()].filter((name) => kinds.includes(kindOfName(name))).sort(byName);
   }
 
+  /** Where each device is first spoken of, and where the files are that findings rest on, if that is elsewhere. */
+  mentions(): Mention[] {
+    return [...this.#devices].flatMap(([device, files]) => {
+      const first = this.source(device)?.evidence;
+      const others = [...files].flatMap(([file, { source }]) =>
+        source?.evidence && source.evidence !== first && TELLING.test(file)
+          ? { device, file, evidence: [source.evidence] }
+          : [],
+      );
+      return first ? [{ device, evidence: [first] }, ...others] : [];
+    });
+  }
+
   #filesOf(device: string): Map<string, Claim> {
     if (this.#devices.size > MAX_PASTED_DEVICES)
       throw new CxlError(
@@ -151,15 +177,6 @@ export class Evidence {
 }
 
 /** Nearly always, the root port is number 0. */
-export const isWindow = (evidence: Evidence, decoder: string): boolean =>
-  (evidence.get(decoder, '@kind') ??
-    (evidence.has(`root${numberOf(decoder)}`) || numberOf(decoder) === 0 ? 'root' : '')) === 'root';
-
-export const contradiction = (subject: string, cause: string): Finding =>
-  warning(
-    'paste.contradiction',
-    'command',
-    subject,
-    `the input contradicts itself: ${cause}`,
-    'Take all of it from one machine, in one boot, with nothing changed in between.',
-  );
+export const isWindow = (claims: Claims, decoder: string): boolean =>
+  (claims.get(decoder, '@kind') ??
+    (claims.has(`root${numberOf(decoder)}`) || numberOf(decoder) === 0 ? 'root' : '')) === 'root';

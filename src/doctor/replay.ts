@@ -1,19 +1,20 @@
 // Tries a failed `cxl create-region` again on the model, to say why it failed and what would work.
 
-import { type CxlError, refusalOf } from '../base/error.js';
-import { listOf } from '../base/format.js';
+import { CxlError, refusalOf } from '../base/error.js';
+import { shellCommand } from '../base/shell.js';
 import { trySize } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
-import { FULL_LISTING, lacks } from '../bus/snapshot/facts.js';
-import { error, type Finding, warning } from '../diagnosis/finding.js';
+import { lacks } from '../bus/knowledge.js';
+import { findings } from '../diagnosis/catalogue/index.js';
+import type { Found } from '../diagnosis/finding.js';
 import { copyOf } from '../diagnosis/reprobe.js';
 import { ALL_WAYS } from '../hdm/encoding.js';
+import { checked, NAMES } from '../observed/names.js';
+import type { Observed, TypedCommand } from '../observed/observed.js';
 import { planRegion } from '../plan/creation.js';
 import { commandFor } from '../plan/next-steps.js';
 import type { Plan } from '../plan/plan.js';
 import { nearest } from '../plan/search.js';
-import { CACHE_FLUSH } from './messages.js';
-import type { Observations, TypedCommand } from './observations.js';
 
 const MAX_REPLAYS = 16;
 const OPTIONS = { d: 'decoder', t: 'type', w: 'ways', g: 'granularity', s: 'size', U: 'uuid', b: 'bus' };
@@ -23,7 +24,7 @@ interface Request {
   readonly memdevs: readonly string[];
 }
 
-/** As in ndctl, `3` means `mem3`. */
+/** As in ndctl, `3` means `mem3`. A word that can be no name or value is left out. */
 function requestOf(words: readonly string[]): Request {
   const options: Record<string, string | undefined> = {};
   const memdevs: string[] = [];
@@ -31,15 +32,26 @@ function requestOf(words: readonly string[]): Request {
     const word = rest.shift() ?? '';
     const [, long, letters, attached] = /^--(\w+)(?:=.*)?$|^-[muQ]*([a-zA-Z])(.*)$/.exec(word) ?? [];
     const name = Object.entries(OPTIONS).find(([letter, each]) => each === long || letter === letters)?.[1];
-    if (name) options[name] = (long ? word.split('=')[1] : attached) || rest.shift();
+    if (name) options[name] = checked('word', (long ? word.split('=')[1] : attached) || rest.shift());
     else if (!word.startsWith('-'))
       memdevs.push(...word.split(/[ ,]/).map((each) => (/^\d+$/.test(each) ? `mem${each}` : each)));
   }
-  return { options: { ...options, decoder: options.decoder?.replace(/^(?=\d)/, 'decoder') }, memdevs };
+  const decoder = options.decoder?.replace(/^(?=\d)/, 'decoder');
+  return { options: { ...options, decoder }, memdevs: memdevs.filter((name) => NAMES.word.test(name)) };
 }
 
+function spelled({ options, memdevs }: Request): string {
+  const words = Object.entries(OPTIONS).flatMap(([letter, name]) =>
+    options[name] ? [`-${letter}`, options[name]] : [],
+  );
+  return shellCommand('cxl', 'create-region', ...words, ...(memdevs.length > 0 ? ['-m', ...memdevs.slice(0, 17)] : []));
+}
+
+type Fields = Pick<Found, 'subject' | 'evidence'> & { readonly command: string };
+type Reach = ReadonlyMap<string | undefined, ReadonlySet<string>>;
+
 /** The devices that `cxl list -d WINDOW -M` has shown for each window. */
-function reachOf(commands: readonly TypedCommand[]): Map<string | undefined, Set<string>> {
+function reachOf(commands: readonly TypedCommand[]): Reach {
   const listings = commands.filter(({ words, output }) => words[1] === 'list' && output.includes('"memdev"'));
   return new Map(
     listings.map(({ words, output }) => [
@@ -50,19 +62,20 @@ function reachOf(commands: readonly TypedCommand[]): Map<string | undefined, Set
 }
 
 /** With no topology, the devices that each window reaches still hint at the host bridges. */
-function guess({ options: { decoder }, memdevs }: Request, output: string, commands: readonly TypedCommand[]): string {
-  const reach = reachOf(commands);
+function guess({ options: { decoder }, memdevs }: Request, fields: Fields, output: string, reach: Reach): Found {
   const own = reach.get(decoder) ?? new Set();
-  for (const [window, others] of [...reach].filter(([each]) => each !== undefined && each !== decoder)) {
+  for (const [window, others] of reach) {
+    if (window === undefined || window === decoder) continue;
     const isPart = others.size < own.size && [...others].every((memdev) => own.has(memdev));
     const inside = memdevs.filter((memdev) => others.has(memdev)).length;
     if (isPart && memdevs.length > 0 && (inside === 0 || inside === memdevs.length))
-      return `${decoder} reaches more devices than ${window}, and ${inside ? 'all' : 'none'} of ${listOf(memdevs)} ${inside ? 'are' : 'is'} in ${window}. That suggests that ${decoder} interleaves over several host bridges, and that these devices are all under one host bridge, so that no region of them fits it. The input does not prove it`;
+      return findings.commandOnOneBridge({ ...fields, window, memdevs, areInside: inside > 0 });
   }
-  if (/failed to set target/.test(output))
-    return 'Linux refused a device at its position, which suggests that the devices are not spread over the host bridges and switches as the window needs, or are in the wrong order';
-  if (/out of range|set_size failed/i.test(output)) return 'the window or a device most likely has no room';
-  return 'the input does not show enough to say why';
+  const hasNoRoom = /out of range|set_size failed/i.test(output);
+  return findings.commandUnclear({
+    ...fields,
+    hint: /failed to set target/.test(output) ? 'position' : hasNoRoom ? 'room' : 'none',
+  });
 }
 
 /** ndctl keeps the order in which the devices are typed. */
@@ -81,7 +94,7 @@ async function refusalOfOrder(bus: CxlBus, plan: Plan, memdevs: readonly string[
 async function onModel(
   bus: CxlBus,
   { options, memdevs }: Request,
-): Promise<{ why: string | undefined; remedy: string }> {
+): Promise<{ reason: string | undefined; instead: string | undefined }> {
   const window = bus.rootDecoders.find(({ name }) => name === options.decoder);
   // ndctl makes pmem wherever the window takes it.
   const type =
@@ -100,54 +113,32 @@ async function onModel(
     ways: named.length === 0 && ALL_WAYS.includes(ways ?? 0) ? ways : undefined,
     memdevs: ALL_WAYS.includes(named.length) ? named : undefined,
   });
-  const remedy = choice
-    ? `This works: ${commandFor(choice)}`
-    : 'No region of any kind fits. The windows or the devices must change.';
+  const instead = choice && commandFor(choice);
+  // The planner's refusal has the bare reasons as its cause, and adds advice of its own.
   if (refusal)
     return {
-      why: refusal.message.replace(/\n(This would work|No region of any).*/, '').replace(/\s*\n\s*/g, ' '),
-      remedy,
+      reason: (refusal.cause instanceof CxlError ? refusal.cause : refusal).message.replace(/\s*\n\s*/g, ' '),
+      instead,
     };
-  if (!window) return { why: 'it names no window with -d', remedy };
+  if (!window) return { reason: 'it names no window with -d', instead };
   const order = plan && (await refusalOfOrder(bus, plan, memdevs));
-  return { why: order && `the devices are in the wrong order: ${order.message}`, remedy };
+  return { reason: order && `the devices are in the wrong order: ${order.message}`, instead };
 }
 
-export async function replayCommands(bus: CxlBus, { commands, qemu }: Observations): Promise<Finding[]> {
+export async function replayCommands(bus: CxlBus, { commands, guests: [guest] }: Observed): Promise<Found[]> {
   const failed = commands.filter(
     ({ words, output }) => words[1] === 'create-region' && /fail|created 0|error/i.test(output),
   );
-  const findings: Finding[] = [];
-  for (const { words, output } of failed.slice(0, MAX_REPLAYS)) {
-    const [request, typed] = [requestOf(words), words.join(' ').slice(0, 200)];
-    const isKnown = !lacks(bus.model.facts, 'ports', 'windows', 'regions');
-    const { why, remedy } = isKnown
-      ? await onModel(bus, request)
-      : { why: undefined, remedy: `To be sure, add the output of: ${FULL_LISTING}` };
-    const subject = request.options.decoder ?? 'create-region';
-    if (!why && /failed to commit decode: No such device/.test(output) && !qemu?.hidesHypervisor) {
-      const cause = `${typed} failed at the commit, ${qemu ? 'because' : 'most likely because'} a guest cannot invalidate the CPU caches`;
-      findings.push(error('command.commit-refused', 'kernel', subject, cause, CACHE_FLUSH));
-    } else if (why || !isKnown)
-      findings.push(
-        error(
-          'command.failed',
-          'command',
-          subject,
-          `${typed} failed: ${why ?? guess(request, output, commands)}`,
-          remedy,
-        ),
-      );
-    else
-      findings.push(
-        warning(
-          'command.failed',
-          'device',
-          subject,
-          `${typed} failed, but works on the bus as the input shows it`,
-          'For the cause, add the output of: sudo dmesg | grep -i cxl',
-        ),
-      );
+  const isKnown = !lacks(bus.model.facts, 'ports', 'windows', 'regions');
+  const found: Found[] = [];
+  for (const { words, output, evidence } of failed.slice(0, MAX_REPLAYS)) {
+    const request = requestOf(words);
+    const fields = { subject: request.options.decoder ?? 'create-region', command: spelled(request), evidence };
+    const { reason, instead } = isKnown ? await onModel(bus, request) : { reason: undefined, instead: undefined };
+    if (reason) found.push(findings.commandRefused({ ...fields, reason, instead }));
+    else if (/failed to commit decode: No such device/.test(output) && !guest?.hidesHypervisor)
+      found.push(findings.commitRefused({ ...fields, isGuest: guest !== undefined }));
+    else found.push(isKnown ? findings.commandShouldWork(fields) : guess(request, fields, output, reachOf(commands)));
   }
-  return findings;
+  return found;
 }

@@ -1,0 +1,50 @@
+// What is known of a bus that came from a paste, what only stands in, and what an answer rests on.
+//
+// A model needs a value for every file, and a window above every region. Where a paste gives none, the snapshot has a
+// stand-in in `facts.assumed`. Whatever shows or judges a bus asks here first, so that no stand-in passes for a fact.
+
+import { listOf } from '../base/format.js';
+import { CxlBus } from './bus.js';
+import type { Assumption, Facts } from './snapshot/facts.js';
+
+/** The one command whose output has all of the bus. */
+export const FULL_LISTING = 'sudo cxl list -vvv';
+
+export const PARTS = ['ports', 'windows', 'decoders', 'regions'] as const;
+
+/** Whether a paste leaves open how devices, decoders and windows hang together. */
+export const lacks = (facts: Facts | undefined, ...parts: readonly (typeof PARTS)[number][]): boolean =>
+  parts.some((part) => facts?.missing?.includes(part));
+
+/** Whether a file that the bus lacks is unknown, and not absent. */
+export const isPartial = ({ model }: CxlBus): boolean => model.facts?.assumed !== undefined;
+
+/** The value if the bus knows that file of the device, or with none named the device itself. Otherwise null. */
+export function known<T>(bus: CxlBus, device: { readonly name: string }, file: string | undefined, value: T): T | null {
+  return bus.knows(device, file) ? value : null;
+}
+
+/** A device's name, or words for one that only stands in. */
+export const shownName = (bus: CxlBus, device: { readonly name: string }, kind: string): string =>
+  bus.knows(device) ? device.name : `a ${kind} that is not shown`;
+
+/** What answers of these kinds take for granted, each as a clause that can follow "this assumes that". */
+export function assumptionsOf({ model }: CxlBus, ...about: readonly Assumption['about'][]): string[] {
+  const stated = model.facts?.assumptions?.filter((each) => each.about === 'names' || about.includes(each.about)) ?? [];
+  const clashes = [...model.recorded.flaws, ...model.pasted.flaws].filter(({ kind }) => kind === 'contradiction');
+  const examples = listOf(clashes.slice(0, 2).map(({ problem }) => problem));
+  const oneMachine = `all of the input is from one machine, though it contradicts itself, as if it came from two: ${examples}`;
+  return [...(clashes.length > 0 ? [oneMachine] : []), ...stated.map(({ text }) => text)];
+}
+
+/** Only the CEDT says whether a window interleaves by XOR, and few do. Without it, a paste is translated as if none did. */
+export function assumingModulo(bus: CxlBus): { bus: CxlBus; assumed: string[] } {
+  const isOpen = isPartial(bus) && bus.rootDecoders.some((window) => !window.knownXorMaps || !bus.knows(window));
+  if (!isOpen) return { bus, assumed: [] };
+  const { tree, facts } = bus.view.captureNow();
+  const missing = facts.missing?.filter((fact) => fact !== 'xorMaps');
+  return {
+    bus: CxlBus.fromChecked({ version: 1, tree, facts: { ...facts, missing } }),
+    assumed: ['no window interleaves by XOR. To settle that, add the output of: sudo acpidump -n CEDT'],
+  };
+}

@@ -1,0 +1,35 @@
+// Use of memory that any source shows counts, whatever the bus itself came from.
+
+import { hidesAddresses } from '../observed/iomem.js';
+import type { Observed } from '../observed/observed.js';
+import type { BusModel } from './model.js';
+import type { Facts } from './snapshot/facts.js';
+import { isUseUnknown, MemoryMap, SYSTEM_RAM, usualDevices } from './snapshot/memory-use.js';
+
+function shortcomingOf({ iomem, covered }: Observed): Facts['iomemGiven'] {
+  if (iomem.length === 0) return undefined;
+  return hidesAddresses(iomem) ? 'hidden' : covered.includes('iomem') ? 'other' : 'excerpt';
+}
+
+/** Use that the bus knows of already is never taken back. */
+export function addShownUse(model: BusModel, observed: Observed): void {
+  const map = new MemoryMap(observed);
+  const unused: string[] = [];
+  let isAnyUnknown = false;
+  for (const region of model.regions.all) {
+    const { name, range, use: old } = region;
+    const shown = map.useOf(name, range);
+    if (shown) {
+      const user = old && SYSTEM_RAM.test(old.user) ? old.user : shown.user;
+      const devices = [...new Set([...(old?.devices ?? []), ...shown.devices])];
+      region.update({ use: { user, devices: devices.length > 0 ? devices : usualDevices(name, user) } });
+    } else if (!old && (shown === null || !isUseUnknown(model.facts ?? {}, name))) unused.push(name);
+    else isAnyUnknown ||= !old;
+  }
+  if (!model.facts?.missing?.includes('inUse')) return;
+  const { notInUse, iomemGiven, missing, ...facts } = model.facts;
+  const given = shortcomingOf(observed) ?? iomemGiven;
+  model.facts = isAnyUnknown
+    ? { ...facts, missing, ...(unused.length > 0 && { notInUse: unused }), ...(given && { iomemGiven: given }) }
+    : { inUse: {}, ...facts, missing: missing.filter((fact) => fact !== 'inUse') };
+}

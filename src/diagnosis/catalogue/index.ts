@@ -1,0 +1,19 @@
+// diagnosis/catalogue: every kind of finding, declared once with its rule, severity, owner, fields and wording.
+// Start at kind.ts. Several kinds may share a rule. The manual's table and FindingRule are generated from here.
+
+import { ofBus } from './bus.js';
+import { ofDevices } from './devices.js';
+import { ofFirmware } from './firmware.js';
+import { ofInput } from './input.js';
+import { ofLoggedDevices } from './log-devices.js';
+import { ofLoggedRegions } from './log-regions.js';
+import { ofMemory } from './memory.js';
+
+export const findings = {
+  ...ofBus,
+  ...ofFirmware,
+  ...ofMemory,
+  ...ofDevices,
+  ...ofInput,
+  log: { ...ofLoggedDevices, ...ofLoggedRegions },
+};

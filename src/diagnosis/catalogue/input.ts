@@ -1,0 +1,97 @@
+// Findings about the input itself, and about the commands in it.
+
+import { listOf } from '../../base/format.js';
+import { error, forTheCause, note, type On, type Wording, warning } from './kind.js';
+
+export const CACHE_FLUSH =
+  'In QEMU, use -cpu max,hypervisor=off. Or, for tests only, use a kernel with CONFIG_CXL_REGION_INVALIDATION_TEST.';
+
+type Flawed = On<{ problem: string }>;
+const flaw = (about: string, remedy: string): Wording<Flawed> => ({ about, remedy, cause: ({ problem }) => problem });
+
+type Typed<Own = unknown> = On<Own & { command: string }>;
+const failed = { about: 'A `cxl create-region` failed' };
+const unsure = { ...failed, asks: { input: 'listing', purpose: 'To be sure' } } as const;
+const HINTS = {
+  position:
+    'Linux refused a device at its position, which suggests that the devices are not spread over the host bridges and switches as the window needs, or are in the wrong order',
+  room: 'the window or a device most likely has no room',
+  none: 'the input does not show enough to say why',
+};
+
+export const ofInput = {
+  commandRefused: error('command.failed', 'command', {
+    ...failed,
+    cause: ({ command, reason }: Typed<{ reason: string; instead: string | undefined }>) =>
+      `${command} failed: ${reason}`,
+    remedy: ({ instead }) =>
+      instead ? `This works: ${instead}` : 'No region of any kind fits. The windows or the devices must change.',
+  }),
+  commandOnOneBridge: error('command.failed', 'command', {
+    ...unsure,
+    cause: ({
+      subject,
+      command,
+      window,
+      memdevs,
+      areInside,
+    }: Typed<{ window: string; memdevs: readonly string[]; areInside: boolean }>) =>
+      `${command} failed: ${subject} reaches more devices than ${window}, and ${areInside ? 'all' : 'none'} of ${listOf(memdevs)} ${areInside ? 'are' : 'is'} in ${window}. That suggests that ${subject} interleaves over several host bridges, and that these devices are all under one host bridge, so that no region of them fits it. The input does not prove it`,
+  }),
+  commandUnclear: error('command.failed', 'command', {
+    ...unsure,
+    cause: ({ command, hint }: Typed<{ hint: keyof typeof HINTS }>) => `${command} failed: ${HINTS[hint]}`,
+  }),
+  commandShouldWork: warning('command.failed', 'device', {
+    about: 'It failed, and works on the bus as the input shows it',
+    cause: ({ command }: Typed) => `${command} failed, but works on the bus as the input shows it`,
+    asks: forTheCause('log'),
+  }),
+  commitRefused: error('command.commit-refused', 'kernel', {
+    about: 'It failed at the commit, since a guest cannot invalidate the CPU caches',
+    cause: ({ command, isGuest }: Typed<{ isGuest: boolean }>) =>
+      `${command} failed at the commit, ${isGuest ? 'because' : 'most likely because'} a guest cannot invalidate the CPU caches`,
+    remedy: CACHE_FLUSH,
+  }),
+  incomplete: note('paste.incomplete', 'command', {
+    cause: () => 'the input shows only a part of the bus, and the rest is not judged',
+    asks: { input: 'listing', purpose: 'For the rest' },
+  }),
+  /** By the kind of flaw. */
+  flaws: {
+    damaged: warning(
+      'paste.unreadable',
+      'command',
+      flaw('A part of the input is damaged', 'Paste it again, whole, or attach it as a file.'),
+    ),
+    'hidden-addresses': warning('paste.unreadable', 'command', {
+      ...flaw('/proc/iomem was read by another user than root', ''),
+      asks: { input: 'iomem', purpose: 'To see them' },
+    }),
+    'qemu-incomplete': warning(
+      'paste.unreadable',
+      'command',
+      flaw('A QEMU command lacks a part', 'Correct the command, or paste all of it.'),
+    ),
+    'qemu-same-port': error(
+      'qemu.command',
+      'command',
+      flaw('Two ports have one number', 'Give each its own port= number.'),
+    ),
+    'nothing-found': warning(
+      'paste.nothing-found',
+      'command',
+      flaw('A file gave nothing', 'See that it is the file that was meant.'),
+    ),
+    sifted: note(
+      'paste.sifted',
+      'command',
+      flaw('Of a large log or an archive, only what bears on CXL was read', 'Nothing needs doing.'),
+    ),
+    contradiction: warning('paste.contradiction', 'command', {
+      about: 'Two parts of the input cannot be true of one machine',
+      cause: ({ problem }: Flawed) => `the input contradicts itself: ${problem}`,
+      remedy: 'Take all of it from one machine, in one boot, with nothing changed in between.',
+    }),
+  },
+};

@@ -1,0 +1,41 @@
+// How a kind of finding is declared.
+
+import type { Ask, Finding, FindingOrNote, Found, Owner } from '../finding.js';
+import type { FindingRule } from '../finding-rules.js';
+
+/** The fields of a finding: its subject, what else any finding may have, and those of its kind. */
+export type On<Own = unknown> = Own & Pick<Finding, 'subject' | 'evidence' | 'affects' | 'fixedIn'>;
+
+export interface Wording<Fields> {
+  /** Its line in the manual. Default: the cause, with the name of each field in its place. */
+  readonly about?: string;
+  readonly cause: (fields: Fields) => string;
+  readonly remedy?: string | ((fields: Fields) => string);
+  readonly asks?: Ask;
+  /** The files of its subject in sysfs that it rests on. */
+  readonly files?: readonly string[];
+  /** What tells apart findings of this kind that are each worth showing. */
+  readonly variant?: (fields: Fields) => string;
+}
+
+export interface Kind<Fields, Severity extends FindingOrNote['severity']> {
+  (fields: Fields): Found<Severity>;
+  readonly declared: Pick<Found<Severity>, 'rule' | 'severity' | 'owner'> & Wording<Fields>;
+}
+
+const kindOf =
+  <Severity extends FindingOrNote['severity']>(severity: Severity) =>
+  <Fields extends On>(rule: FindingRule, owner: Owner, wording: Wording<Fields>): Kind<Fields, Severity> => {
+    const { cause, remedy = '', asks, files, variant } = wording;
+    const make = (fields: Fields): Found<Severity> => {
+      const { subject, evidence, affects, fixedIn } = fields;
+      const words = { cause: cause(fields), remedy: typeof remedy === 'string' ? remedy : remedy(fields) };
+      const kind = variant ? `${rule} ${variant(fields)}` : make;
+      return { rule, severity, owner, subject, ...words, kind, asks, files, evidence, affects, fixedIn };
+    };
+    return Object.assign(make, { declared: { rule, severity, owner, ...wording } });
+  };
+
+export const [error, warning, note] = [kindOf('error'), kindOf('warning'), kindOf('note')];
+
+export const forTheCause = (input: Ask['input']): Ask => ({ input, purpose: 'For the cause' });

@@ -1,0 +1,107 @@
+// Findings about how far memory has come towards being usable.
+
+import { listOf } from '../../base/format.js';
+import { shellCommand } from '../../base/shell.js';
+import { formatRange, formatSize, type Range } from '../../base/size.js';
+import { SYSFS_ROOT } from '../../bus/sysfs/sysfs.js';
+import { BEHAVIOURS } from '../../kernel/behaviours.js';
+import { forTheCause, note, type On, warning } from './kind.js';
+
+type Idle<Own> = On<Own & { size: bigint; count: number; isPartial: boolean }>;
+const idle = {
+  about: 'Memory is in no region. The remedy is the `cxl create-region` command that fits',
+  cause: ({ subject, size, count, isPartial }: Idle<unknown>): string =>
+    `the ${formatSize(size)} of ${count > 1 ? `${count} devices` : subject} is in no region${isPartial ? ' that the input shows' : ''}, and cannot be used until one is made`,
+  files: ['ram/size', 'pmem/size'],
+};
+
+type Misaligned = On<{ range: Range; block: bigint; head: bigint; tail: bigint; fitsWindows: boolean }>;
+const lostEnds = ({ head, tail }: Misaligned): string =>
+  listOf([
+    ...(head > 0n ? [`${head >> 20n} MiB at its start`] : []),
+    ...(tail > 0n ? [`${tail >> 20n} MiB at its end`] : []),
+  ]);
+
+export const ofMemory = {
+  misaligned: warning('memory.block-alignment', 'firmware', {
+    about: '32 GiB or more of ram is off the memory blocks, taken to be 2 GiB, and loses its ends',
+    cause: (fields: Misaligned) =>
+      `${fields.subject} (${formatRange(fields.range)}) is not aligned to memory blocks, which are assumed to be ${formatSize(fields.block)}, so ${lostEnds(fields)} cannot be onlined`,
+    remedy: ({ fitsWindows }) =>
+      `Check the size with cat /sys/devices/system/memory/block_size_bytes. Have the firmware align it${fitsWindows ? '' : `, or use Linux ${BEHAVIOURS.blocksFitWindows.since} or later, which takes smaller blocks where a window needs them`}.`,
+    files: ['resource', 'start', 'size'],
+  }),
+  idle: note('memory.no-region', 'command', {
+    ...idle,
+    remedy: ({ command }: Idle<{ command: string }>) => `Run ${command}`,
+  }),
+  idleUnplaced: note('memory.no-region', 'command', {
+    ...idle,
+    remedy: ({ subject, type }: Idle<{ type: string }>) =>
+      `Run ${shellCommand('cxl', 'create-region', '-t', type, '-m', subject, '-d', 'DECODER')}, with a window that ${shellCommand('cxl', 'list', '-D', '-d', 'root', '-m', subject)} shows.`,
+    asks: { input: 'listing', purpose: 'For the whole command' },
+  }),
+  notCommitted: note('memory.not-committed', 'command', {
+    cause: ({ subject }) => `${subject} is not committed, so nothing can use its memory`,
+    remedy: ({ subject }) => `Write 1 to ${SYSFS_ROOT}/devices/${subject}/commit, or destroy it.`,
+    files: ['commit'],
+  }),
+  regionDisabled: note('memory.region-disabled', 'command', {
+    cause: ({ subject }) => `${subject} is committed, but has no driver bound, so nothing can use its memory`,
+    remedy: ({ subject }) => `Run ${shellCommand('cxl', 'enable-region', subject)}.`,
+  }),
+  noNamespace: note('memory.no-namespace', 'command', {
+    cause: ({ subject }) => `${subject} has no namespace, so nothing can use its memory yet`,
+    remedy: 'Run ndctl create-namespace.',
+  }),
+  noDax: note('memory.no-dax', 'kernel', {
+    cause: ({ subject }: On<{ device: string }>) =>
+      `${subject} has no dax device with a driver, so nothing can use its memory`,
+    remedy: ({ device }) =>
+      `Run modprobe dax_cxl, which needs CONFIG_DEV_DAX_CXL. If daxctl list -i shows ${device}, run ${shellCommand('daxctl', 'enable-device', device)}.`,
+  }),
+  reservedUntaken: warning('memory.no-dax', 'kernel', {
+    cause: ({ subject }) =>
+      `firmware set the memory of ${subject} aside, and no dax device has taken it, so nothing can use it`,
+    asks: forTheCause('listing'),
+  }),
+  reservedUnclear: note('paste.incomplete', 'command', {
+    cause: ({ subject }) =>
+      `firmware set the memory of ${subject} aside, and the part of /proc/iomem that was given does not show whether a dax device has taken it`,
+    asks: { input: 'iomem', purpose: 'For all of it' },
+  }),
+  likelyUnmanaged: warning('memory.no-dax', 'firmware', {
+    about: 'Memory is mapped, and `daxctl list` shows nothing. Most likely firmware gave it out as System RAM',
+    cause: () =>
+      'memory is mapped in a window, but there is no dax device. Most likely firmware gave it out as System RAM, which works, but which the driver cannot manage',
+    asks: { input: 'iomem', purpose: 'To settle it' },
+  }),
+  daxDisabled: note('memory.dax-disabled', 'command', {
+    cause: ({ subject }) => `${subject} is disabled, so nothing can use its memory`,
+    remedy: ({ subject }) => `Run ${shellCommand('daxctl', 'enable-device', subject)}.`,
+  }),
+  offline: warning('memory.offline', 'command', {
+    cause: ({ subject, online, total }: On<{ online: number; total: number }>) =>
+      `${subject} is System RAM, and ${online} of its ${total} memory blocks are online`,
+    remedy: ({ subject }) => `To use them all, run ${shellCommand('daxctl', 'online-memory', subject)}.`,
+  }),
+  deviceDax: note('memory.device-dax', 'command', {
+    cause: ({ subject, device }: On<{ device: string }>) =>
+      `${subject} is in use as the device-DAX ${device}, and is not online as System RAM`,
+    remedy: ({ device }) =>
+      `If it should be, run ${shellCommand('daxctl', 'reconfigure-device', '--mode=system-ram', device)}.`,
+  }),
+  unmanaged: note('memory.unmanaged', 'firmware', {
+    about: "Memory is System RAM by firmware's doing, and has no dax device",
+    cause: ({ subject }) =>
+      `firmware gave the memory of ${subject} out as System RAM. It is in use, but has no dax device, and the driver cannot manage it`,
+    remedy:
+      'To manage it, have the firmware mark it as special-purpose memory (EFI_MEMORY_SP), and use a kernel with CONFIG_EFI_SOFT_RESERVE and without efi=nosoftreserve.',
+  }),
+  inUse: note('memory.in-use', 'command', {
+    about: 'Memory is online, or in a namespace',
+    cause: ({ subject, user, device }: On<{ user: string; device: string | undefined }>) =>
+      `${subject} is in use as ${user}${device && device !== user ? `, through ${device}` : ''}`,
+    remedy: 'Nothing needs doing. It cannot be destroyed meanwhile.',
+  }),
+};

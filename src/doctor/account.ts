@@ -1,0 +1,89 @@
+// What an examination rests on, and what it leaves out.
+
+import { groupBy } from '../base/collections.js';
+import { listOf } from '../base/format.js';
+import type { CxlBus } from '../bus/bus.js';
+import { isPartial, lacks, PARTS } from '../bus/knowledge.js';
+import { attributesOf, treeValueOf } from '../bus/sysfs/files.js';
+import { SYSFS_ROOT } from '../bus/sysfs/sysfs.js';
+import type { Context, FoundOrNote, Input } from '../diagnosis/finding.js';
+import { type Evidence, excerpt, type Observed, type Topic } from '../observed/observed.js';
+import { MAX_EVENT_FINDINGS } from './devices.js';
+
+/** Something that was not read or not judged, and so may hide a fault. */
+export interface Unexamined {
+  readonly topic: 'bus' | 'health' | 'events' | 'poison' | 'pci' | 'log' | 'iomem';
+  /** The devices that it concerns, if not all. */
+  readonly subjects?: readonly string[];
+  readonly reason: string;
+}
+
+const OF_DEVICES = ['health', 'events', 'poison', 'pci'] as const;
+
+export function unexaminedOf(bus: CxlBus, { covered, unread, events, health, iomem }: Observed): Unexamined[] {
+  const source = isPartial(bus) || bus.model.pasted.covered.length > 0 ? 'the input' : 'the snapshot';
+  const found: Unexamined[] = [];
+  const parts = PARTS.filter((part) => lacks(bus.model.facts, part));
+  if (parts.length > 0) found.push({ topic: 'bus', reason: `the input does not show all ${listOf(parts)}` });
+  for (const alike of groupBy(unread, ({ topic, reason }) => topic + reason).values()) {
+    const [{ topic = 'probes', reason = '' } = {}] = alike;
+    const subjects = [...new Set(alike.flatMap(({ subject }) => subject ?? []))];
+    if (topic !== 'probes') found.push({ topic, ...(subjects.length > 0 && { subjects }), reason });
+  }
+  // A model has no kernel, and so no log and no memory map.
+  const topics = covered.includes('probes') ? OF_DEVICES : ([...OF_DEVICES, 'log', 'iomem'] as const);
+  const isSilent = (topic: Topic): boolean => !covered.includes(topic) && !unread.some((each) => each.topic === topic);
+  const reported = new Set(health.map(({ memdev }) => memdev));
+  const subjects = bus.memdevs.map(({ name }) => name).filter((name) => !reported.has(name));
+  for (const topic of topics.filter(isSilent)) {
+    const isPart = topic === 'iomem' && iomem.length > 0;
+    if (topic !== 'health' || reported.size === 0)
+      found.push({ topic, reason: `${isPart ? 'not all of it is' : 'not'} in ${source}` });
+    else if (subjects.length > 0) found.push({ topic, subjects, reason: `not in ${source}` });
+  }
+  if (events.length > MAX_EVENT_FINDINGS)
+    found.push({ topic: 'events', reason: `only the first ${MAX_EVENT_FINDINGS} of ${events.length} are findings` });
+  return found;
+}
+
+function givenOf(bus: CxlBus, { covered, cedts, commands, flaws }: Observed): Set<Input> {
+  const isListed =
+    commands.some(
+      ({ words, output, isFiltered }) => words.join(' ') === 'cxl list -vvv' && !isFiltered && /[[{]/.test(output),
+    ) && !flaws.some(({ kind }) => kind === 'repaired' || kind === 'damaged');
+  const given: Record<Input, boolean> = {
+    listing: isListed || !lacks(bus.model.facts, ...PARTS),
+    iomem: covered.includes('iomem'),
+    log: covered.includes('log'),
+    cedt: cedts.some(({ isWhole }) => isWhole),
+  };
+  return new Set((Object.keys(given) as Input[]).filter((input) => given[input]));
+}
+
+/** A finding about the bus rests on where a paste speaks of its subject, or else on the subject's files in sysfs. */
+export function contextOf(bus: CxlBus, observed: Observed): Context {
+  const mentions = groupBy(observed.mentions, ({ device }) => device);
+  const functions = new Map(observed.pci.map(({ address, evidence }) => [address, evidence]));
+  const inSysfs = (name: string, files: readonly string[]): Evidence[] => {
+    const device = bus.model.named(name);
+    const attributes = device && attributesOf(device);
+    if (!device || !bus.knows(device)) return [];
+    const shown = files.flatMap((file) => {
+      const text = bus.knows(device, file) ? treeValueOf(device, file, attributes?.get(file)) : undefined;
+      return typeof text === 'string' ? { file: `${SYSFS_ROOT}/devices/${name}/${file}`, text: excerpt(text) } : [];
+    });
+    return shown.length > 0 ? shown : [{ file: `${SYSFS_ROOT}/devices/${name}` }];
+  };
+  const evidenceOf = ({ evidence = [], subject, files = [] }: FoundOrNote): readonly Evidence[] => {
+    if (evidence.length > 0) return evidence;
+    // A problem's subject may name a part of its device, as in "endpoint3 DVSEC".
+    const [name = ''] = subject.split(' ');
+    if (name === 'kernel') return observed.kernels[0]?.evidence ?? [{ file: '/proc/sys/kernel/osrelease' }];
+    const stated = mentions.get(name) ?? [];
+    const ofFiles = stated.filter(({ file }) => file !== undefined && files.includes(file));
+    const pasted = (ofFiles.length > 0 ? ofFiles : stated.slice(0, 1)).flatMap((mention) => mention.evidence);
+    const [found] = [pasted, inSysfs(name, files), functions.get(name) ?? []].filter(({ length }) => length > 0);
+    return found ?? [isPartial(bus) ? { input: 0 } : { file: '/sys/firmware/acpi/tables/CEDT' }];
+  };
+  return { given: givenOf(bus, observed), evidenceOf };
+}

@@ -1,0 +1,98 @@
+// The one place where findings are put together.
+
+import { checkImplements } from '../base/arguments.js';
+import type { CxlBus } from '../bus/bus.js';
+import { lacks, PARTS } from '../bus/knowledge.js';
+import { findings as catalogue } from '../diagnosis/catalogue/index.js';
+import { type Comparison, compareKernels } from '../diagnosis/compare.js';
+import { diagnoseBus } from '../diagnosis/diagnose.js';
+import { asOne, bySeverity, type FindingOrNote, type FoundOrNote, published } from '../diagnosis/finding.js';
+import { describeHealth, describeObserved, lacksReading, repairsOf } from '../observed/describe.js';
+import type { Observed } from '../observed/observed.js';
+import type { Platform } from '../pci/platform.js';
+import { findNextSteps } from '../plan/next-steps.js';
+import { contextOf, type Unexamined, unexaminedOf } from './account.js';
+import { byCause } from './causes.js';
+import { judgeEvents, judgeHealth, judgePci, locateEvents } from './devices.js';
+import { judgeLog } from './log.js';
+import { isRefuted, judgeTables, judgeUse } from './memory.js';
+import { replayCommands } from './replay.js';
+
+/** What `examine` found, as `cxl-core doctor --json` prints it. */
+export interface Examination {
+  /** One for each cause, with its evidence. Errors come first, and notes last. */
+  readonly findings: readonly FindingOrNote[];
+  /** What could not be read or judged. No finding says anything about these. */
+  readonly unexamined: readonly Unexamined[];
+  /** What is known besides the bus, a line each. */
+  readonly details: readonly string[];
+  /** Those of the details that limit what the findings can say, such as a reading that a device does not implement. */
+  readonly caveats: readonly string[];
+}
+
+/** A `Paste`, as `readPaste` gives it. */
+export interface Examinable {
+  readonly bus: CxlBus;
+  /** @internal */
+  readonly observed?: Observed;
+}
+
+function* judgeInput({ flaws }: Observed): Generator<FoundOrNote> {
+  const found = flaws.flatMap(({ kind, ...fields }) => (kind === 'repaired' ? [] : catalogue.flaws[kind](fields)));
+  const clashes = found.filter(({ rule }) => rule === 'paste.contradiction');
+  // The first few are each worth showing.
+  yield* asOne(clashes.map((clash, index) => (index < 4 ? { ...clash, kind: index } : clash)));
+  yield* found.filter(({ rule }) => rule !== 'paste.contradiction');
+}
+
+/**
+ * Says what is wrong with a machine, and what to do: from its bus, and from its devices' health, events and poison, its
+ * PCI functions, its memory map and its kernel's log, as far as those are known. A live device is asked; nothing is
+ * changed, and no event log is drained. For a Linux host, examine the bus of its snapshot.
+ */
+export async function examine(machine: CxlBus | Examinable): Promise<Examination> {
+  const { bus, observed: pasted }: Examinable = Object(machine).bus
+    ? (machine as Examinable)
+    : { bus: machine as CxlBus };
+  checkImplements(bus, 'what is examined', 'a CxlBus, or a Paste from readPaste', 'rescan');
+  const observed = await bus.observe(pasted);
+  const events = locateEvents(bus, observed);
+  const found = byCause(
+    [
+      ...bySeverity([...diagnoseBus(bus)]).filter((each) => !isRefuted(each, bus, observed)),
+      ...judgeInput(observed),
+      ...judgeTables(bus, observed),
+      ...judgePci(bus, observed),
+      ...judgeHealth(observed),
+      ...judgeUse(bus, observed),
+      ...judgeLog(observed),
+      ...(await replayCommands(bus, observed)),
+      ...judgeEvents(events, observed),
+      ...findNextSteps(bus),
+    ],
+    bus,
+  );
+  if (lacks(bus.model.facts, ...PARTS) && !found.some(({ severity, asks }) => severity === 'error' || asks))
+    found.push(catalogue.incomplete({ subject: 'the input' }));
+  const context = contextOf(bus, observed);
+  return {
+    findings: found.map((each) => published(each, context)),
+    unexamined: unexaminedOf(bus, observed),
+    details: describeObserved(observed, events),
+    caveats: [...repairsOf(observed), ...observed.health.filter(lacksReading).map(describeHealth)],
+  };
+}
+
+/** The findings about the bus under each release, and with them those that hold under any. `fresh` makes its hardware anew. */
+export async function examineUnder(
+  kernels: readonly string[],
+  bus: CxlBus,
+  fresh?: () => Platform,
+): Promise<Examination & Comparison> {
+  const [examination, { differences, findings }] = [await examine(bus), await compareKernels(fresh ?? bus, kernels)];
+  const ofBus = new Set<string>([...diagnoseBus(bus)].map(({ rule, subject }) => rule + subject));
+  const others = examination.findings.flatMap(({ severity, ...rest }) =>
+    severity === 'note' || ofBus.has(rest.rule + rest.subject) ? [] : { ...rest, severity, kernels },
+  );
+  return { ...examination, differences, findings: bySeverity([...findings, ...others]) };
+}

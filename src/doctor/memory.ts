@@ -1,0 +1,80 @@
+// Judges firmware's tables, and the use of memory that lies in no region of the bus.
+
+import { contains, overlaps } from '../base/size.js';
+import type { CxlBus } from '../bus/bus.js';
+import { lacks } from '../bus/knowledge.js';
+import { MemoryMap, regionOfDax, SYSTEM_RAM } from '../bus/snapshot/memory-use.js';
+import { findings } from '../diagnosis/catalogue/index.js';
+import type { Found, FoundOrNote } from '../diagnosis/finding.js';
+import { diagnoseUse } from '../diagnosis/usable.js';
+import type { Observed, TypedCommand } from '../observed/observed.js';
+import type { RootDecoder } from '../region/root-decoder.js';
+import { cedtFaults } from '../tables/cedt-faults.js';
+
+const shownWindows = (bus: CxlBus): RootDecoder[] =>
+  bus.rootDecoders.filter((window) => window.startKnown && bus.knows(window));
+
+export function* judgeTables(bus: CxlBus, { cedts, srats }: Observed): Generator<Found> {
+  for (const { evidence, ...table } of cedts) {
+    for (const { rule, subject, problem } of cedtFaults(table))
+      yield findings.cedt[rule]({ subject, problem, evidence });
+    for (const problem of table.problems ?? [])
+      yield findings.cedt['cedt.table']({ subject: 'the CEDT', problem: `in the CEDT, ${problem}`, evidence });
+  }
+  const whole = cedts.find(({ isWhole }) => isWhole);
+  const uids = whole && new Set(whole.hostBridges.map(({ uid }) => uid));
+  for (const { memory, hostBridges, evidence } of srats) {
+    for (const { uid } of hostBridges.filter((each) => uids && !uids.has(each.uid)))
+      yield findings.sratNoHostBridge({ subject: `host bridge ${uid}`, uid, evidence });
+    for (const { name, range: window } of shownWindows(bus)) {
+      const range = memory.find((each) => overlaps(each, window) && !contains(window, each) && !contains(each, window));
+      if (range) yield findings.sratAcrossWindow({ subject: name, range, window, evidence });
+    }
+  }
+}
+
+/** Memory that is online across an edge of the assumed blocks shows that they are smaller. */
+export function isRefuted({ rule, subject }: Found, { model }: CxlBus, { iomem }: Observed): boolean {
+  const device = rule === 'memory.block-alignment' ? model.named(subject) : undefined;
+  const range = device && 'range' in device ? device.range : undefined;
+  return Boolean(range && iomem.some((each) => contains(each, range) && SYSTEM_RAM.test(each.name)));
+}
+
+/** Only the plain command, whose output went through no filter, lists every dax device. */
+const showsNoDax = ({ words, output, isFiltered }: TypedCommand): boolean =>
+  words.join(' ') === 'daxctl list' && !isFiltered && /^[\s`[\]]*$/.test(output);
+
+/** `nextSteps` follows the memory of the regions that the bus has. */
+export function* judgeUse(bus: CxlBus, observed: Observed): Generator<FoundOrNote> {
+  const { dax, iomem, commands, covered } = observed;
+  const { regions, facts } = bus.model;
+  const map = new MemoryMap(observed);
+  const noteOf = (subject: string, { use, sources }: NonNullable<ReturnType<MemoryMap['find']>>): FoundOrNote => ({
+    ...diagnoseUse(subject, 'ram', use),
+    evidence: sources.slice(0, 4).flatMap(({ evidence }) => evidence),
+  });
+  for (const region of new Set(dax.map((device) => device.region))) {
+    const found = regions.named(region) ? undefined : map.find(undefined, region);
+    if (found) yield noteOf(region, found);
+  }
+  for (const { name: subject, onlineBlocks: online, totalBlocks: total = 0, isDisabled, evidence } of dax) {
+    if (isDisabled) yield findings.daxDisabled({ subject, evidence });
+    else if (online !== undefined && online < total) yield findings.offline({ subject, online, total, evidence });
+  }
+  const listed = new Set(dax.map(({ name }) => name));
+  const reserved = iomem.filter(({ name }) => name === 'Soft Reserved');
+  const unheld = covered.includes('iomem') ? findings.reservedUntaken : findings.reservedUnclear;
+  for (const window of shownWindows(bus).filter((each) => regions.within(each).length === 0)) {
+    const found = map.find(window.range);
+    const [device] = found?.use.devices ?? [];
+    const aside = reserved.find((each) => overlaps(each, window.range));
+    if (found && !found.use.devices.some((name) => listed.has(name)))
+      yield noteOf(device ? regionOfDax(device) : window.name, found);
+    else if (!found && aside) yield unheld({ subject: window.name, evidence: aside.evidence });
+  }
+  const empty = dax.length === 0 && iomem.length === 0 ? commands.find(showsNoDax) : undefined;
+  const isMapped =
+    lacks(facts, 'regions') || bus.regions.some(({ type, state }) => type === 'ram' && state === 'commit');
+  const subject = bus.rootDecoders.find((window) => bus.knows(window))?.name ?? 'dax';
+  if (empty && isMapped) yield findings.likelyUnmanaged({ subject, evidence: empty.evidence });
+}

@@ -1,0 +1,42 @@
+// An examination's account in words, the same for the command and the page.
+
+import { groupBy } from '../base/collections.js';
+import { listOf } from '../base/format.js';
+import type { FindingOrNote } from '../diagnosis/finding.js';
+import type { Unexamined } from './account.js';
+import type { Examination } from './examine.js';
+
+const TOPICS: Record<Unexamined['topic'], string> = {
+  bus: 'the rest of the bus',
+  health: 'health',
+  events: 'events',
+  poison: 'poison',
+  pci: 'config space',
+  log: "the kernel's log",
+  iomem: '/proc/iomem',
+};
+
+/** Undefined unless no finding is more than a note. It claims nothing about what was not examined. */
+export function allClear(
+  { findings, unexamined }: Pick<Examination, 'findings' | 'unexamined'>,
+  isPasted: boolean,
+): string | undefined {
+  if (findings.some(({ severity }) => severity !== 'note')) return undefined;
+  if (isPasted) return 'Nothing that the input shows is broken.';
+  return unexamined.length > 0 ? 'Nothing is wrong in what was examined.' : 'Nothing is wrong.';
+}
+
+export function unexaminedLines(unexamined: readonly Unexamined[]): string[] {
+  return [...groupBy(unexamined, ({ reason }) => reason)].map(([reason, alike]) => {
+    const topics = alike.map(({ topic, subjects }) => `${TOPICS[topic]}${subjects ? ` of ${listOf(subjects)}` : ''}`);
+    return `Not examined: ${listOf(topics)} (${reason}).`;
+  });
+}
+
+/** A line for each place that a finding rests on. */
+export function evidenceLines({ evidence = [] }: FindingOrNote): string[] {
+  return evidence.map(
+    ({ input, file = `input ${(input ?? 0) + 1}`, line, text }) =>
+      `${file}${line ? `:${line}` : ''}${text ? `: ${text}` : ''}`,
+  );
+}
