@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import { applyPlan, CxlBus, commands, diagnose, LogId, Mailbox, planRegion, takeSnapshot } from '@x/cxl-core';
 import { LinuxGuest } from '@x/cxl-core/boot';
+import { checkDevice, targetOf } from '@x/cxl-core/conformance';
 import { EmulatedDevice, EmulatedMachine, presets } from '@x/cxl-core/emulator';
 import { readPaste } from '@x/cxl-core/intake';
 import * as byHand from './by-hand.mjs';
@@ -247,6 +248,30 @@ async function boot() {
   );
 }
 
-const benchmarks = { decoding, sending, longLog, startUp, scale, lookUp, bulk, throughRegion, pasting, drawing, boot };
+/** With no baseline but its budget. */
+async function checking() {
+  const check = async () => {
+    const bus = await CxlBus.enumerate(new EmulatedMachine('single'));
+    assert.equal((await checkDevice(targetOf(bus, 'mem0'), { allow: 'destructive' })).summary.fail, 0);
+  };
+  const start = performance.now();
+  await check();
+  report('A full check of the emulator, from cold / 2 s', [performance.now() - start, 2000], 1);
+}
+
+const benchmarks = {
+  decoding,
+  sending,
+  longLog,
+  startUp,
+  scale,
+  lookUp,
+  bulk,
+  throughRegion,
+  pasting,
+  checking,
+  drawing,
+  boot,
+};
 const chosen = process.argv.slice(2);
 for (const [name, run] of Object.entries(benchmarks)) if (chosen.length === 0 || chosen.includes(name)) await run();

@@ -6,8 +6,10 @@ import { listOf } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
 import { exceeds } from '../mbox/command.js';
 import { isHostRefusal } from './blame.js';
+import type { Restore } from './link.js';
 import type { Probe } from './probe.js';
 import type { RuleResult } from './report.js';
+import { prepareResets } from './resets.js';
 import type { Rule } from './rule.js';
 import { Failure, Skip } from './verdict.js';
 
@@ -27,6 +29,16 @@ function verdictOn(error: unknown, rule: Rule, { last, unanswered }: Probe): Ver
   return { ...failed, expected: unanswered ? 'an answer' : 'a well-formed answer', actual };
 }
 
+async function run(rule: Rule, probe: Probe): Promise<void> {
+  if (rule.access !== 'destructive' || !probe.canReset) return rule.run(probe);
+  probe.afterReset ??= await prepareResets(probe);
+  probe.last = undefined;
+  const { afterReset } = probe;
+  const restores: Restore[] = [];
+  const work = (): Promise<void> => rule.run(probe).finally(() => probe.wasReset && restores.push(...afterReset));
+  return probe.restoring(work, restores);
+}
+
 export async function judge(rule: Rule, probe: Probe): Promise<Verdict> {
   probe.beginRule();
   if (exceeds(rule.access, probe.allow)) {
@@ -34,7 +46,7 @@ export async function judge(rule: Rule, probe: Probe): Promise<Verdict> {
     return { status: 'skip', reason: probe.whyReadOnly ?? `it ${does}, which is not allowed` };
   }
   if (probe.dead) return { status: 'skip', reason: probe.dead };
-  const verdict = await rule.run(probe).then(
+  const verdict = await run(rule, probe).then(
     (): Verdict => ({ status: 'pass' }),
     (error: unknown) => verdictOn(error, rule, probe),
   );

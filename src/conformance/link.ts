@@ -10,7 +10,7 @@ import { checkReplyShape, transportError } from '../mbox/transport-errors.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import { describeTrouble, isHostRefusal, isTransportTrouble, outOfReach } from './blame.js';
 import type { CheckTarget } from './target.js';
-import { expect, skipUnless } from './verdict.js';
+import { expect, Skip } from './verdict.js';
 
 /** A command and its answer. Payloads are in hex, and cut after 256 bytes. */
 export interface Exchange {
@@ -80,6 +80,10 @@ export class Link implements MailboxTransport {
   readonly sent = new Set<number>();
   /** The opcodes that the host would not let through. */
   readonly refused = new Set<number>();
+  /** Undefined if the device may be reset. */
+  whyNoReset: string | undefined;
+  /** Whether the running rule has reset it. */
+  wasReset = false;
   #restores = 0;
   /** When the device's clock was found to stand still, by that clock. */
   #stoppedAt: number | undefined;
@@ -98,6 +102,7 @@ export class Link implements MailboxTransport {
       now: () => clock.now(),
       sleep: (ms) => untilAborted(this.#sleep(clock, ms), this.#signal, 'the check'),
     };
+    this.whyNoReset = target.reset ? undefined : 'it needs a reset, and the target has none';
     if (status) this.backgroundStatus = () => this.#inTime('the background status', status);
   }
 
@@ -109,6 +114,7 @@ export class Link implements MailboxTransport {
   beginRule(): void {
     this.last = undefined;
     this.unanswered = false;
+    this.wasReset = false;
     this.transportTrouble = undefined;
     this.notes = [];
     this.leftChanged = [];
@@ -154,11 +160,20 @@ export class Link implements MailboxTransport {
     }
   }
 
+  get canReset(): boolean {
+    return this.whyNoReset === undefined;
+  }
+
+  needsReset(): void {
+    if (this.whyNoReset) throw new Skip(this.whyNoReset);
+  }
+
   /** Cycles the device's power. That may take minutes, so only the signal ends the wait. */
   async reset(): Promise<void> {
     const { target } = this;
-    skipUnless(target.reset, 'it needs a reset, and the target has none');
+    this.needsReset();
     this.#checkAlive();
+    this.wasReset = true;
     const cycle = async (): Promise<void> => target.reset?.();
     await untilAborted(
       cycle().catch((cause: unknown) => Promise.reject(this.#blameTransport('the reset', cause))),
@@ -213,7 +228,9 @@ export class Link implements MailboxTransport {
       for (let attempt = 1; ; attempt++) {
         const trouble = await troubleOf(put);
         // A device that refuses the old value, as it refused the new one, may still be as it was.
-        const unread = await troubleOf(async () => expect(await isBack(), 'the old state', 'it reads back changed'));
+        const readBack = async (): Promise<void> => expect(await isBack(), 'the old state', 'it reads back changed');
+        const unread =
+          trouble instanceof CxlError && trouble.rule === 'check.hung' ? trouble : await troubleOf(readBack);
         if (!unread) return;
         const error = trouble ?? unread;
         const { code, rule } = error instanceof CxlError ? error : { code: undefined, rule: undefined };
@@ -224,7 +241,7 @@ export class Link implements MailboxTransport {
           return;
         }
         // A command that timed out may hold the mailbox for a while yet.
-        if (code === 'EBUSY') await this.clock.sleep(BUSY_PAUSE_MS);
+        if (code === 'EBUSY') await troubleOf(() => this.clock.sleep(BUSY_PAUSE_MS));
       }
     } finally {
       this.#restores--;

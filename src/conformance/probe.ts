@@ -16,7 +16,7 @@ import type { BackgroundStatus, MailboxReply } from '../mbox/transport.js';
 import type { Layout } from '../wire/layout.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import { describeTrouble, OUT_OF_REACH } from './blame.js';
-import { type Exchange, exchangeOf, Link } from './link.js';
+import { type Exchange, exchangeOf, Link, type Restore } from './link.js';
 import { FOR_ALL, FOR_PERSISTENT, isAmong, supportsPersistence } from './mandatory.js';
 import { Recorded } from './recorded.js';
 import { NO_MAILBOX, ONLY_CONFIG } from './subject.js';
@@ -76,6 +76,8 @@ export class Probe extends Link {
   readonly untriedRows = new Map<string, string>();
   /** The opcodes in the Command Effects Log, once that has been read. */
   listed: readonly number[] | undefined;
+  /** What is put back after a rule that resets the device. Read before the first destructive rule. */
+  afterReset: readonly Restore[] | undefined;
   #enabled: Promise<EnabledCommands> | undefined;
 
   constructor(
@@ -111,10 +113,6 @@ export class Probe extends Link {
   /** The user's. Without it no transfer may be completed. */
   get firmwareImage(): Uint8Array | undefined {
     return this.limits.firmware;
-  }
-
-  get canReset(): boolean {
-    return this.target.reset !== undefined;
   }
 
   /** Skips the rule if the target has none. */
@@ -253,6 +251,7 @@ export class Probe extends Link {
     const known = this.recorded
       ?.of(commands.identify.opcode)
       .find(({ reply }) => reply.returnCode === ReturnCode.Success);
+    if (known) this.last = exchangeOf(known.request, known.reply);
     return this.given('Identify', () =>
       known ? this.decode(commands.identify, known.reply.payload) : this.get(commands.identify),
     );

@@ -66,7 +66,11 @@ export class Recorded implements MailboxTransport {
     // The time of day differs on every run.
     const isSame = ({ request }: RecordedExchange): boolean =>
       opcode === commands.setTimestamp.opcode || sameBytes(request.payload, payload);
-    const found = this.of(opcode).find((each) => isSame(each) && !this.#used.includes(each));
+    // The host cuts a reply to the room that it left, so replies compare only if they had the same.
+    const room = this.#used.find((each) => each.request.opcode === opcode && isSame(each))?.request.sizeOut;
+    const found = this.of(opcode).find(
+      (each) => isSame(each) && !this.#used.includes(each) && each.request.sizeOut === (room ?? each.request.sizeOut),
+    );
     if (!found) {
       const has = this.of(opcode).length > 0;
       throw outOfReach(

@@ -2,7 +2,7 @@
 import { expect, it } from 'vitest';
 import { checkDevice, checkRule, formatReport } from '../../src/conformance/index.js';
 import { EmulatedDevice, VirtualClock } from '../../src/emulator/index.js';
-import { CxlDevState, CxlError, commands as c, recordTransport, replayTransport } from '../../src/index.js';
+import { CxlDevState, CxlError, commands as c, Mailbox, recordTransport, replayTransport } from '../../src/index.js';
 import { onBus } from './support.js';
 
 const failing = (thrown) => ({ payloadSize: 256, send: () => Promise.reject(thrown) });
@@ -76,6 +76,7 @@ it.each([
   ['events.interrupt-policy', c.setEventInterruptPolicy],
 ])('%s says that it left a change, if the way back succeeds and does nothing', async (id, command) => {
   const device = new EmulatedDevice();
+  await new Mailbox(device).run(c.setTimestamp, { timestamp: 10n ** 18n });
   let count = 0;
   device.fault(command, { handler: (_, run) => (count++ ? { returnCode: 0, payload: new Uint8Array(0) } : run()) });
   const report = await checkDevice(device, { allow: 'write', only: [id], name: 'mem0' });
@@ -86,6 +87,8 @@ it.each([
 });
 
 it('ends on a clock that nobody moves', async () => {
-  const { summary, results } = await checkDevice(new EmulatedDevice({ clock: new VirtualClock() }), { allow: 'write' });
+  const { summary, results } = await checkDevice(new EmulatedDevice({ clock: new VirtualClock() }), {
+    allow: 'destructive',
+  });
   expect([summary.fail, results.some(({ reason }) => /clock stands still/.test(reason))]).toEqual([0, true]);
 });

@@ -2,13 +2,14 @@ import { expect, it } from 'vitest';
 import { checkCapture, checkDevice } from '../../src/conformance/index.js';
 import { captureRules } from '../../src/conformance/rules/exchanges.js';
 import { EmulatedDevice } from '../../src/emulator/index.js';
-import { CxlDevState, commands as c, LogId, recordTransport } from '../../src/index.js';
+import { CxlDevState, commands as c, LogId, Mailbox, recordTransport } from '../../src/index.js';
 import { M256, onlyCxlError, pattern, refused } from '../support/helpers.js';
 import { answers, edit, fault, findings, lenient, onBus, succeed } from './support.js';
 
 /** What a driver does in a day. A fault may end any step. */
 async function captureOf(plant = () => {}, device = new EmulatedDevice(), transport = device) {
   let capture = '';
+  await new Mailbox(device).run(c.setTimestamp, { timestamp: 10n ** 18n });
   plant(device);
   for (let count = 0; count < 3; count++) device.addEvent('info', { kind: 'generic' });
   device.addPoison(M256);
@@ -73,9 +74,7 @@ it.each([
   ['capacity.fits', edit(c.identify, () => ({ totalCapacity: M256 }))],
   ['health.values', edit(c.getHealthInfo, () => ({ lifeUsedPercent: 101 }))],
 ])('fails %s on a capture that shows its fault', async (id, plant) => {
-  const withTime = new EmulatedDevice();
-  await (await CxlDevState.probe(withTime)).mailbox.run(c.getTimestamp);
-  const { results } = await checkCapture(await captureOf(plant, withTime));
+  const { results } = await checkCapture(await captureOf(plant));
   expect(results.find(({ rule }) => rule === id)).toMatchObject({ status: 'fail', exchange: expect.any(Object) });
 });
 

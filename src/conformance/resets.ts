@@ -1,0 +1,37 @@
+// What a power cycle must not be allowed to do, and what is put back after one.
+import { commands } from '../mbox/catalogue.js';
+import type { Command } from '../mbox/command.js';
+import { describeTrouble } from './blame.js';
+import type { Restore } from './link.js';
+import type { Probe } from './probe.js';
+import { restorePolicy, saveTimestamp } from './settings.js';
+
+const { getFirmwareInfo, getTimestamp, setTimestamp, getEventInterruptPolicy, setEventInterruptPolicy } = commands;
+
+/** Other rules report a command that does not work, so here that only means that there is nothing to read. */
+async function ifReadable<T>(probe: Probe, needed: readonly Command[], read: () => Promise<T>): Promise<T[]> {
+  try {
+    await probe.needs(...needed);
+    return [await read()];
+  } catch (error) {
+    describeTrouble(error);
+    return [];
+  }
+}
+
+/** Forbids resets that would activate the owner's firmware. Gives the way back to what a driver sets up at its probe. */
+export async function prepareResets(probe: Probe): Promise<Restore[]> {
+  const [firmware] = await ifReadable(probe, [getFirmwareInfo], () => probe.get(getFirmwareInfo));
+  if (firmware?.slots.staged && firmware.slots.staged !== firmware.slots.active && !probe.firmwareImage) {
+    probe.whyNoReset = 'it needs a reset, which would activate the firmware that is staged';
+    return [];
+  }
+  const clocks = await ifReadable(probe, [getTimestamp, setTimestamp], () => saveTimestamp(probe));
+  const policies = await ifReadable(probe, [getEventInterruptPolicy, setEventInterruptPolicy], () =>
+    probe.bytes(getEventInterruptPolicy),
+  );
+  return [
+    ...clocks.flatMap(({ timestamp, restore }) => (timestamp ? [restore] : [])),
+    ...policies.map((policy) => restorePolicy(probe, policy)),
+  ];
+}
