@@ -9,6 +9,7 @@ import { checkDevice, targetOf } from '@x/cxl-core/conformance';
 import { EmulatedDevice, EmulatedMachine, presets } from '@x/cxl-core/emulator';
 import { readPaste } from '@x/cxl-core/intake';
 import * as byHand from './by-hand.mjs';
+import { journal } from './journal.mjs';
 import { bytesInUse, held, pair, repeat, repeatAsync, sink } from './measure.mjs';
 
 function report(work, [ours, baseline], target, unit = 'ms') {
@@ -260,6 +261,7 @@ async function checking() {
 }
 
 const benchmarks = {
+  journal: () => journal(report),
   decoding,
   sending,
   longLog,

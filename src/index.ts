@@ -31,6 +31,7 @@ export type { WiredHop, Wiring } from './core/wiring.js';
 export { type Comparison, compareKernels, type Difference } from './diagnosis/compare.js';
 export { diagnose } from './diagnosis/diagnose.js';
 export type { Finding, FindingOrNote } from './diagnosis/finding.js';
+export type { FindingRule } from './diagnosis/finding-rules.js';
 export type { Decoder, MappingDecoder, MemoryType, RegionRef, RoutingDecoder } from './hdm/decoder.js';
 export type { InterleaveAddress } from './hdm/translate.js';
 export { dpaToHpa, hpaToDpa, type Interleave } from './hdm/translate.js';
@@ -63,6 +64,7 @@ export type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport }
 export { CommandId } from './mbox/uapi.js';
 export type { RawCommands, UserPolicy } from './mbox/user-rules.js';
 export { type CommandInfo, checkUserCommand, type UserCommand } from './mbox/user-rules.js';
+export type { Evidence } from './observed/observed.js';
 export type { Capability, Dvsec } from './pci/config-space.js';
 export { type ConfigSpace, parseConfigSpace } from './pci/config-space.js';
 export { openMailbox } from './pci/doorbell.js';

@@ -1,7 +1,7 @@
 // Opens what `check` was given, checks it and prints the report.
 
 import { groupBy } from '../base/collections.js';
-import { CxlError } from '../base/error.js';
+import { CxlError, errnoOf } from '../base/error.js';
 import { listOf, quote } from '../base/format.js';
 import { fullPciName } from '../base/pci-address.js';
 import { type CheckOptions, checkCapture, checkDevice } from '../conformance/check.js';
@@ -121,11 +121,17 @@ async function checkMachine(
 }
 
 async function checkProcess(command: string, options: Options, settings: Settings): Promise<Report> {
-  const { close, ...target } = await startDevice(command, { timeoutMs: options.timeout });
+  const { timeout: timeoutMs = 10_000 } = options;
+  const { close, ...target } = await startDevice(command, { timeoutMs });
   try {
     announce(settings);
     // The process's own limit comes first, because its error can say what the process printed.
-    return await checkOne(target, options, { ...settings, name: command, timeoutMs: 2 * (options.timeout ?? 10_000) });
+    const report = await checkOne(target, options, { ...settings, name: command, timeoutMs: 2 * timeoutMs });
+    const lost = report.results.find(({ transportError }) => transportError);
+    if (!lost?.transportError || report.summary.fail > 0) return report;
+    // With the process gone and nothing found before, the rest of a report would only say so again.
+    const { code, rule, message } = lost.transportError;
+    throw new CxlError(errnoOf({ code }) ?? 'EIO', rule, `during ${lost.rule}, ${message}`);
   } finally {
     await close();
   }

@@ -35,6 +35,7 @@ const MEANINGS = {
   'snapshot.inconsistent': "The snapshot's entries contradict each other.",
   'sysfs.upload-idle': 'No firmware upload is at the stage that this file is for.',
   'task.cancelled': 'An `AbortSignal` ended the wait. The message says if the device may still act.',
+  'wire.unknown-field': 'A value has a key that its layout lacks. The message names it, and the fields.',
   'wire.field': 'A value does not fit its field. The message names the field.',
 };
 

@@ -5,16 +5,13 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { rules, switchRules } from '../../src/conformance/index.js';
 import { errorRules } from '../project/error-rules.js';
-import { sources } from '../project/source.js';
 import { cxlCore } from '../support/cli.js';
 import { fromRoot, scratchFolder } from '../support/helpers.js';
 import { blocksOf, runProgram, sampleFolder, typeErrors } from '../support/samples.js';
 import { claimsOf, exportsIn } from './claims.js';
 
-const findingRules = () =>
-  [...sources].flatMap(([file, { text }]) =>
-    /^(diagnosis|doctor|intake|plan)/.test(file) ? (text.match(/(?<=')[a-z]+\.[a-z0-9-]+(?=')/g) ?? []) : [],
-  );
+/** Generated from the catalogue of findings, and held to it by a test. */
+const findingRules = readFileSync(fromRoot('src/diagnosis/finding-rules.ts'), 'utf8').match(/(?<=\| ').*(?=')/g);
 
 /** `9f326d0` is in 0.1.0. */
 const RELEASES = ['0.1.0', '6573965'];
@@ -88,7 +85,7 @@ describe.each(RELEASES)('release %s', (release) => {
         [...rules, ...switchRules].map(({ id }) => id),
       ),
     ).toEqual([]);
-    expect(gone(findings, findingRules())).toEqual([]);
+    expect(gone(findings, findingRules)).toEqual([]);
   });
 
   it('takes every flag, and prints at least the JSON that it did', () => {
