@@ -15,7 +15,7 @@ const findingRules = readFileSync(fromRoot('src/diagnosis/finding-rules.ts'), 'u
 
 /** `9f326d0` is in 0.1.0. */
 const RELEASES = ['0.1.0', '6573965'];
-const WORDING = ['message', 'title', 'source', 'cause', 'remedy', 'details', 'problems'];
+const WORDING = ['message', 'title', 'source', 'cause', 'remedy', 'details', 'problems', 'notes'];
 
 /** Notes leave the exit status alone, and may come and go. */
 const withoutNotes = (json) =>

@@ -6,6 +6,8 @@ import { resolve } from 'node:path';
 const require = createRequire(import.meta.url);
 /** Stands for what runs while a device is built and probed, which any rule may depend on. */
 const SETUP = 'setup';
+/** The rules about a sanitize share one, and this rule is the one that runs it. */
+const SHARED_SANITIZE = 'sanitize.completes';
 
 // The instrumented code reads its active mutant here, and writes what it covers.
 globalThis.__stryker__ ??= {};
@@ -55,7 +57,8 @@ class CheckerRunner {
     const { DEVICES, RULE_IDS, firstFinding } = this.#trials;
     for (const device of Object.keys(DEVICES)) {
       const reaches = (rule) => testFilter?.includes(`${device} ${rule}`) ?? true;
-      const ids = RULE_IDS.filter((id) => mutantActivation === 'static' || reaches(SETUP) || reaches(id));
+      const isWanted = (id) => reaches(id) || (id.startsWith('sanitize.') && reaches(SHARED_SANITIZE));
+      const ids = RULE_IDS.filter((id) => mutantActivation === 'static' || reaches(SETUP) || isWanted(id));
       if (ids.length === 0) continue;
       activate(activeMutant.id);
       const mutated = async () =>

@@ -28,6 +28,18 @@ export const DEVICES = {
     for (let line = 0n; line < 40n; line++) device.addPoison((1n << 28n) + 128n * line);
     return { target: { ...target, manager: { transport: device } }, firmware: bytes(4096) };
   },
+  pooled: () =>
+    onBus({
+      dynamicCapacity: [
+        { size: '256M', blockSize: '128K' },
+        { size: '256M', sharable: true },
+      ],
+    }),
+  async poisoned() {
+    const made = await onBus({});
+    for (let line = 0n; line < 1020n; line++) made.device.addPoison((1n << 28n) + 128n * line);
+    return made;
+  },
   partitionable: async () => bare({ ram: '512M', pmem: '512M', partitionable: true, debugLog: bytes(9000) }),
   volatile: async () => bare({ ram: '256M' }),
 };
