@@ -6,8 +6,8 @@
  *
  * It has the commands that CXL 3.1 requires of such a device, and labels that last while the process does. It has no
  * media and nothing ever happens to it: its event logs stay empty, its alerts cannot be programmed, it logs no errors
- * and it sends no interrupts. Its one HDM decoder takes settings and commits, and decodes nothing. It has no CDAT. Its
- * PCI IDs are made up.
+ * and it sends no interrupts. Its one HDM decoder takes settings and commits, and decodes nothing. Its PCI IDs, and the
+ * speeds in its CDAT, are made up.
  */
 #include <inttypes.h>
 #include <stdio.h>
@@ -237,7 +237,7 @@ static void make_read_only(struct block *block, int from, int to)
 static const uint32_t ALL = 0xffffffff, UNITS_OF_256_MIB = 0xf0000000;
 
 enum { POWER = 0x40, EXPRESS = 0x50, MSI = 0x90 };
-enum { SERIAL = 0x100, AER = 0x110, DVSEC = 0x160, LOCATOR = 0x1a0, GPF = 0x1c0, FLEX_BUS = 0x1d0 };
+enum { SERIAL = 0x100, AER = 0x110, DVSEC = 0x160, LOCATOR = 0x1a0, GPF = 0x1c0, FLEX_BUS = 0x1d0, DOE = 0x200 };
 enum { DVSEC_CONTROL = DVSEC + 0x0c, DVSEC_LOCK = DVSEC + 0x14, DVSEC_RANGE = DVSEC + 0x18 };
 
 static void define_extended(int offset, uint32_t id, uint32_t version, uint32_t next)
@@ -296,8 +296,71 @@ static void define_config(void)
     define(&config, LOCATOR + 0x0c, 0x0100, 0); /* the component registers are in BAR 0 */
     define(&config, LOCATOR + 0x14, 0x0302, 0); /* the memory device registers are in BAR 2 */
     define_dvsec(GPF, 5, 0, 0x10, 0, FLEX_BUS);
-    define_dvsec(FLEX_BUS, 7, 1, 0x14, 0x26, 0); /* CXL.io and CXL.mem, as CXL 2.0 */
+    define_dvsec(FLEX_BUS, 7, 1, 0x14, 0x26, DOE); /* CXL.io and CXL.mem, as CXL 2.0 */
     define(&config, FLEX_BUS + 0x0c, 0x00260026, 0);
+    define_extended(DOE, 0x2e, 1, 0);
+}
+
+/* The Data Object Exchange mailbox in config space. It serves the CDAT, which describes the memory. */
+
+enum { DOE_CONTROL = DOE + 0x08, DOE_STATUS = DOE + 0x0c, DOE_WRITE = DOE + 0x10, DOE_READ = DOE + 0x14 };
+enum { DISCOVERY = 0x00000001, TABLE_ACCESS = 0x00021e98, CDAT_ENTRIES = 4, ENTRY_WORDS = 6, HEADER_WORDS = 4 };
+
+static uint32_t cdat[CDAT_ENTRIES][ENTRY_WORDS] = {
+    { 4 * (HEADER_WORDS + (CDAT_ENTRIES - 1) * ENTRY_WORDS), 1 }, /* the length and the revision */
+    { 0x00180000, 0, 0, 0, (uint32_t)CAPACITY_UNITS << 28, 0 },   /* one volatile range */
+    { 0x00180001, 0x00000, 1000, 0, 150, 0 },                     /* its latency: 150 ns */
+    { 0x00180001, 0x30000, 1000, 0, 16, 0 },                      /* its bandwidth: 16,000 MB/s */
+};
+
+static struct {
+    uint32_t request[3], response[3 + ENTRY_WORDS];
+    size_t written, to_read, read;
+    int has_failed;
+} doe;
+
+static void sum_cdat(void)
+{
+    uint32_t sum = 0;
+    cdat[0][1] &= 0xff;
+    for (size_t i = 0; i < sizeof cdat; i++)
+        sum += ((const uint8_t *)cdat)[i];
+    cdat[0][1] |= (-sum & 0xff) << 8;
+}
+
+static void answer_doe(void)
+{
+    const uint32_t protocol = doe.request[0] & 0xffffff, index = doe.request[2] & 0xff, handle = doe.request[2] >> 16;
+    const int is_whole = doe.written == COUNT(doe.request), asks_for_cdat = (doe.request[2] & 0xffff) == 0;
+    doe.written = doe.read = doe.to_read = 0;
+    if (is_whole && protocol == DISCOVERY && index < 2) {
+        doe.response[2] = index == 0 ? DISCOVERY | 1 << 24 : TABLE_ACCESS;
+        doe.to_read = 3;
+    } else if (is_whole && protocol == TABLE_ACCESS && asks_for_cdat && handle < CDAT_ENTRIES) {
+        doe.response[2] = (handle + 1 < CDAT_ENTRIES ? handle + 1 : 0xffff) << 16;
+        memcpy(doe.response + 3, cdat[handle], sizeof cdat[handle]);
+        doe.to_read = 3 + (handle == 0 ? HEADER_WORDS : ENTRY_WORDS);
+    } else {
+        doe.has_failed = 1;
+    }
+    doe.response[0] = protocol;
+    doe.response[1] = (uint32_t)doe.to_read;
+}
+
+static void write_doe(uint64_t offset, uint32_t value)
+{
+    const uint32_t aborts = value & 1, goes = value >> 31;
+    if (offset == DOE_CONTROL && aborts)
+        memset(&doe, 0, sizeof doe);
+    else if (offset == DOE_CONTROL && goes)
+        answer_doe();
+    else if (offset == DOE_WRITE && doe.written++ < COUNT(doe.request))
+        doe.request[doe.written - 1] = value;
+    else if (offset == DOE_READ && doe.read < doe.to_read)
+        doe.read++;
+    const uint32_t is_ready = doe.read < doe.to_read;
+    WORD(config, DOE_STATUS) = is_ready << 31 | (doe.has_failed ? 0x4u : 0);
+    WORD(config, DOE_READ) = is_ready ? doe.response[doe.read] : 0;
 }
 
 enum { EVENT_STATUS = 0x100, MEMORY_STATUS = 0x180, MAILBOX = 0x1000 };
@@ -356,6 +419,7 @@ static void define_component(void)
     define(&component, RAS + 0x04, uncorrectable, uncorrectable); /* the masks and the severities */
     define(&component, RAS + 0x08, uncorrectable, uncorrectable);
     define(&component, RAS + 0x10, correctable, correctable);
+    define(&component, RAS + 0x14, 1 << 13, 0); /* poison is enabled */
     define(&component, LINK + 0x08, 3 << 3, 0); /* the link is up */
 
     define(&component, HDM, 0x300, 0); /* one decoder, of any granularity and up to 8 ways */
@@ -400,6 +464,8 @@ static void write_word(struct block *block, uint64_t offset, uint32_t value)
     WORD(*block, offset) = (WORD(*block, offset) & ~writable) | (value & writable);
     if (WORD(memdev, DOORBELL))
         ring_doorbell();
+    if (block == &config)
+        write_doe(offset, value);
     if (block == &component && offset == CONTROL)
         update_decoder();
     if (WORD(config, DVSEC_LOCK) & 1)
@@ -410,6 +476,8 @@ static void power_on(void)
 {
     memset(interrupt_policy, 0, sizeof interrupt_policy);
     memset(&memdev, 0, sizeof memdev);
+    write_doe(DOE_CONTROL, 1); /* aborts any exchange */
+    sum_cdat();
     define_config();
     define_memdev();
     define_component();
