@@ -6,7 +6,7 @@ import type { CxlBus } from '../bus/bus.js';
 import type { Attachment } from '../bus/enumerator.js';
 import { noMailbox } from '../bus/memdev.js';
 import { hostBridgeOf, lineage, type Memdev } from '../core/ports.js';
-import { HdmRegisters } from '../hdm/registers.js';
+import { HdmDecoder, HdmRegisters } from '../hdm/registers.js';
 import { dpaToHpa } from '../hdm/translate.js';
 import type { MailboxTransport } from '../mbox/transport.js';
 import { readConfig } from '../pci/function.js';
@@ -80,7 +80,7 @@ function dataPathTo(bus: CxlBus, { endpoint }: Memdev): DataPath | undefined {
 const isIdle = ({ endpoint }: Memdev): boolean =>
   endpoint?.decoders.every(({ region, committed }) => !region && !committed) ?? false;
 
-/** A power cycle, after which memory and decoding are switched on again as the driver had them. */
+/** A power cycle, after which the device is set up again as the driver had it. */
 async function powerCycle(
   memdev: Memdev,
   { transport, blocks }: Attachment,
@@ -97,6 +97,8 @@ async function powerCycle(
   const hdm = await openHdm(blocks.component, transport.clock);
   const wasDecoding = await hdm?.isEnabled();
   rig.powerCycle();
+  for (const { index, targetType } of memdev.endpoint?.decoders ?? [])
+    if (targetType === 'expander') await hdm?.writeControl(index, HdmDecoder.hostOnly);
   if (wasDecoding) await hdm?.setEnabled(true);
   if (cxlDevice?.memEnabled) await setMemEnabled({ config }, cxlDevice, true);
 }

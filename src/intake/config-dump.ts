@@ -6,7 +6,8 @@ import { hex, listOf } from '../base/format.js';
 import { PCI_ADDRESS } from '../base/pci-address.js';
 import { CONFIG_SIZE, Config, type ConfigSpace, isCxlDevice, parseConfigSpace } from '../pci/config-space.js';
 import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
-import { type DumpSection, parseDump } from './hex-dump.js';
+import { readDump } from './carried-dump.js';
+import type { DumpSection } from './hex-dump.js';
 
 const LEADING_ADDRESS = new RegExp(`^${PCI_ADDRESS}\\b`, 'i');
 const NAMES_SHOWN = 8;
@@ -78,8 +79,8 @@ function nothingToCheck(functions: readonly (DumpedFunction & { readonly name: s
 }
 
 /** The CXL devices in the output of `lspci -xxxx`, or in a copy of a sysfs `config` file. Throws if there is none. */
-export function readConfigTargets(contents: Uint8Array): ConfigTargets {
-  const functions = parseDump(contents)
+export async function readConfigTargets(contents: Uint8Array): Promise<ConfigTargets> {
+  const functions = (await readDump(contents))
     .map(dumpedFunction)
     .map((each, index) => ({ ...each, name: each.address ?? `function ${index + 1}` }));
   const targets = functions.flatMap(({ name, config, whyPassedOver }) => (whyPassedOver ? [] : [{ name, config }]));

@@ -108,7 +108,7 @@ export async function mapBar(address: string, index: number): Promise<MappedBar>
 
 /** The mailbox of a memory device or a switch that has no driver bound, through its mapped registers. */
 export async function openPciDevice(address: string, options: GuardOptions = {}): Promise<BarTransport> {
-  checkKeys(options, 'the options', ['allow']);
+  checkKeys(options, 'the options', ['allow'], ['raw']);
   const { allow } = options;
   const folder = await unboundFolder(address);
   const config = await openConfigFile(`${folder}/config`, allow !== 'read');

@@ -26,13 +26,15 @@ export const Doe = {
 export const DoeProtocol = { discovery: 0x0001, tableAccess: CXL_VENDOR | (2 << 16) } as const;
 export const LAST_HANDLE = 0xffff;
 
+type DoeFunction = Pick<PciFunction, 'name' | 'config' | 'clock'>;
+
 const TIMEOUT_MS = 1000;
 /** The largest CDAT entry, and the three words before it. */
 const MAX_RESPONSE_WORDS = 0x4003;
 
 /** Sends a one-word request and returns the response's words. Linux: `pci_doe`. */
 async function exchange(
-  { config, clock, name }: PciFunction,
+  { config, clock, name }: DoeFunction,
   base: number,
   protocol: number,
   request: number,
@@ -64,7 +66,7 @@ async function exchange(
   return words;
 }
 
-async function offersTables(fn: PciFunction, base: number): Promise<boolean> {
+async function offersTables(fn: DoeFunction, base: number): Promise<boolean> {
   await fn.config.write32(base + Doe.control, Doe.abort);
   const version = bitsOf(await fn.config.read32(base), 19, 16) >= 2 ? 2 << 8 : 0;
   const seen = new Set<number>();
@@ -79,7 +81,7 @@ async function offersTables(fn: PciFunction, base: number): Promise<boolean> {
 
 /** The offset of the DOE mailbox that serves the CDAT. Linux: `pci_find_doe_mailbox`. */
 export async function findTableMailbox(
-  fn: PciFunction,
+  fn: DoeFunction,
   { extendedCapabilities }: ConfigSpace,
 ): Promise<number | undefined> {
   let failure: unknown;
@@ -95,13 +97,18 @@ export async function findTableMailbox(
   return undefined;
 }
 
-/** Reads the CDAT entry by entry, and checks its sum. Linux: `read_cdat_data`. */
-export async function readCdat(fn: PciFunction, base: number): Promise<Uint8Array> {
+/** Reads the CDAT entry by entry, and checks its sum. `onResponse` gets the first word of each. Linux: `read_cdat_data`. */
+export async function readCdat(
+  fn: DoeFunction,
+  base: number,
+  onResponse?: (header: number, handle: number) => void,
+): Promise<Uint8Array> {
   const invalid = (problem: string): CxlError => new CxlError('EIO', 'doe.cdat', `${fn.name}: its CDAT ${problem}`);
   const parts: Uint8Array[] = [];
   let remaining = 0;
   for (let handle = 0; handle !== LAST_HANDLE; ) {
     const [header = 0, ...words] = await exchange(fn, base, DoeProtocol.tableAccess, handle << 16);
+    onResponse?.(header, handle);
     const part = new Uint8Array(4 * words.length);
     for (const [i, word] of words.entries()) viewOf(part).setUint32(4 * i, word, true);
     if (parts.length === 0) remaining = Math.min(words[0] ?? 0, MAX_TABLE_BYTES);

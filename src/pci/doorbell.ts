@@ -34,7 +34,7 @@ export const DOORBELL_TIMEOUT_MS = 2000;
 const READY_TIMEOUT_MS = 60_000;
 
 export const payloadLengthOf = (command: bigint): number => Number((command >> 16n) & 0x1fffffn);
-const returnCodeOf = (status: bigint): number => Number((status >> 32n) & 0xffffn);
+export const returnCodeOf = (status: bigint): number => Number((status >> 32n) & 0xffffn);
 
 /** A switch has only this bit: CXL 3.1 §8.2.8.6.1.1. QEMU's sets that of a memory device instead. */
 export const SWITCH_READY = 1;

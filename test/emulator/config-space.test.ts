@@ -34,7 +34,7 @@ describe("a target's reset", () => {
     await new Mailbox(transport).run(c.identify);
     await reset();
     const after = [config.read32(LOCK), registers.component.read32(0x1130), registers.memdev.read32(0x208)];
-    expect(await Promise.all(after)).toEqual([0, 0, 0]);
+    expect(await Promise.all(after)).toEqual([0, 0x1000, 0]);
     const { range } = await makeRegion(bus);
     await machine.write(range.start, pattern(64));
     expect(await machine.read(range.start, 64)).toEqual(pattern(64));

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { isBytes, toLatin1 } from '../../base/bytes.js';
 import { CxlError } from '../../base/error.js';
 import { checkLength, isRecord, readText } from '../../base/text.js';
-import { type DumpSection, MAX_DUMP_BYTES, parseDump } from '../../intake/hex-dump.js';
+import { type DumpSection, MAX_DUMP_BYTES } from '../../intake/hex-dump.js';
 import { eventDetails } from '../../mbox/commands/event-details.js';
 import { eventRecord } from '../../mbox/commands/event-record.js';
 import { NO_LIFE_USED, NO_TEMPERATURE } from '../../mbox/commands/health.js';
@@ -68,12 +68,14 @@ async function decodeFields(contents: Uint8Array): Promise<object> {
 }
 
 /** A whole record, or the sections that the kernel dumps into its log. */
-async function decodeCper(contents: Uint8Array, sections: () => readonly DumpSection[]): Promise<object> {
+async function decodeCper(contents: Uint8Array, sections: () => Promise<readonly DumpSection[]>): Promise<object> {
   const { loggedSections } = await import('../../observed/logged-cper.js');
   const isText = toLatin1(contents.subarray(0, 4)) !== 'CPER';
   const logged = isText ? loggedSections(readText(contents, 'the log', MAX_DUMP_BYTES).split('\n')) : [];
   const found =
-    logged.length > 0 ? logged.map(({ type, bytes }) => parseCperSection(type, bytes)) : parseCper(only(sections()));
+    logged.length > 0
+      ? logged.map(({ type, bytes }) => parseCperSection(type, bytes))
+      : parseCper(only(await sections()));
   return found.map(({ errorLog, ...section }) => ({
     ...section,
     details: section.record && eventDetails(section.record),
@@ -156,8 +158,9 @@ export function addDecode(program: Command): void {
       const decode =
         kind === 'cper' ? undefined : (DECODERS.get(kind) ?? payloadDecoder(what, options.input ? 'input' : 'output'));
       const contents = await readInput(file, MAX_DUMP_BYTES);
-      const sections = (): DumpSection[] => {
-        const found: DumpSection[] = options.binary ? [{ title: '', bytes: contents }] : parseDump(contents);
+      const sections = async (): Promise<DumpSection[]> => {
+        const { readDump } = await import('../../intake/carried-dump.js');
+        const found: DumpSection[] = options.binary ? [{ title: '', bytes: contents }] : await readDump(contents);
         const warning = found.find((section) => section.warning)?.warning;
         if (warning) writeLines(process.stderr, [`warning: ${warning}`]);
         return found;
@@ -167,7 +170,7 @@ export function addDecode(program: Command): void {
         /Subtable Type :|Window base address :/.test(toLatin1(contents.subarray(0, 1 << 14)).replaceAll('\0', ''));
       const decoded = hasFields
         ? await decodeFields(contents)
-        : await (decode?.(sections()) ?? decodeCper(contents, sections));
+        : await (decode?.(await sections()) ?? decodeCper(contents, sections));
       const value: object = Object(options.input ? decoded : withUnimplemented(decoded));
       print(options, value, () => fieldLines(value));
     });

@@ -1,11 +1,16 @@
 // Lends a rule an idle decoder, and restores it.
+import { poll } from '../../base/clock.js';
 import { CAPACITY_UNIT, type Range, sameRange } from '../../base/size.js';
 import { decoderCountOf, Hdm, HdmDecoder, HdmRegisters } from '../../hdm/registers.js';
+import { DeviceDvsec } from '../../pci/dvsec.js';
 import { type DeviceBlocks, openHdm } from '../../pci/memory-device.js';
 import type { Restore } from '../link.js';
 import type { Probe } from '../probe.js';
 import type { DataPath } from '../target.js';
 import { expect, skipUnless } from '../verdict.js';
+import { layoutIfGiven } from './config-view.js';
+
+const COMMIT_MS = 10;
 
 /** One way at 256 bytes, for host-only memory. */
 export const COMMIT = HdmDecoder.commit | HdmDecoder.hostOnly;
@@ -17,9 +22,27 @@ export function blocksOf(probe: Probe): DeviceBlocks {
   return { memdev: probe.watched(memdev), component: component && probe.watched(component) };
 }
 
+export const countOf = async (hdm: HdmRegisters): Promise<number> =>
+  decoderCountOf(await hdm.block.read32(Hdm.capability));
+
+export async function hdmOf(probe: Probe): Promise<HdmRegisters> {
+  const { component } = blocksOf(probe);
+  const hdm = await probe.given('the HDM decoders', () => openHdm(component, probe.clock));
+  skipUnless(hdm, 'the device has no HDM decoders');
+  return hdm;
+}
+
+/** Whether the ranges of the DVSEC map the device's memory, as far as the target shows. */
+export async function decodesByRanges(probe: Probe): Promise<boolean> {
+  const dvsec = (await layoutIfGiven(probe))?.cxlDevice;
+  if (!dvsec || !((await probe.config.read32(dvsec.offset + DeviceDvsec.control)) & DeviceDvsec.mem)) return false;
+  const component = probe.target.registers && blocksOf(probe).component;
+  return !(await (await probe.given('the HDM decoders', () => openHdm(component, probe.clock)))?.isEnabled());
+}
+
 /** Skips the rule unless software has committed none of these decoders. A size of 0 is a legal thing to commit. */
 export async function needsIdle(hdm: HdmRegisters): Promise<void> {
-  const count = decoderCountOf(await hdm.block.read32(Hdm.capability));
+  const count = await countOf(hdm);
   for (let index = 0; index < count; index++) {
     const { control, range } = await hdm.read(index);
     const committed = control & HdmDecoder.committed;
@@ -31,9 +54,9 @@ export async function needsIdle(hdm: HdmRegisters): Promise<void> {
 
 /** The device's decoders, if none is in use and it has the capacity for a trial. */
 export async function idleHdm(probe: Probe): Promise<HdmRegisters> {
-  const hdm = await openHdm(blocksOf(probe).component, probe.clock);
-  skipUnless(hdm, 'the device has no HDM decoders');
+  const hdm = await hdmOf(probe);
   await needsIdle(hdm);
+  skipUnless(!(await decodesByRanges(probe)), 'its ranges are in use');
   const evidence = probe.last;
   skipUnless((await probe.identity()).totalCapacity >= CAPACITY_UNIT, 'the device has no capacity to decode');
   probe.last = evidence;
@@ -60,21 +83,38 @@ const isLocked = (control: number): boolean =>
 /** The way back to a decoder as it is now. Only a reset frees one that a rule has locked. */
 export async function saveDecoder(probe: Probe, hdm: HdmRegisters, index: number): Promise<Restore> {
   const original = await hdm.read(index);
+  const isBack = async (): Promise<boolean> => {
+    const { control, range, targetsOrSkip } = await hdm.read(index);
+    return control === original.control && sameRange(range, original.range) && targetsOrSkip === original.targetsOrSkip;
+  };
   return {
     what: `decoder ${index}`,
     async put() {
-      const control = await hdm.readControl(index);
-      if (isLocked(control) && probe.allow === 'destructive' && probe.canReset) await probe.reset();
-      else await hdm.writeControl(index, control & ~HdmDecoder.commit);
-      await hdm.write(index, original);
+      if (isLocked(await hdm.readControl(index)) && probe.allow === 'destructive' && probe.canReset)
+        await probe.reset();
+      else await hdm.writeControl(index, original.control);
+      if (!(await isBack())) await hdm.write(index, original);
     },
-    async isBack() {
-      const { control, range, targetsOrSkip } = await hdm.read(index);
-      return (
-        control === original.control && sameRange(range, original.range) && targetsOrSkip === original.targetsOrSkip
-      );
-    },
+    isBack,
   };
+}
+
+/** The driver waits twice as long as a decoder may take. */
+async function outcomeOf(hdm: HdmRegisters, index: number): Promise<string> {
+  const flags = await poll(
+    hdm.clock,
+    COMMIT_MS,
+    async () => (await hdm.readControl(index)) & (HdmDecoder.committed | HdmDecoder.error),
+  );
+  if (!flags) return 'timeout';
+  if (flags === HdmDecoder.committed) return 'committed';
+  return flags === HdmDecoder.error ? 'error' : 'both Committed and Error Not Committed';
+}
+
+/** Writes a control register with Commit in it, and gives the outcome. */
+export async function commit(hdm: HdmRegisters, index: number, control: number): Promise<string> {
+  await hdm.writeControl(index, control);
+  return outcomeOf(hdm, index);
 }
 
 /** Programs a decoder, runs `work` on the outcome, and puts the registers back. */
@@ -87,7 +127,7 @@ export async function withDecoder(
   const { index = 0, range = trialRange(probe), control = COMMIT, targetsOrSkip = 0n } = trial;
   const run = async (): Promise<void> => {
     await hdm.write(index, { range, control, targetsOrSkip });
-    await work(control & HdmDecoder.commit ? await hdm.outcome(index) : 'programmed');
+    await work(control & HdmDecoder.commit ? await outcomeOf(hdm, index) : 'programmed');
   };
   await probe.restoring(run, [await saveDecoder(probe, hdm, index)]);
 }
@@ -137,6 +177,6 @@ export async function withRoute(
   await withPorts(probe, program, topRange);
 }
 
-export function expectCommitted(outcome: string): void {
-  expect(outcome === 'committed', 'Committed within 20 ms', outcome);
+export function expectCommitted(outcome: string, what?: string): void {
+  expect(outcome === 'committed', `Committed within ${COMMIT_MS} ms${what ? ` for ${what}` : ''}`, outcome);
 }

@@ -1,7 +1,30 @@
 // The rules for config space and registers.
 import type { Rule } from '../rule.js';
+import { cdatRules } from './cdat.js';
+import { componentCapabilityRules } from './component-capabilities.js';
+import { configAccessRules } from './config-access.js';
+import { configLayoutRules } from './config-layout.js';
 import { decodingRules } from './decoding.js';
-import { lockRule, registerRules } from './registers.js';
+import { deviceDvsecRules } from './device-dvsec.js';
+import { hdmRules } from './hdm.js';
+import { hdmLockRules } from './hdm-locks.js';
+import { mailboxRegisterRules } from './mailbox-registers.js';
+import { rasRules } from './ras.js';
+import { locatorRules } from './register-locator.js';
+import { registerRules } from './registers.js';
 
-/** A locked decoder may stay so, which is why that rule comes last. */
-export const registerAreaRules: readonly Rule[] = [...registerRules, ...decodingRules, lockRule];
+/** A locked decoder may stay so, which is why those rules come last. */
+export const registerAreaRules: readonly Rule[] = [
+  ...configLayoutRules,
+  ...deviceDvsecRules,
+  ...locatorRules,
+  ...configAccessRules,
+  ...cdatRules,
+  ...registerRules,
+  ...mailboxRegisterRules,
+  ...componentCapabilityRules,
+  ...rasRules,
+  ...hdmRules,
+  ...decodingRules,
+  ...hdmLockRules,
+];

@@ -1,38 +1,98 @@
+// The device registers: their array of capabilities, and the two status registers.
 import { refusalOf } from '../../base/error.js';
-import { hex, listOf } from '../../base/format.js';
-import { HdmDecoder } from '../../hdm/registers.js';
-import { commands, nameOf } from '../../mbox/catalogue.js';
-import { isAccepted } from '../../mbox/return-codes.js';
+import { hex } from '../../base/format.js';
+import { commands } from '../../mbox/catalogue.js';
+import { SEVERITIES } from '../../mbox/commands/event-record.js';
+import { MailboxRegister, MemoryStatus, readMemoryStatus } from '../../pci/doorbell.js';
 import {
-  DoorbellMailbox,
-  MailboxRegister,
-  MemoryStatus,
-  payloadLengthOf,
-  readMemoryStatus,
-} from '../../pci/doorbell.js';
-import { type DeviceRegisters, findDeviceRegisters, findHdm } from '../../pci/register-maps.js';
-import { PROHIBITED_OPCODES } from '../mandatory.js';
+  DEVICE_CAPABILITY_STRIDE,
+  DeviceCapabilityId,
+  type DeviceRegisters,
+  findDeviceRegisters,
+} from '../../pci/register-maps.js';
+import { bitsOf } from '../../wire/registers.js';
 import type { Probe } from '../probe.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
-import { blocksOf, COMMIT, expectCommitted, idleHdm, skipUnlessCommitted, withDecoder } from './hdm-bench.js';
+import { bit, layoutIfGiven, readDevice } from './config-view.js';
+import { blocksOf } from './hdm-bench.js';
+import {
+  expectAttributes,
+  expectNone,
+  type Finding,
+  knownVersion,
+  mustBe,
+  noReserved,
+  readOnly,
+  readOnly64,
+  unless,
+  within,
+} from './register-fields.js';
 
-function deviceRegisters(probe: Probe): Promise<DeviceRegisters> {
+const MEMORY_DEVICE_TYPE = 1;
+const FIRST_VENDOR_ID = 0x8000;
+const CXL_RESET = 4;
+/** These registers gain fields without a new version, so a set bit that CXL 3.1 reserves is only doubtful. */
+export const LATER_REVISION = 'warning';
+
+const KINDS: Readonly<Record<number, { readonly name: string; readonly version: number; readonly size: number }>> = {
+  [DeviceCapabilityId.status]: { name: 'device status', version: 2, size: 8 },
+  [DeviceCapabilityId.mailbox]: { name: 'primary mailbox', version: 1, size: MailboxRegister.payload },
+  [DeviceCapabilityId.secondaryMailbox]: { name: 'secondary mailbox', version: 1, size: MailboxRegister.payload },
+  [DeviceCapabilityId.memoryStatus]: { name: 'memory device status', version: 1, size: 8 },
+};
+
+interface Header {
+  readonly id: number;
+  readonly name: string;
+  readonly version: number;
+  readonly offset: number;
+  readonly length: number;
+  readonly reserved: number;
+}
+
+export function deviceRegisters(probe: Probe): Promise<DeviceRegisters> {
   const { memdev } = blocksOf(probe);
   return probe.given('the capability array', () => findDeviceRegisters(memdev));
 }
 
-function reserved(field: string, control: number): Rule {
-  return rule(
-    `hdm.reserved-${field}`,
-    `A decoder with reserved ${field} does not commit`,
-    // The checks that a commit must make do not include this one.
-    advised('CXL 4.0 §8.2.4.20.7 and §8.2.4.20.12', 'write'),
-    async (probe) =>
-      withDecoder(probe, await idleHdm(probe), { control: COMMIT | control }, (outcome) =>
-        expect(outcome === 'error', 'Error Not Committed', outcome),
-      ),
-  );
+export async function readHeaders(probe: Probe): Promise<Header[]> {
+  await deviceRegisters(probe);
+  const { memdev } = blocksOf(probe);
+  const listed = Number(((await memdev.read64(0)) >> 32n) & 0xffffn);
+  const headers: Header[] = [];
+  for (let index = 1; index <= listed && (index + 1) * DEVICE_CAPABILITY_STRIDE <= memdev.size; index++) {
+    const word = (offset: number): Promise<number> => memdev.read32(index * DEVICE_CAPABILITY_STRIDE + offset);
+    const first = await word(0);
+    const id = bitsOf(first, 15, 0);
+    const name = `the ${KINDS[id]?.name ?? hex(id)} registers`;
+    const reserved = (bitsOf(first, 31, 24) | (await word(12))) >>> 0;
+    headers.push({ id, name, version: bitsOf(first, 23, 16), offset: await word(4), length: await word(8), reserved });
+  }
+  return headers;
+}
+
+function judgeHeader({ id, name, version, length, reserved }: Header, all: readonly Header[]): Finding[] {
+  const kind = KINDS[id];
+  if (!kind)
+    return [unless(id >= FIRST_VENDOR_ID, 'only defined capabilities', `the reserved id ${hex(id)}`, LATER_REVISION)];
+  return [
+    knownVersion(`the version of ${name}`, version, 1, kind.version),
+    unless(length >= kind.size, `at least ${kind.size} bytes of ${name}`, `${length} bytes of ${name}`),
+    unless(all.filter((each) => each.id === id).length === 1, `${name} once`, `${name} more often`),
+    noReserved(`the header of ${name}`, reserved, 0xffffffff, LATER_REVISION),
+  ];
+}
+
+function judgePlaces(headers: readonly Header[]): Finding[] {
+  let before = { name: 'the array', end: (headers.length + 1) * DEVICE_CAPABILITY_STRIDE };
+  const placed = headers.filter(({ length }) => length > 0).toSorted((a, b) => a.offset - b.offset);
+  return placed.map(({ name, offset, length }) => {
+    const expected = `${name} after ${before.name}, which end at ${hex(before.end)}`;
+    const finding = unless(offset >= before.end, expected, `${name} at ${hex(offset)}`);
+    before = { name, end: offset + length };
+    return finding;
+  });
 }
 
 async function expectStatus(probe: Probe, mask: number, wanted: number): Promise<void> {
@@ -42,6 +102,34 @@ async function expectStatus(probe: Probe, mask: number, wanted: number): Promise
     `a memory device status with ${hex(wanted)} in the bits ${hex(mask)}`,
     hex(status),
   );
+}
+
+const LOGS = [...SEVERITIES, 'dynamic-capacity'] as const;
+
+/** Holds each bit of the Event Status register against its log. */
+async function expectEventStatus(probe: Probe): Promise<void> {
+  const { status } = await deviceRegisters(probe);
+  await probe.needs(commands.getEventRecords);
+  const isDynamic = (await probe.enabled()).lists(commands.getDynamicCapacityConfig);
+  const read = async (): Promise<number> => status.read32(0);
+  for (const [index, log] of LOGS.entries()) {
+    const before = bit(await read(), index);
+    const isThere = log !== 'dynamic-capacity' || isDynamic;
+    const records = isThere
+      ? (await probe.given('an event log', () => probe.get(commands.getEventRecords, { log }))).records
+      : [];
+    const wanted = Number(records.length > 0);
+    // A record may arrive between two of the three looks.
+    if (before !== wanted)
+      expectNone(
+        mustBe(
+          `the status bit of the ${log} log, which ${wanted ? 'has records' : 'is empty'},`,
+          bit(await read(), index),
+          wanted,
+        ),
+      );
+  }
+  expectNone(noReserved('Event Status', await status.read64(0), BigInt.asUintN(64, -1n << 5n), LATER_REVISION));
 }
 
 export const registerRules: readonly Rule[] = [
@@ -56,13 +144,33 @@ export const registerRules: readonly Rule[] = [
     },
   ),
   rule(
-    'registers.hdm-capability',
-    'The component registers have HDM decoders',
-    linuxNeeds('CXL 4.0 §8.2.4.20.13; devm_cxl_setup_hdm'),
+    'registers.capability-array',
+    "The capability array is of version 1, and a memory device's",
+    shall('CXL 3.1 §8.2.8.1'),
     async (probe) => {
-      const { component } = blocksOf(probe);
-      skipUnless(component, 'the device has no component registers');
-      expect(await findHdm(component), 'an HDM decoder capability', 'none');
+      const { memdev } = blocksOf(probe);
+      const header = await memdev.read64(0);
+      const low = Number(BigInt.asUintN(32, header));
+      expectNone(
+        mustBe("the array's Capability ID", bitsOf(low, 15, 0), 0),
+        mustBe("the array's Version", bitsOf(low, 23, 16), 1),
+        within("the array's Type", bitsOf(low, 27, 24), 0, MEMORY_DEVICE_TYPE),
+        noReserved(
+          'the array register',
+          header | ((await memdev.read64(8)) << 64n),
+          (-1n << 48n) | 0xf0000000n,
+          LATER_REVISION,
+        ),
+      );
+    },
+  ),
+  rule(
+    'registers.capability-headers',
+    'Each capability is listed once, with its version and a place of its own',
+    shall('CXL 3.1 §8.2.8.2'),
+    async (probe) => {
+      const headers = await readHeaders(probe);
+      expectNone(...headers.flatMap((header) => judgeHeader(header, headers)), ...judgePlaces(headers));
     },
   ),
   rule(
@@ -82,62 +190,73 @@ export const registerRules: readonly Rule[] = [
     (probe) => expectStatus(probe, MemoryStatus.fatal | MemoryStatus.firmwareHalted, 0),
   ),
   rule(
-    'registers.prohibited-commands',
-    'A register mailbox lists no command that is only for MCTP or a fabric',
-    shall('CXL 3.1 §8.2.9, Table 8-37'),
+    'registers.reset-needed',
+    'The status asks for a reset that the device has, when it needs one',
+    shall('CXL 3.1 §8.2.8.5.1.1'),
     async (probe) => {
-      // Any other transport may be MCTP, where they belong.
-      if (!(probe.target.transport instanceof DoorbellMailbox)) blocksOf(probe);
-      const enabled = await probe.enabled();
-      const listed = PROHIBITED_OPCODES.filter((opcode) => enabled.lists(opcode));
-      probe.last = probe.effectsLogExchange;
-      expect(listed.length === 0, 'none of 0x0001 to 0x0004, or 0x0104 to 0x010a', listOf(listed.map(nameOf)));
+      const status = await (await deviceRegisters(probe)).memoryStatus.read64(0);
+      const low = Number(BigInt.asUintN(8, status));
+      const needed = bitsOf(low, 7, 5);
+      // The upper bit of Media Status is set for both Error and Disabled.
+      const isDown = bit(low, 1) === 1 || bit(low, 3) === 1;
+      const isWell = bitsOf(low, 4, 0) === (MemoryStatus.mediaReady | MemoryStatus.mailboxReady);
+      const dvsec = needed === CXL_RESET && (await layoutIfGiven(probe)) ? await readDevice(probe) : undefined;
+      expectNone(
+        within('Reset Needed', needed, isDown ? 1 : 0, CXL_RESET),
+        dvsec &&
+          unless(bit(dvsec.capability, 7), 'no call for a CXL Reset, which the device lacks', 'Reset Needed = 4'),
+        isWell && mustBe('Reset Needed of a device that works', needed, 0, 'warning'),
+        noReserved('Memory Device Status', status, -1n << 8n, LATER_REVISION),
+      );
     },
   ),
   rule(
-    'registers.error-length',
-    'A failed command leaves an output length of 0',
-    advised('CXL 3.1 §8.2.8.4.5'),
+    'registers.event-status',
+    'The Event Status register shows which logs have records',
+    shall('CXL 3.1 §8.2.8.3.1'),
+    expectEventStatus,
+  ),
+  rule(
+    'registers.event-status-follows',
+    'The Event Status register follows records as they come and go',
+    shall('CXL 3.1 §8.2.8.3.1', 'destructive'),
     async (probe) => {
-      const { mailbox } = await deviceRegisters(probe);
-      skipUnless(
-        !isAccepted((await probe.askWith(commands.identify.opcode, new Uint8Array(8))).returnCode),
-        'no command could be made to fail',
-      );
-      const length = payloadLengthOf(await mailbox.read64(MailboxRegister.command));
-      expect(length === 0, 0, length);
+      await deviceRegisters(probe);
+      const { rig } = probe.target;
+      skipUnless(rig, 'only an emulated device can be made to log events');
+      await probe.needs(commands.getEventRecords, commands.clearEventRecords);
+      for (const log of SEVERITIES) {
+        rig.logEvent(log);
+        await expectEventStatus(probe);
+        const { records } = await probe.get(commands.getEventRecords, { log });
+        await probe.bytes(commands.clearEventRecords, {
+          log,
+          flags: [],
+          handles: records.slice(0, 125).map(({ handle }) => handle),
+        });
+        await expectEventStatus(probe);
+      }
     },
   ),
-  // These come first, since a faulty decoder may stay committed once it has been.
-  reserved('ways', 7 << 4),
-  reserved('granularity', 0xf),
-  rule('hdm.commit', 'A decoder with valid settings commits', shall('CXL 4.0 §8.2.4.20.12', 'write'), async (probe) =>
-    withDecoder(probe, await idleHdm(probe), {}, expectCommitted),
+  rule(
+    'registers.read-only',
+    'The capability array and the status registers cannot be written',
+    shall('CXL 3.1 §8.2.8.1 to §8.2.8.3, and §8.2.8.5.1.1', 'destructive'),
+    async (probe) => {
+      const headers = await readHeaders(probe);
+      // A device may hang on such a write, as QEMU 7.2 does.
+      probe.needsReset();
+      const { memdev } = blocksOf(probe);
+      const statuses = headers.filter(
+        ({ id }) => id === DeviceCapabilityId.status || id === DeviceCapabilityId.memoryStatus,
+      );
+      await expectAttributes(probe, memdev, [
+        readOnly64('the array register', 0),
+        ...headers.flatMap(({ name }, index) =>
+          [0, 4, 8].map((word) => readOnly(`the header of ${name}`, (index + 1) * DEVICE_CAPABILITY_STRIDE + word)),
+        ),
+        ...statuses.map(({ name, offset }) => readOnly64(name, offset)),
+      ]);
+    },
   ),
-  rule('hdm.reset', 'Clearing Commit clears Committed', shall('CXL 4.0 §8.2.4.20.7', 'write'), async (probe) => {
-    const hdm = await idleHdm(probe);
-    await withDecoder(probe, hdm, {}, async (outcome) => {
-      skipUnlessCommitted(outcome);
-      await hdm.reset({ index: 0 });
-      const control = await hdm.readControl(0);
-      expect(!(control & HdmDecoder.committed), 'Committed to be 0', `a control register of ${hex(control)}`);
-    });
-  }),
 ];
-
-/** A device that obeys stays locked until it is reset, so this runs last. */
-export const lockRule: Rule = rule(
-  'hdm.lock',
-  'A decoder that is locked on commit ignores writes',
-  shall('CXL 4.0 §8.2.4.20.13', 'destructive'),
-  async (probe) => {
-    const hdm = await idleHdm(probe);
-    await withDecoder(probe, hdm, { control: COMMIT | HdmDecoder.lockOnCommit }, async (outcome) => {
-      skipUnlessCommitted(outcome);
-      const before = (await hdm.read(0)).range.size;
-      await hdm.reset({ index: 0 });
-      const after = (await hdm.read(0)).range.size;
-      expect(after === before, `the size to stay ${hex(before)}`, hex(after));
-    });
-  },
-);
