@@ -3,6 +3,7 @@
 import { byName, hex, listOf } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
+import { interleaveOf, isPartial, known, shownDports, shownName } from '../bus/knowledge.js';
 import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { Memdev } from '../core/ports.js';
 import { endpointDecodersOf, listedTargets, type Port } from '../core/ports.js';
@@ -40,14 +41,13 @@ function portBranch(bus: CxlBus, port: Port): Branch {
 }
 
 function regionLabel(bus: CxlBus, region: Region): string {
-  const { name, range, ways, granularity, state, targets } = region;
+  const { name, range, state, targets } = region;
   const type = bus.knows(region, 'mode') ? ` ${region.type}` : '';
   const parts = [
     range
       ? `${formatSize(range.size)}${type} at ${hex(range.start)}`
       : `${type.trim()}${type && ', '}${bus.knows(region, 'resource') ? 'no size' : 'place unknown'}`,
-    bus.knows(region, 'interleave_ways') &&
-      `x${ways}${bus.knows(region, 'interleave_granularity') ? ` at ${granularity}` : ''}`,
+    interleaveOf(bus, region),
     bus.knows(region, 'commit') &&
       (range || bus.knows(region, 'resource')) &&
       (state === 'commit' ? 'committed' : state),
@@ -60,16 +60,16 @@ function regionLabel(bus: CxlBus, region: Region): string {
 }
 
 function windowBranch(bus: CxlBus, window: RootDecoder): Branch {
-  const { name, range, ways, granularity, targets, xorMaps, startKnown } = window;
+  const { name, range, ways, targets, xorMaps, startKnown } = window;
   const types =
     listOf(
       (['ram', 'pmem'] as const).filter((type) => window.accepts(type)),
       'or',
     ) || 'no Type 3 memory';
-  const interleave = ways > 1 ? `, x${ways} at ${granularity}${xorMaps?.length ? ' by XOR' : ''}` : '';
+  const interleave = ways > 1 ? `, ${interleaveOf(bus, window)}${xorMaps?.length ? ' by XOR' : ''}` : '';
   return {
     label: bus.knows(window)
-      ? `${name}  window${bus.knows(window, 'size') ? ` of ${formatSize(range.size)}` : ''}${startKnown ? ` at ${hex(range.start)}` : ''}${bus.knows(window, 'cap_ram') ? ` for ${types}` : ''}${targets.length > 0 ? `, host bridge ${targets.join(', ')}` : ''}${interleave}`
+      ? `${name}  window${bus.knows(window, 'size') ? ` of ${formatSize(range.size)}` : ''}${startKnown && bus.knows(window, 'start') ? ` at ${hex(range.start)}` : ''}${bus.knows(window, 'cap_ram') ? ` for ${types}` : ''}${targets.length > 0 ? `, host bridge ${targets.join(', ')}` : ''}${interleave}`
       : 'a window that is not shown',
     children: bus.model.regions.within(window).map((region) => ({ label: regionLabel(bus, region) })),
   };
@@ -79,7 +79,7 @@ export function asLines(bus: CxlBus): string[] {
   const roots = bus.ports.filter(({ parent }) => !parent);
   const lines = [
     ...roots.flatMap((root) => [
-      root.name,
+      shownName(bus, root, 'root'),
       ...draw([
         ...bus.rootDecoders.filter(({ port }) => port === root).map((window) => windowBranch(bus, window)),
         ...root.children.map((port) => portBranch(bus, port)),
@@ -92,7 +92,7 @@ export function asLines(bus: CxlBus): string[] {
   ];
   return lines.length > 0
     ? lines
-    : [bus.model.facts?.assumed ? 'The input shows nothing of the bus.' : 'The CXL bus is empty.'];
+    : [isPartial(bus) ? 'The input shows nothing of the bus.' : 'The CXL bus is empty.'];
 }
 
 export function performanceLines(performance: RegionPerformance | undefined): string[] {
@@ -111,18 +111,15 @@ export function performanceLines(performance: RegionPerformance | undefined): st
 
 function decoderLabel(bus: CxlBus, decoder: AnyDecoder): string {
   if (decoder.kind === 'root') return windowBranch(bus, decoder).label;
-  const { name, range, ways, granularity, region } = decoder;
+  const { name, range, region } = decoder;
   const onward =
     decoder.kind === 'switch'
-      ? `to port ${listedTargets(decoder).join(', ')}`
-      : decoder.dpa && `from DPA ${hex(decoder.dpa.start)}`;
-  const parts = [
-    `${formatSize(range.size)} at ${hex(range.start)}`,
-    `x${ways} at ${granularity}`,
-    onward,
-    region && `in ${region.name}`,
-  ];
-  return `${name}  ${range.size > 0n ? parts.filter(Boolean).join(', ') : 'idle'}`;
+      ? known(bus, decoder, 'target_list', `to port ${listedTargets(decoder).join(', ')}`)
+      : decoder.dpa && known(bus, decoder, 'dpa_resource', `from DPA ${hex(decoder.dpa.start)}`);
+  const place = [known(bus, decoder, 'size', formatSize(range.size)), known(bus, decoder, 'start', `at ${hex(range.start)}`)];
+  const parts = [place.filter(Boolean).join(' '), interleaveOf(bus, decoder), onward, region && `in ${region.name}`];
+  const isIdle = range.size === 0n && bus.knows(decoder, 'size');
+  return `${name}  ${isIdle ? 'idle' : parts.filter(Boolean).join(', ') || 'settings unknown'}`;
 }
 
 function entryBranch(bus: CxlBus, { kind, object, children }: Entry, { targets }: ListOptions): Branch {
@@ -133,16 +130,16 @@ function entryBranch(bus: CxlBus, { kind, object, children }: Entry, { targets }
   if (kind === 'regions') {
     const mappings = targets
       ? object.targets.map(
-          (each, position) => `position ${position}: ${each ? `${each.memdev.name}, ${each.name}` : 'empty'}`,
+          (each, position) => `position ${position}: ${each ? `${each.memdev.name}, ${each.name}` : bus.knows(object, `target${position}`) ? 'empty' : 'not shown'}`,
         )
       : [];
     return { label: regionLabel(bus, object), children: notes([...performanceLines(object.performance), ...mappings]) };
   }
-  const dports = targets ? object.dports.map(({ id, path }) => `dport${id}  ${lastSegment(path)}`) : [];
+  const dports = targets ? shownDports(object).map(({ id, path }) => `dport${id}  ${lastSegment(path)}`) : [];
   const label =
     kind === 'ports'
       ? portBranch(bus, object).label
-      : `${object.name}${object.memdev ? `  for ${object.memdev.name}` : ''}`;
+      : `${object.name}${object.memdev && bus.knows(object.memdev) ? `  for ${object.memdev.name}` : ''}`;
   return { label, children: [...notes(dports), ...inner] };
 }
 

@@ -2,12 +2,11 @@
 
 import { remembered } from '../base/collections.js';
 import { ROOT_PATH } from '../bus/enumerator.js';
+import { UNKNOWN } from '../bus/knowledge.js';
 import { NO_DPORT } from '../bus/snapshot/restore-ports.js';
 import { MAX_SWITCH_DEPTH } from '../topology/blueprint.js';
 import { type Claims, isWindow, numberOf } from './claims.js';
 
-/** A path with this in it is a stand-in. */
-export const UNKNOWN = '/unknown';
 /** Stand-ins are numbered from here, clear of any real port or window. */
 const STAND_IN = 9000;
 const MAX_DECODERS = 32;
@@ -31,6 +30,7 @@ export class Outline {
   readonly #owners = new Map<string, [port: string, id: number]>();
   readonly #hosts = new Set<string>();
   readonly #entered = new Set<string>();
+  #root: string | undefined;
 
   constructor(readonly claims: Claims) {
     for (const region of claims.named('region'))
@@ -64,8 +64,9 @@ export class Outline {
   }
 
   get root(): string {
-    const known = this.windows[0] ? this.portOf(this.windows[0]) : this.claims.named('root')[0];
+    const known = this.#root ?? (this.windows[0] ? this.portOf(this.windows[0]) : this.claims.named('root')[0]);
     const root = known ?? `root${this.#ports.has(0) ? STAND_IN : 0}`;
+    this.#root = root;
     this.#ports.set(numberOf(root), root);
     this.#place(root, 0);
     return root;

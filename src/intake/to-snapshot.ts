@@ -1,12 +1,13 @@
 // Writes what a paste says as a snapshot. The tree holds what is said or implied, and `facts.assumed` the rest.
 
 import type { Facts } from '../bus/snapshot/facts.js';
+import { UNKNOWN } from '../bus/knowledge.js';
 import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { Snapshot } from '../bus/snapshot/snapshot.js';
 import { SYSFS_ROOT } from '../bus/sysfs/sysfs.js';
 import { type Claims, kindOfName } from './claims.js';
 import type { Observations } from './observations.js';
-import { Outline, segment, UNKNOWN } from './outline.js';
+import { Outline, segment } from './outline.js';
 import { fillGaps } from './stand-ins.js';
 
 const DRIVERS: Readonly<Record<string, string>> = {

@@ -4,6 +4,7 @@ import { cluster, hierarchy } from 'd3-hierarchy';
 import { byName, hex, listOf } from '../base/format.js';
 import { formatSize } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
+import { interleaveOf } from '../bus/knowledge.js';
 import { hostBridgeOf, type Memdev, type Port } from '../core/ports.js';
 import type { RootDecoder } from '../region/root-decoder.js';
 
@@ -49,9 +50,8 @@ const namesIn = (port: Port): string[] =>
 function decoderLines(bus: CxlBus, { decoders }: Port): Box['lines'] {
   const used = decoders.filter(({ region, committed }) => region || committed);
   const lines = used.slice(0, MOST_DECODERS).map((decoder) => {
-    const ways = bus.knows(decoder, 'interleave_ways') ? ` x${decoder.ways}` : '';
-    const granularity = bus.knows(decoder, 'interleave_granularity') ? ` at ${decoder.granularity}` : '';
-    return { text: `${decoder.region?.name ?? 'no region'}${ways}${granularity}`, region: decoder.region?.name };
+    const region = decoder.region?.name ?? (bus.knows(decoder, 'region') ? 'no region' : 'in use');
+    return { text: `${region} ${interleaveOf(bus, decoder)}`.trim(), region: decoder.region?.name };
   });
   return used.length > MOST_DECODERS ? [...lines, { text: `and ${used.length - MOST_DECODERS} more` }] : lines;
 }
@@ -92,15 +92,15 @@ function portContent(bus: CxlBus, port: Port, isFolded: boolean): Content {
 }
 
 function windowContent(bus: CxlBus, window: RootDecoder): Content {
-  const { name, range, ways, granularity, xorMaps } = window;
+  const { name, range, ways, xorMaps } = window;
   const types = listOf(
     (['ram', 'pmem'] as const).filter((type) => window.accepts(type)),
     'or',
   );
   const regions = bus.model.regions.within(window);
   const own = [
-    `${formatSize(range.size)}${window.startKnown ? ` at ${hex(range.start)}` : ''}`,
-    [ways > 1 && `x${ways} at ${granularity}${xorMaps?.length ? ' XOR' : ''}`, types].filter(Boolean).join(', '),
+    `${bus.knows(window, 'size') ? formatSize(range.size) : 'size unknown'}${window.startKnown && bus.knows(window, 'start') ? ` at ${hex(range.start)}` : ''}`,
+    [ways > 1 && `${interleaveOf(bus, window)}${xorMaps?.length ? ' XOR' : ''}`, types].filter(Boolean).join(', '),
   ];
   return {
     name: bus.knows(window) ? name : 'not shown',
@@ -109,7 +109,7 @@ function windowContent(bus: CxlBus, window: RootDecoder): Content {
       ...(bus.knows(window) ? own.filter(Boolean).map((text) => ({ text })) : []),
       ...regions
         .slice(0, MOST_DECODERS)
-        .map((region) => ({ text: `${region.name} ${formatSize(region.range?.size ?? 0n)}`, region: region.name })),
+        .map((region) => ({ text: region.range ? `${region.name} ${formatSize(region.range.size)}` : region.name, region: region.name })),
       ...(regions.length > MOST_DECODERS ? [{ text: `and ${regions.length - MOST_DECODERS} more` }] : []),
     ],
     names: [name, ...regions.map((region) => region.name)],

@@ -3,6 +3,7 @@
 
 import type { Command } from 'commander';
 import type { CxlBus } from '../../bus/bus.js';
+import { known } from '../../bus/knowledge.js';
 import type { Reach } from '../../listing/listing.js';
 import { cxlListing, flattened } from '../../listing/listing.js';
 import type { ListOptions } from '../../listing/selection.js';
@@ -16,8 +17,7 @@ import { asLines, selectionLines } from '../tree.js';
 
 /** What a paste does not say is null. */
 function asData(bus: CxlBus, selected: ReadonlySet<object> | undefined): object {
-  const of = <T>(device: { readonly name: string }, file: string, value: T): T | null =>
-    bus.knows(device, file) ? value : null;
+  const of = <T>(device: { readonly name: string }, file: string, value: T): T | null => known(bus, device, file, value);
   const shown = <T extends { readonly name: string }>(devices: readonly T[]): T[] =>
     devices.filter((device) => bus.knows(device) && selected?.has(device) !== false);
   return {
@@ -34,7 +34,7 @@ function asData(bus: CxlBus, selected: ReadonlySet<object> | undefined): object 
     })),
     ports: shown(bus.ports).map((port) => ({
       name: port.name,
-      kind: port.kind,
+      kind: port.hasKnownPlace || port.memdev ? port.kind : null,
       parent: port.hasKnownPlace ? port.parent?.name : null,
       parentDport: port.hasKnownPlace ? port.parentDport?.id : null,
       decodersCommitted: port.parent ? of(port, 'decoders_committed', port.decodersCommitted) : port.decodersCommitted,
@@ -60,8 +60,15 @@ function asData(bus: CxlBus, selected: ReadonlySet<object> | undefined): object 
           rootDecoder: of(region.rootDecoder, 'devtype', layout.rootDecoder),
           type: of(region, 'mode', layout.type),
           start: of(region, 'resource', layout.start),
+          size: region.range ? layout.size : of(region, 'resource', layout.size),
           ways: of(region, 'interleave_ways', layout.ways),
           granularity: of(region, 'interleave_granularity', layout.granularity),
+          targets: layout.targets.map((target) => ({
+            ...target,
+            memdev: bus.model.memdevs.has(target.memdev) ? target.memdev : null,
+            serial: of({ name: target.memdev }, 'serial', target.serial),
+            dpa: of({ name: target.decoder }, 'dpa_resource', target.dpa),
+          })),
         };
       }),
     problems: bus.problems.map(({ subject, error: { code, rule, message } }) => ({ subject, code, rule, message })),
