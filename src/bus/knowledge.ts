@@ -4,12 +4,12 @@
 // stand-in in `facts.assumed`. Whatever shows or judges a bus asks here first, so that no stand-in passes for a fact.
 
 import { CxlError } from '../base/error.js';
+import { listOf } from '../base/format.js';
 import type { Dport, Port } from '../core/ports.js';
 import type { Region } from '../region/region.js';
-import { lastSegment } from './snapshot/recorded-device.js';
-import { listOf } from '../base/format.js';
 import { CxlBus } from './bus.js';
 import type { Assumption, Facts } from './snapshot/facts.js';
+import { lastSegment } from './snapshot/recorded-device.js';
 
 /** The one command whose output has all of the bus. */
 export const FULL_LISTING = 'sudo cxl list -vvv';
@@ -37,7 +37,10 @@ export const shownName = (bus: CxlBus, device: { readonly name: string }, kind: 
   bus.knows(device) ? device.name : `a ${kind} that is not shown`;
 
 /** Such as "x2 at 256", as far as it is known. */
-export function interleaveOf(bus: CxlBus, device: { readonly name: string; readonly ways: number; readonly granularity: number }): string {
+export function interleaveOf(
+  bus: CxlBus,
+  device: { readonly name: string; readonly ways: number; readonly granularity: number },
+): string {
   const ways = known(bus, device, 'interleave_ways', `x${device.ways}`);
   return ways ? `${ways}${known(bus, device, 'interleave_granularity', ` at ${device.granularity}`) ?? ''}` : '';
 }
@@ -53,7 +56,10 @@ export function checkShown(bus: CxlBus, region: Region): void {
   const files = ['mode', 'commit', 'resource', 'interleave_ways', 'interleave_granularity'];
   const hasTargets = region.targets.every((target, position) => target || bus.knows(region, `target${position}`));
   const isShown = bus.knows(region.rootDecoder) && (hasTargets || !lacks(bus.model.facts, 'regions'));
-  if (!isShown || !files.every((file) => bus.knows(region, file) || (file === 'interleave_granularity' && region.ways === 1)))
+  if (
+    !isShown ||
+    !files.every((file) => bus.knows(region, file) || (file === 'interleave_granularity' && region.ways === 1))
+  )
     throw new CxlError(
       'ENODATA',
       'plan.unknown',

@@ -90,9 +90,7 @@ export function asLines(bus: CxlBus): string[] {
       .map((memdev) => `${memdevLabel(bus, memdev)}${memdev.isUnplaced ? '' : ', no driver'}`),
     ...bus.problems.map(({ subject, error }) => `error ${subject}: ${error.message}`),
   ];
-  return lines.length > 0
-    ? lines
-    : [isPartial(bus) ? 'The input shows nothing of the bus.' : 'The CXL bus is empty.'];
+  return lines.length > 0 ? lines : [isPartial(bus) ? 'The input shows nothing of the bus.' : 'The CXL bus is empty.'];
 }
 
 export function performanceLines(performance: RegionPerformance | undefined): string[] {
@@ -116,7 +114,10 @@ function decoderLabel(bus: CxlBus, decoder: AnyDecoder): string {
     decoder.kind === 'switch'
       ? known(bus, decoder, 'target_list', `to port ${listedTargets(decoder).join(', ')}`)
       : decoder.dpa && known(bus, decoder, 'dpa_resource', `from DPA ${hex(decoder.dpa.start)}`);
-  const place = [known(bus, decoder, 'size', formatSize(range.size)), known(bus, decoder, 'start', `at ${hex(range.start)}`)];
+  const place = [
+    known(bus, decoder, 'size', formatSize(range.size)),
+    known(bus, decoder, 'start', `at ${hex(range.start)}`),
+  ];
   const parts = [place.filter(Boolean).join(' '), interleaveOf(bus, decoder), onward, region && `in ${region.name}`];
   const isIdle = range.size === 0n && bus.knows(decoder, 'size');
   return `${name}  ${isIdle ? 'idle' : parts.filter(Boolean).join(', ') || 'settings unknown'}`;
@@ -130,7 +131,8 @@ function entryBranch(bus: CxlBus, { kind, object, children }: Entry, { targets }
   if (kind === 'regions') {
     const mappings = targets
       ? object.targets.map(
-          (each, position) => `position ${position}: ${each ? `${each.memdev.name}, ${each.name}` : bus.knows(object, `target${position}`) ? 'empty' : 'not shown'}`,
+          (each, position) =>
+            `position ${position}: ${each ? `${each.memdev.name}, ${each.name}` : bus.knows(object, `target${position}`) ? 'empty' : 'not shown'}`,
         )
       : [];
     return { label: regionLabel(bus, object), children: notes([...performanceLines(object.performance), ...mappings]) };

@@ -1,7 +1,7 @@
 // Writes what a paste says as a snapshot. The tree holds what is said or implied, and `facts.assumed` the rest.
 
-import type { Facts } from '../bus/snapshot/facts.js';
 import { UNKNOWN } from '../bus/knowledge.js';
+import type { Facts } from '../bus/snapshot/facts.js';
 import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { Snapshot } from '../bus/snapshot/snapshot.js';
 import { SYSFS_ROOT } from '../bus/sysfs/sysfs.js';

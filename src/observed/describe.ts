@@ -69,7 +69,7 @@ export function describeObserved(observed: Observed, events: readonly PastedEven
       .flatMap(({ memory }) => memory)
       .map((range) => `SRAT: ${formatRange(range)} in domain ${range.domain ?? '?'} (${range.flags.join(', ')})`),
     ...iomem
-      .filter(({ name, size }) => size > 0n && /^(dax|namespace|region)\d|kmem/.test(name))
+      .filter(({ name, size }) => size > 0n && /^((dax|namespace|region)[\d.]+|System RAM \(kmem\))$/.test(name))
       .map((each) => `${each.name}: ${formatRange(each)}`),
     ...events.map(describeEvent),
   ];

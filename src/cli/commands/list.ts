@@ -17,7 +17,8 @@ import { asLines, selectionLines } from '../tree.js';
 
 /** What a paste does not say is null. */
 function asData(bus: CxlBus, selected: ReadonlySet<object> | undefined): object {
-  const of = <T>(device: { readonly name: string }, file: string, value: T): T | null => known(bus, device, file, value);
+  const of = <T>(device: { readonly name: string }, file: string, value: T): T | null =>
+    known(bus, device, file, value);
   const shown = <T extends { readonly name: string }>(devices: readonly T[]): T[] =>
     devices.filter((device) => bus.knows(device) && selected?.has(device) !== false);
   return {

@@ -117,7 +117,9 @@ export function Address({ bus, text, answer: { found, route, text: said }, onTex
           </tbody>
         </table>
       )}
-      {found && bus.knows(found.region, 'interleave_granularity') && <Stripes bus={bus} found={found} onText={onText} />}
+      {found && bus.knows(found.region, 'interleave_granularity') && (
+        <Stripes bus={bus} found={found} onText={onText} />
+      )}
     </section>
   );
 }

@@ -1,0 +1,96 @@
+import { describe, expect, it } from 'vitest';
+import { CxlBus, planTeardown, takeSnapshot } from '../../src/index.js';
+import { readPaste } from '../../src/intake/index.js';
+import { observed } from '../intake/inputs.js';
+import { enumerated, makeRegion } from '../support/helpers.js';
+import { examined, reopened, rulesOf } from './support.js';
+
+const outcome = (bus, region) =>
+  planTeardown(bus, region).then(
+    () => 'planned',
+    ({ rule }) => rule,
+  );
+
+describe('use that a paste shows', () => {
+  const nested = (range) =>
+    `${range} : CXL Window 0\n  ${range} : region0\n    ${range} : dax0.0\n      ${range} : System RAM (kmem)\n`;
+  const SHOWN = {
+    'a map': (range) => nested(range),
+    'one line of a map': (range) => `${range} : System RAM (kmem)`,
+    'a map of another boot': () => nested('7700000000-77ffffffff'),
+    'a map that hides its addresses': () => nested('00000000-00000000'),
+    'daxctl list': () => '[{"chardev":"dax0.0","size":268435456,"mode":"system-ram"}]',
+    'one of two listings': () => [
+      '{"chardev":"dax0.0","mode":"system-ram"}',
+      '{"chardev":"dax0.0","state":"disabled"}',
+    ],
+  };
+
+  it.each(Object.keys(SHOWN))('in %s counts on a live bus, on a snapshot, and in their snapshots', async (name) => {
+    const { bus: live } = await enumerated('single');
+    const { start, size } = (await makeRegion(live, { type: 'ram' })).range;
+    const inputs = [SHOWN[name](`${start.toString(16)}-${(start + size - 1n).toString(16)}`)].flat();
+    const snapshot = await takeSnapshot(live.sysfs);
+    expect(await outcome(live, 'region0')).toBe('planned');
+    for (const [given, bus] of [
+      [inputs, live],
+      [inputs, CxlBus.fromSnapshot(snapshot)],
+      [[JSON.stringify(snapshot), ...inputs]],
+    ]) {
+      const paste = await readPaste(given, { bus });
+      await expect(planTeardown(paste.bus, 'region0', { force: true })).rejects.toThrow(
+        /daxctl offline-memory dax0\.0/,
+      );
+      expect(await outcome(await reopened(paste.bus), 'region0')).toBe('plan.in-use');
+    }
+  });
+});
+
+describe('that nothing uses a region', () => {
+  const [listing, map] = ['cxl-list-human.json', 'iomem.txt'].map((name) => String(observed(`7.3-firmware/${name}`)));
+  const lines = map.split('\n');
+  const at = lines.findIndex((line) => line.includes('region0'));
+  const grep = (pattern) => lines.filter((line) => pattern.test(line)).join('\n');
+
+  it.each([
+    ['a grep', grep(/CXL|region/)],
+    ['a wider grep', grep(/CXL|region|System RAM|Reserved|PCI Bus/)],
+    ['its head', lines.slice(0, at + 1).join('\n')],
+    [
+      'its tail',
+      lines
+        .slice(at - 2)
+        .toSpliced(3, 1)
+        .join('\n'),
+    ],
+    ['an elision', lines.toSpliced(at + 1, 1, '...').join('\n')],
+    ['zeros', grep(/^(?!.*dax)/).replace(/\w+-\w+ :/g, '00000000-00000000 :')],
+  ])('is not shown by %s, which is not asked for again', async (_, text) => {
+    const refusal = await planTeardown((await readPaste([listing, text])).bus, 'region0').catch((error) => error);
+    expect([refusal.rule, refusal.message]).toEqual(['plan.use-unknown', expect.stringContaining('given')]);
+    expect(refusal.message).not.toContain('add /proc/iomem');
+    expect(rulesOf(await examined([listing, text]))).not.toContain('memory.no-dax');
+  });
+
+  it('is shown by all of /proc/iomem, also for a snapshot that was not taken as root', async () => {
+    const { tree, kernel } = JSON.parse(observed('7.3-firmware/truth.json'));
+    const bus = CxlBus.fromSnapshot({ version: 1, tree, facts: { kernel, missing: ['inUse'] } });
+    expect(await outcome(bus, 'region0')).toBe('plan.use-unknown');
+    await readPaste(grep(/^(?!.*(dax|region1))/), { bus });
+    expect([await outcome(bus, 'region0'), await outcome(await reopened(bus), 'region0')]).toEqual([
+      'planned',
+      'planned',
+    ]);
+  });
+
+  it('is not shown by a daxctl list that went through a filter', async () => {
+    const rules = async (command) =>
+      rulesOf(
+        await examined(
+          `# ${command}\n# cxl list\n{"region":"region0","size":4096,"resource":4096,"type":"ram","decode_state":"commit"}`,
+        ),
+      );
+    expect(await rules('daxctl list')).toContain('memory.no-dax');
+    expect(await rules('daxctl list | grep devdax')).not.toContain('memory.no-dax');
+  });
+});
