@@ -72,6 +72,7 @@ describe('the example in C', () => {
   it.each([
     ['a command', 'x->out_size = 18;', 'x->out_size = 17;'],
     ['a register', 'define(&memdev, MAILBOX, PAYLOAD_LOG2, 0);', 'define(&memdev, MAILBOX, 7, 0);'],
+    ['config space', '0x05021000', '0x05800000'],
   ])('fails the checker with a fault in %s', async (_, right, wrong) => {
     const program = join(folder, 'faulty');
     compile(cSource.replace(right, wrong), program);
