@@ -23,8 +23,10 @@ export interface QemuOptions {
   readonly binary?: string | undefined;
 }
 
-/** No guest, no network and no display. Debian's build has no qtest accelerator, so the CPU is just kept stopped. */
-const BARE = ['-accel', 'tcg', '-S', '-m', '128M', '-nodefaults', '-display', 'none', '-nic', 'none'];
+/** No guest, no network and no display. Debian's build has no qtest accelerator, so the CPU is given nothing to do. */
+const BARE = ['-accel', 'tcg', '-m', '128M', '-nodefaults', '-display', 'none', '-nic', 'none'];
+/** Firmware of nothing but HLT. Stopping the CPU with -S would stop QEMU's clock too, and no background command would end. */
+const HALTING_ROM = new Uint8Array(0x10000).fill(0xf4);
 /** By default, QEMU's processor reaches only 1 TiB. */
 const PROCESSOR = ['-cpu', 'qemu64,phys-bits=52'];
 
@@ -67,9 +69,12 @@ export class QemuMachine implements Platform, HostMemory {
       writeFileSync(mediaFile(this.#folder, device), '');
       truncateSync(mediaFile(this.#folder, device), Number(device.config.capacity + dynamicSize(device.config)));
     }
+    const rom = join(this.#folder, 'halt.rom');
+    writeFileSync(rom, HALTING_ROM);
     this.#qemu = new BareProcess(binary, [
       ...hardwareArguments(blueprint, this.#folder, abilities),
       ...BARE,
+      ...['-bios', rom],
       ...PROCESSOR,
     ]);
   }
