@@ -2,7 +2,7 @@
 
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
-import type { Files } from '../linux/files.js';
+import { type Files, MAX_RECORD_READS, RECORD_SIZE } from '../linux/files.js';
 
 /** Takes a call on each line, and answers each with a line. It mirrors `localFiles`. */
 export const FILE_SERVER = `
@@ -11,6 +11,19 @@ const kindOf = (stats) =>
   stats.isFile() ? (stats.mode & 0o444 ? 'file' : 'write-only') : stats.isSymbolicLink() ? 'link' : 'directory';
 const calls = {
   read: (path) => fs.readFileSync(path, 'latin1'),
+  readRecords(path) {
+    const [fd, record] = [fs.openSync(path, fs.constants.O_NONBLOCK), Buffer.alloc(${RECORD_SIZE})];
+    let text = '';
+    for (let reads = 0; reads < ${MAX_RECORD_READS}; reads++) {
+      try {
+        text += record.toString('latin1', 0, fs.readSync(fd, record));
+      } catch ({ code }) {
+        if (code !== 'EPIPE') break;
+      }
+    }
+    fs.closeSync(fd);
+    return text;
+  },
   write(path, text, inParts) {
     const [fd, bytes] = [fs.openSync(path, fs.constants.O_WRONLY), Buffer.from(text, 'latin1')];
     try {
@@ -21,6 +34,7 @@ const calls = {
     }
   },
   list: (path) => fs.readdirSync(path).map((name) => ({ name, kind: kindOf(fs.lstatSync(path + '/' + name)) })),
+  names: (path) => fs.readdirSync(path),
   readlink: (path) => fs.readlinkSync(path),
   realpath: (path) => fs.realpathSync.native(path),
 };
@@ -61,8 +75,10 @@ export function guestFiles(port: Socket, turn: <T>(call: () => Promise<T>) => Pr
   };
   return {
     read: (path) => call('read', path),
+    readRecords: (path) => call('readRecords', path),
     write: (path, text, inParts) => call('write', path, text, inParts),
     list: (path) => call('list', path),
+    names: (path) => call('names', path),
     readlink: (path) => call('readlink', path),
     realpath: (path) => call('realpath', path),
   };

@@ -17,8 +17,6 @@ import { checkExtents, checkPlaces, checkSpans } from './extent-rules.js';
 import type { Span } from './spans.js';
 import { describeSpan, partsOutside, partsWithin } from './spans.js';
 
-export { readExtents, readRegions };
-
 /** All of the extents, none, or these parts of them. */
 export type ExtentChoice = boolean | readonly Span[];
 

@@ -9,9 +9,8 @@ import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 import type { MemoryUse } from '../region/params.js';
 import { parseCedt } from '../tables/cedt-faults.js';
+import { orNothing } from './files.js';
 import { readWiring } from './wiring.js';
-
-const orNothing = <T>(promise: Promise<T>): Promise<T | undefined> => promise.catch(() => undefined);
 
 async function rangeOf(sysfs: Sysfs, name: string, startFile: string): Promise<Range> {
   const [start = '', size = ''] = await Promise.all(
@@ -21,7 +20,10 @@ async function rangeOf(sysfs: Sysfs, name: string, startFile: string): Promise<R
 }
 
 /** Undefined if the memdev has no endpoint, or the kernel does not say. */
-export async function readCommittedCount(sysfs: Sysfs, memdev: string): Promise<number | undefined> {
+export async function readCommittedCount(
+  sysfs: Pick<Sysfs, 'list' | 'read' | 'readlink'>,
+  memdev: string,
+): Promise<number | undefined> {
   for (const { name } of (await orNothing(sysfs.list('devices'))) ?? []) {
     if (
       !name.startsWith('endpoint') ||

@@ -1,10 +1,12 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
+import { join } from 'node:path';
 import { checkChoice, checkKeys } from '../base/arguments.js';
 import { NO_BYTES, resized } from '../base/bytes.js';
 import { CxlError, type Errno } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { SYSFS_ROOT } from '../bus/sysfs/sysfs.js';
 import type { GuardOptions } from '../fabric/guard.js';
 import { checkAllowed } from '../fabric/guard.js';
 import { nameOf } from '../mbox/catalogue.js';
@@ -17,10 +19,10 @@ import { EXCLUSIVE_FLAG } from '../mbox/user-rules.js';
 import { reserved, u16, u32, u64 } from '../wire/scalars.js';
 import { countOf, list, struct } from '../wire/struct.js';
 import { readCommittedCount } from './facts.js';
+import { localFiles } from './files.js';
 import type { HostTransport } from './host.js';
 import { hostError } from './host.js';
 import { type Native, native } from './native.js';
-import { HostSysfs } from './sysfs.js';
 
 const QUERY_COMMANDS = 0x8008ce01;
 const SEND_COMMAND = 0xc030ce02;
@@ -99,7 +101,12 @@ class IoctlTransport implements HostTransport {
   }
 
   committedDecoders(): Promise<number | undefined> {
-    return readCommittedCount(new HostSysfs(), this.name);
+    const inBus =
+      <T>(call: (path: string) => T) =>
+      (path: string) =>
+        call(join(SYSFS_ROOT, path));
+    const { list, read, readlink } = localFiles;
+    return readCommittedCount({ list: inBus(list), read: inBus(read), readlink: inBus(readlink) }, this.name);
   }
 
   close(): Promise<void> {
@@ -165,8 +172,13 @@ export async function openMemdev(memdev: string, options: MemdevOptions = {}): P
   const name = /^(?:\/dev\/cxl\/)?(mem\d+)$/.exec(memdev)?.[1];
   if (!name)
     throw new CxlError('EINVAL', 'host.memdev-name', `${quote(memdev)} is not the name of a memdev, such as mem0`);
+  return openDevice(name, options, '/');
+}
+
+/** `root` is the folder that holds `dev` and `sys`. */
+export async function openDevice(name: string, options: MemdevOptions, root: string): Promise<HostTransport> {
   const calls = await native();
-  const handle = await open(`/dev/cxl/${name}`, constants.O_RDWR).catch((cause: unknown) => {
+  const handle = await open(join(root, 'dev/cxl', name), constants.O_RDWR).catch((cause: unknown) => {
     throw hostError(
       `cannot open /dev/cxl/${name}`,
       cause,
@@ -174,15 +186,10 @@ export async function openMemdev(memdev: string, options: MemdevOptions = {}): P
     );
   });
   try {
-    return new IoctlTransport(
-      name,
-      Number(await new HostSysfs().read(`devices/${name}/payload_max`)),
-      handle,
-      calls,
-      options,
-    );
-  } catch (error) {
+    const payloadSize = Number(await localFiles.read(join(root, SYSFS_ROOT, 'devices', name, 'payload_max')));
+    return new IoctlTransport(name, payloadSize, handle, calls, options);
+  } catch (cause) {
     await handle.close();
-    throw error;
+    throw hostError(`cannot read the payload size of ${name}`, cause);
   }
 }

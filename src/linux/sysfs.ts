@@ -4,8 +4,9 @@ import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import type { Facts } from '../bus/snapshot/facts.js';
 import { SYSFS_ROOT, type Sysfs, type SysfsEntry } from '../bus/sysfs/sysfs.js';
+import type { Observed } from '../observed/observed.js';
 import { readFacts } from './facts.js';
-import { type Files, localFiles } from './files.js';
+import { type Files, filesBelow, localFiles } from './files.js';
 import { hostError } from './host.js';
 
 /** Options of {@link HostSysfs}. */
@@ -61,7 +62,16 @@ export class HostSysfs implements Sysfs {
 
   /** XOR maps from the CEDT, memory use from /proc/iomem, and speeds from the HMAT and CDATs. All need root. */
   facts(): Promise<Facts> {
-    return readFacts(this, (path) => this.#files.read(join(this.#root, path)));
+    return readFacts(this, filesBelow(this.#root, this.#files).read);
+  }
+
+  /** @internal What `takeSnapshot` keeps for the doctor. */
+  async observe(): Promise<Observed> {
+    const [{ observeHost }, { openDevice }] = await Promise.all([import('./observe.js'), import('./ioctl.js')]);
+    return observeHost(filesBelow(this.#root, this.#files), async (memdev) => {
+      if (this.#files === localFiles) return openDevice(memdev, { allow: 'read' }, this.#root);
+      throw new CxlError('EOPNOTSUPP', 'host.system-call', "a guest's devices are asked only by a program inside it");
+    });
   }
 
   async #call<T>(verb: string, path: string, work: (file: string) => Promise<T>): Promise<T> {

@@ -50,6 +50,7 @@ it('captures a tree of files, with XOR maps from the CEDT and memory use from /p
   expect(snapshot).toEqual({
     version: 1,
     tree,
+    observed: expect.any(Object),
     facts: { windowXorMaps: { 'decoder0.0': ['0x4100'] }, inUse: { region0: 'System RAM (kmem)' } },
   });
   await refused(planTeardown(CxlBus.fromSnapshot(snapshot), 'region0'), 'EBUSY', 'plan.in-use');
@@ -60,6 +61,84 @@ it('lists the facts that it may not read, and writes only when told', async () =
   expect((await sysfs.facts()).missing).toEqual(['inUse', 'xorMaps']);
   await refused(sysfs.write('devices/region0/commit', '0'), 'EROFS', 'host.read-only');
   await refused(sysfs.read('../../../proc/iomem'), 'ENOENT', 'sysfs.no-such-file');
+});
+
+describe('what a host shows besides its bus', () => {
+  const PCI = 'sys/bus/pci/devices';
+  const DAX = 'sys/devices/platform/region0/dax_region0';
+  const MEMORY = 'sys/devices/system/memory';
+
+  async function observed(files, links = {}) {
+    const { machine, bus } = await enumerated('single');
+    const config = await machine.configSpace({ segment: 0, bus: 1, device: 0, function: 0 }).readBytes(0, 4096);
+    const root = fakeRoot((await takeSnapshot(bus.sysfs)).tree, files(config));
+    for (const [path, target] of Object.entries(links)) {
+      mkdirSync(dirname(join(root, path)), { recursive: true });
+      symlinkSync(join(root, target), join(root, path));
+    }
+    const snapshot = await takeSnapshot(new HostSysfs({ root }));
+    CxlBus.fromSnapshot(snapshot);
+    return snapshot.observed;
+  }
+
+  it('has the memory devices on PCI, with or without a driver, as far as config space is shown', async () => {
+    const { pci, unread } = await observed(
+      (config) => ({
+        [`${PCI}/0000:01:00.0/class`]: '0x050210\n',
+        [`${PCI}/0000:01:00.0/config`]: config,
+        [`${PCI}/0000:02:00.0/class`]: '0x050210\n',
+        [`${PCI}/0000:02:00.0/config`]: config.subarray(0, 64),
+        [`${PCI}/0000:03:00.0/class`]: '0x020000\n',
+      }),
+      { [`${PCI}/0000:01:00.0/driver`]: 'sys/bus/pci/drivers/cxl_pci' },
+    );
+    expect(pci).toMatchObject([
+      { address: '0000:01:00.0', driver: 'cxl_pci', serial: '0x1', memCapable: true },
+      { address: '0000:02:00.0', driver: null, ranges: [] },
+    ]);
+    expect(unread).toContainEqual({
+      topic: 'pci',
+      subject: '0000:02:00.0',
+      reason: expect.stringMatching(/only root/),
+    });
+  });
+
+  it("has the kernel's messages on CXL, and says when the first are gone", async () => {
+    const records = '6,90,1500000,-;usb 1-1: new device\n3,91,2000001,-;cxl mem0: caf\\xc3\\xa9\n SUBSYSTEM=cxl\n';
+    const { log, unread } = await observed(() => ({ 'dev/kmsg': records }));
+    expect(log).toEqual([
+      { text: 'cxl mem0: café', evidence: [{ file: '/dev/kmsg', line: 2, text: '[    2.000001] cxl mem0: café' }] },
+    ]);
+    expect(unread).toContainEqual({ topic: 'log', reason: expect.stringContaining('first 90 messages') });
+  });
+
+  it('counts the online blocks of a dax device, and passes over the empty one', async () => {
+    const { dax } = await observed(
+      () => ({
+        [`${DAX}/dax0.0/size`]: '268435456\n',
+        [`${DAX}/dax0.0/mapping0/start`]: '0x1000000000\n',
+        [`${DAX}/dax0.0/mapping0/end`]: '0x100fffffff\n',
+        [`${DAX}/dax0.1/size`]: '0\n',
+        [`${MEMORY}/block_size_bytes`]: '8000000\n',
+        [`${MEMORY}/memory511/state`]: 'online\n',
+        [`${MEMORY}/memory512/state`]: 'online\n',
+        [`${MEMORY}/memory513/state`]: 'offline\n',
+      }),
+      {
+        'sys/bus/dax/devices/dax0.0': `${DAX}/dax0.0`,
+        'sys/bus/dax/devices/dax0.1': `${DAX}/dax0.1`,
+        [`${DAX}/dax0.0/driver`]: 'sys/bus/dax/drivers/kmem',
+      },
+    );
+    expect(dax).toMatchObject([
+      { name: 'dax0.0', region: 'region0', mode: 'system-ram', onlineBlocks: 1, totalBlocks: 2 },
+    ]);
+  });
+
+  it('gives a reason for each thing that it could not read', async () => {
+    const { unread } = await observed(() => ({ 'proc/iomem': '00000000-00000000 : System RAM\n' }));
+    expect(unread.map(({ topic }) => topic)).toEqual(['log', 'health', 'pci', 'iomem', 'events', 'poison']);
+  });
 });
 
 it('says when there is no bus, and refuses names that are paths', async () => {
