@@ -56,6 +56,9 @@ const page: Options = {
   target: 'es2022',
   minify: true,
   esbuildPlugins: [withoutUnused],
+  esbuildOptions(options) {
+    options.alias = { 'entities/decode': './src/view/page/entities.ts' };
+  },
   noExternal: [/./],
 };
 

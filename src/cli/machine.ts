@@ -2,7 +2,6 @@
 
 import { CxlError } from '../base/error.js';
 import { listOf, toJson } from '../base/format.js';
-import { checkLength } from '../base/text.js';
 import { CxlBus } from '../bus/bus.js';
 import { assumptionsOf } from '../bus/knowledge.js';
 import type { Assumption } from '../bus/snapshot/facts.js';
@@ -32,8 +31,8 @@ export interface Machine {
   readonly fresh?: () => Platform;
   readonly topology?: Topology;
   readonly paste?: Paste;
-  /** The files that `paste` was read from. */
-  readonly pasted?: readonly Uint8Array[];
+  /** The files that `paste` was read from, or for a page of long ones a snapshot of it. */
+  readonly pasted?: readonly Uint8Array[] | undefined;
   /** On a real host, a model of how it is now. */
   bus(): Promise<CxlBus>;
   open(device: string, options: MemdevOptions): Promise<CheckTarget>;
@@ -92,25 +91,20 @@ async function withPaste(
   const { from = [], emulate, qemu, snapshot, kernel } = options;
   if ([...from, emulate, qemu, snapshot].filter((each) => each === '-').length > 1)
     throw new UsageError('standard input can be read only once');
-  const [{ readPaste }, { MAX_PASTE_BYTES }] = await Promise.all([
-    import('../intake/paste.js'),
-    import('../intake/observe.js'),
-  ]);
-  const inputs: Uint8Array[] = [];
-  for (const file of from) {
-    inputs.push(await readInput(file, MAX_PASTE_BYTES));
-    checkLength(
-      inputs.reduce((total, { length }) => total + length, 0),
-      MAX_PASTE_BYTES,
-      'the input',
-    );
+  const { readPasteFiles } = await import('./paste-files.js');
+  if ((emulate ?? qemu ?? snapshot) === undefined) {
+    const { paste, files } = await readPasteFiles(from, { kernel });
+    const asSnapshot = async (): Promise<Uint8Array[]> => [
+      new TextEncoder().encode(toJson(await takeSnapshot(paste.bus.sysfs))),
+    ];
+    return work({ ...modelled(paste.bus), paste, pasted: files ?? (options.drawing ? await asSnapshot() : []) });
   }
-  if ((emulate ?? qemu ?? snapshot) !== undefined)
-    return withMachine({ ...options, from: undefined }, async (machine) =>
-      work({ ...machine, pasted: inputs, paste: await readPaste(inputs, { bus: await machine.bus() }) }),
-    );
-  const paste = await readPaste(inputs, { kernel });
-  return work({ ...modelled(paste.bus), paste, pasted: inputs });
+  return withMachine({ ...options, from: undefined }, async (machine) => {
+    const bus = await machine.bus();
+    const { paste, files } = await readPasteFiles(from, { bus });
+    // Without the files, only a snapshot of the bus still has what they said.
+    return work({ ...(files || !options.drawing ? machine : modelled(bus)), paste, pasted: files });
+  });
 }
 
 /** Says on standard error what an answer about a paste rests on. */

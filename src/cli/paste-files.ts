@@ -3,9 +3,11 @@
 import { createReadStream } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { concat } from '../base/bytes.js';
 import { checkLength } from '../base/text.js';
-import type { PasteFile, PasteFolder } from '../intake/unwrap/inputs.js';
-import { MAX_STREAMED_BYTES } from '../intake/unwrap/limits.js';
+import { type Paste, type PasteOptions, readPaste } from '../intake/paste.js';
+import type { PasteFile, PasteInput } from '../intake/unwrap/inputs.js';
+import { MAX_STREAMED_BYTES, MAX_WHOLE_BYTES } from '../intake/unwrap/limits.js';
 import { hostError } from '../linux/host.js';
 
 async function* streamOf(path: string, name: string): AsyncGenerator<Uint8Array> {
@@ -28,12 +30,36 @@ async function* filesIn(root: string, folder = ''): AsyncGenerator<PasteFile> {
   }
 }
 
-export async function pasteAt(path: string): Promise<PasteFile | PasteFolder> {
-  if (path === '-') return { name: 'standard input', contents: streamOf(path, 'standard input') };
+async function isFolder(path: string): Promise<boolean> {
   const found = await stat(path).catch((error: unknown) => {
     throw hostError(`cannot read ${path}`, error);
   });
-  if (found.isDirectory()) return { name: path, files: filesIn(path) };
-  checkLength(found.size, MAX_STREAMED_BYTES, path);
-  return { name: path, contents: streamOf(path, path) };
+  if (found.isFile()) checkLength(found.size, MAX_STREAMED_BYTES, path);
+  return found.isDirectory();
+}
+
+/** `files` are their bytes, unless one is a folder or they are too long to be held. */
+export async function readPasteFiles(
+  paths: readonly string[],
+  options: PasteOptions,
+): Promise<{ paste: Paste; files: Uint8Array[] | undefined }> {
+  const copies: Uint8Array[][] = [];
+  let room = MAX_WHOLE_BYTES;
+  async function* copied(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    const copy: Uint8Array[] = [];
+    copies.push(copy);
+    for await (const chunk of source) {
+      room -= chunk.length;
+      if (room >= 0) copy.push(chunk);
+      yield chunk;
+    }
+  }
+  const inputs: PasteInput[] = [];
+  for (const path of paths) {
+    const name = path === '-' ? 'standard input' : path;
+    if (path !== '-' && (await isFolder(path))) inputs.push({ name, files: filesIn(path) });
+    else inputs.push({ name, contents: copied(streamOf(path, name)) });
+  }
+  const paste = await readPaste(inputs, options);
+  return { paste, files: room >= 0 && copies.length === paths.length ? copies.map(concat) : undefined };
 }

@@ -28,7 +28,7 @@ export async function readDump(contents: Uint8Array): Promise<DumpSection[]> {
   }
   const unwrapper = new Unwrapper({ maxWhole: MAX_DUMP_BYTES, isBinary: (head) => asText(head) === undefined });
   const sections: DumpSection[][] = [];
-  for (const item of await unwrapper.open(contents)) {
+  for (const item of (await unwrapper.open(contents)).items) {
     try {
       sections.push(sectionsOf(item));
     } catch (error) {

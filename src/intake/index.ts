@@ -4,3 +4,4 @@
 export type { PastedEvent } from '../observed/observed.js';
 export type { PasteKind } from './claims.js';
 export { Paste, type PasteOptions, readPaste } from './paste.js';
+export type { PasteContents, PasteFile, PasteFolder, PasteInput } from './unwrap/inputs.js';

@@ -1,13 +1,11 @@
-// Takes the marks of mail, Markdown and terminals off a paste, and finds the commands in it.
+// Makes of an unwrapped text the page that the readers get, and finds the commands in it.
 
 import { parse } from 'shell-quote';
-import { CxlError } from '../base/error.js';
-import { linesOf } from '../base/text.js';
 import { type Evidence, excerpt } from '../observed/observed.js';
 import type { Observations, Page, TypedCommand } from './observations.js';
+import { type Line, textOf } from './unwrap/line.js';
 
 const MAX_LINE = 4096;
-const MAX_LINES = 2_000_000;
 const MAX_OUTPUT_LINES = 400;
 const PROMPT =
   /^[\s`]*(?:(?:\[[^\]]{0,80}\] ?|[^\s$#%]{0,80}(?: [^\s$#%]{1,80})? ?)[$#%❯➜] ?)?\s*(?:sudo )?(?:[\w./~-]{0,80}\/)?(?=(?:cxl|daxctl) +[a-z][a-z-]{2,24}(?: |`|$))/;
@@ -51,37 +49,44 @@ function commandAt(
   return { command: { words, output: lines.slice(next, end).join('\n'), isFiltered: /[|>]/.test(typed) }, next };
 }
 
-export function pageOf(raw: string, input: number, seen: Observations): Page {
-  const text = raw
-    .replace(/[^\P{Cc}\s]\[[0-9;?]{0,20}[a-zA-Z]/gu, '')
-    .replace(/[\u00a0\u200b]/g, ' ')
-    .replace(/[“”]/g, '"')
-    .replace(/^(?:[ \t]{0,8}>){1,16} ?/gm, '')
-    .replace(/^[ \t]{0,16}(?:```|~~~)\w{0,16}[ \t]{0,16}$/gm, '```');
-  const lines: string[] = [];
-  for (const [line, number] of linesOf(text)) {
-    if (number > MAX_LINES)
-      throw new CxlError('EFBIG', 'input.too-large', `the input has more than ${MAX_LINES} lines`);
-    lines.push(line.length > MAX_LINE ? '' : line);
-  }
-  const place = (index: number): Evidence => ({ input, line: index + 1, text: excerpt(lines[index] ?? '') });
+interface Where {
+  /** Which of the inputs it is, or is in. */
+  readonly input: number;
+  readonly file: string | undefined;
+  /** Among all pages. One input may hold several. */
+  readonly number: number;
+}
+
+/** `isUsed` says whether anything on it became evidence. */
+export function pageOf(given: readonly Line[], where: Where, seen: Observations): Page & { readonly isUsed: boolean } {
+  const lines = given.map(({ text }) => (text.length > MAX_LINE ? '' : text));
+  let isUsed = false;
+  const place = (index: number): Evidence => {
+    isUsed = true;
+    const { file = where.file, number = 1, text = '' } = given[index] ?? {};
+    return { input: where.input, ...(file !== undefined && { file }), line: number, text: excerpt(text) };
+  };
   let [epoch, untyped] = [0, 0];
   const epochs = lines.map((_, index) => {
     if (index < untyped) return epoch;
     const { command, next } = commandAt(lines, index);
     untyped = next;
-    if (command) seen.facts.commands.push({ ...command, evidence: [place(index)] });
-    if (command && CHANGES.test(command.words[1] ?? '')) epoch++;
+    if (!command) return epoch;
+    seen.kinds.add('command');
+    seen.facts.commands.push({ ...command, evidence: [place(index)] });
+    if (CHANGES.test(command.words[1] ?? '')) epoch++;
     return epoch;
   });
-  if (seen.facts.commands.length > 0) seen.kinds.add('command');
   return {
-    text,
+    text: textOf(given),
     lines,
     place,
     source(kind, line) {
       seen.kinds.add(kind);
-      return { kind, input, epoch: epochs[line] ?? epoch, evidence: place(line) };
+      return { kind, input: where.number, epoch: epochs[line] ?? epoch, evidence: place(line) };
+    },
+    get isUsed() {
+      return isUsed;
     },
   };
 }

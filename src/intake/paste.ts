@@ -1,11 +1,8 @@
 // One machine, from any number of pastes.
 
 import { checkKeys } from '../base/arguments.js';
-import { isBytes } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
-import type { FileContents } from '../base/text.js';
 import { CxlBus, checkBus } from '../bus/bus.js';
-import { FULL_LISTING } from '../bus/knowledge.js';
 import { addShownUse } from '../bus/shown-use.js';
 import { checkSnapshot } from '../bus/snapshot/snapshot.js';
 import type { FindingOrNote } from '../diagnosis/finding.js';
@@ -23,6 +20,7 @@ import type { Observations } from './observations.js';
 import { observe } from './observe.js';
 import { QemuBus } from './qemu-bus.js';
 import { toSnapshot } from './to-snapshot.js';
+import type { PasteInput } from './unwrap/inputs.js';
 
 /** Options of `readPaste`. */
 export interface PasteOptions {
@@ -92,23 +90,16 @@ async function busOf(seen: Observations, { kernel, bus }: PasteOptions): Promise
 
 /**
  * Reads what people paste: `cxl list`, `daxctl list`, sysfs lines, `lspci -vvv`, the kernel's log and traces, /proc/iomem,
- * a CEDT or SRAT, and a QEMU command. Each input may hold several of them, and be damaged.
+ * a CEDT or SRAT, and a QEMU command. Each input may hold several of them, and be damaged. It may be wrapped, quoted,
+ * mailed or packed, and a log of any length may come as a stream.
  */
 export async function readPaste(
-  inputs: FileContents | readonly FileContents[],
+  inputs: PasteInput | readonly PasteInput[],
   options: PasteOptions = {},
 ): Promise<Paste> {
   checkKeys(options, 'the options', ['kernel', 'bus']);
   if (options.bus !== undefined) checkBus(options.bus);
-  const seen = await observe(
-    typeof inputs === 'string' || isBytes(inputs) || !Array.isArray(inputs) ? [inputs as FileContents] : inputs,
-  );
-  if (seen.kinds.size === 0 && seen.facts.flaws.length === 0)
-    throw new CxlError(
-      'EINVAL',
-      'paste.unknown',
-      `the input has nothing about CXL that is known here. Give the output of: ${FULL_LISTING}. For a hex dump, use cxl-core decode.`,
-    );
+  const seen = await observe(Array.isArray(inputs) ? inputs : [inputs]);
   const bus = await busOf(seen, options);
   addContradictions(seen, bus);
   const { observed } = seen;

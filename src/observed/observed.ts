@@ -117,6 +117,7 @@ export interface Mention extends Sourced {
 export const FLAW_KINDS = [
   'damaged',
   'nothing-found',
+  'sifted',
   'repaired',
   'hidden-addresses',
   'contradiction',

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { observe } from '../../src/intake/observe.js';
 
-const wordsIn = async (text) => (await observe([text])).commands.map(({ words }) => words);
+const wordsIn = async (text) => (await observe([text])).facts.commands.map(({ words }) => words);
 
 it('joins the lines of a command at their backslashes', async () =>
   expect(await wordsIn('$ cxl create-region \\\n -d decoder0.0 \\\n mem0\n$ cxl list')).toEqual([

@@ -1,8 +1,7 @@
 // The files of a tarball or a folder, and which of them matter. Nothing is written, and no link is followed.
 
 import { toLatin1 } from '../../base/bytes.js';
-import { CxlError } from '../../base/error.js';
-import { type Chunks, chunksFrom, through } from './streams.js';
+import { type Chunks, chunksFrom, through, tolerant } from './streams.js';
 
 export const isTar = (head: Uint8Array): boolean => toLatin1(head.subarray(257, 262)) === 'ustar';
 
@@ -17,17 +16,10 @@ export interface Member {
 /** Ends early where the archive is cut off or damaged, and then calls `onDamage`. */
 export async function* membersOf(source: Chunks, onDamage: () => void): AsyncGenerator<Member> {
   const { createTarDecoder } = await import('modern-tar');
-  async function* tolerant<T>(items: AsyncIterable<T>): AsyncGenerator<T> {
-    try {
-      yield* items;
-    } catch (error) {
-      if (error instanceof CxlError) throw error;
-      onDamage();
-    }
-  }
-  for await (const { header, body } of tolerant(through(source, createTarDecoder({ strict: true })))) {
+  const entries = tolerant(source, (bytes) => through(bytes, createTarDecoder({ strict: true })), onDamage);
+  for await (const { header, body } of entries) {
     const { name: path, size, type } = header;
-    yield { path, size, chunks: type === 'file' ? tolerant(chunksFrom(body)) : undefined };
+    yield { path, size, chunks: type === 'file' ? tolerant(source, () => chunksFrom(body), onDamage) : undefined };
     if (!body.locked) await body.cancel().catch(() => {});
   }
 }

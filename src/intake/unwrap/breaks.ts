@@ -13,6 +13,7 @@ const NEARLY_FULL = 0.75;
 const NEAR = 6;
 
 const FLAGS = /^\s+(?:[A-Z]\w*(?: \w+){0,3}:[ \t]|[\w/]+[+-] )/;
+const FIELD = /^\s*[A-Z][\w ()^]{1,40} : [\dA-F"]/;
 const ARGUMENTS = /^(?:\s*(?:-[\w=.-]+|(?:mem|region|decoder|dax|port|endpoint)[\d.]+|\d\w*|p?mem|ram|\\)(?= |$))+\s*$/;
 const QEMU_ARGUMENTS = /^\s*(?:\\\s*$|\S*[,=]|[^A-Z]*\s-\w)/;
 /** Prose, an ellipsis, a signature, or the next line of a script. */
@@ -21,9 +22,11 @@ const OTHER_TEXT =
 const EVENT = /\bcxl_\w+: (?:memdev|device)=/;
 
 /** Undefined for what may be the rest of the line above. */
-export const byShape = ({ text, isLogged }: Line): Shape | undefined =>
-  shapeOf(hasCodes(text) ? plainText(text) : text) ??
-  (isLogged ? 'logged' : text.startsWith('\t') || FLAGS.test(text) ? 'detail' : undefined);
+export function byShape({ text, isLogged }: Line): Shape | undefined {
+  const shape = shapeOf(hasCodes(text) ? plainText(text) : text);
+  if (shape || isLogged) return shape ?? 'logged';
+  return text.startsWith('\t') || FLAGS.test(text) ? 'detail' : FIELD.test(text) ? 'field' : undefined;
+}
 
 export interface Break {
   /** Of the line that the pieces belong to. */

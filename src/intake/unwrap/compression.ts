@@ -1,8 +1,8 @@
 // Unpacks gzip and xz, and tells the formats that are not unpacked here.
 
 import { toLatin1 } from '../../base/bytes.js';
-import { CxlError, messageOf } from '../../base/error.js';
-import { type Chunks, chunksFrom, through } from './streams.js';
+import { messageOf } from '../../base/error.js';
+import { type Chunks, through, tolerant } from './streams.js';
 
 const startsWith = (head: Uint8Array, magic: string): boolean => toLatin1(head.subarray(0, magic.length)) === magic;
 
@@ -26,32 +26,18 @@ const CLOSED = [
 export const closedFormatOf = (head: Uint8Array): string | undefined =>
   CLOSED.find(({ magic }) => startsWith(head, magic))?.what;
 
-async function* fromXz(source: Chunks): Chunks {
-  const { XzReadableStream } = await import('xz-decompress');
-  const iterator = source[Symbol.asyncIterator]();
-  const input = new ReadableStream<Uint8Array>({
-    async pull(controller) {
-      const next = await iterator.next();
-      if (next.done) controller.close();
-      else controller.enqueue(next.value);
-    },
-    cancel: async () => void (await iterator.return?.()),
-  });
-  yield* chunksFrom(new XzReadableStream(input));
-}
+const fromGzip = (source: Chunks): Chunks => through<Uint8Array>(source, new DecompressionStream('gzip'));
 
 /** Of a file that is `cut`, what came out is right. Of one that is `corrupt`, any of it may be wrong. */
 export type Damage = 'cut' | 'corrupt';
 
 /** zlib's Z_BUF_ERROR and xz's XZ_BUF_ERROR, and what browsers say instead. */
-const ENDS_EARLY = /unexpected end|truncated|code 10$/i;
+const ENDS_EARLY = /unexpected end|truncated|code 8$/i;
 
 /** Ends early where the data is damaged, and then calls `onDamage`. */
 export async function* unpacked(source: Chunks, compression: Compression, onDamage: (how: Damage) => void): Chunks {
-  try {
-    yield* compression === 'xz' ? fromXz(source) : through<Uint8Array>(source, new DecompressionStream('gzip'));
-  } catch (error) {
-    if (error instanceof CxlError) throw error;
-    onDamage(ENDS_EARLY.test(`${Object(error).cause} ${messageOf(error)}`) ? 'cut' : 'corrupt');
-  }
+  const decode = compression === 'xz' ? (await import('./xz.js')).fromXz : fromGzip;
+  yield* tolerant(source, decode, (error) =>
+    onDamage(ENDS_EARLY.test(`${Object(error).cause} ${messageOf(error)}`) ? 'cut' : 'corrupt'),
+  );
 }

@@ -7,7 +7,11 @@ import { type Line, LOST, paragraphsOf } from './line.js';
 const MARK = /(?<=\w)(?:>|…|\.\.\.)$/;
 const MIN_WIDTH = 60;
 
-const formOf = ({ text }: Line): string => text.replace(/[\da-f]/g, '0');
+const formOf = ({ text }: Line): string =>
+  text
+    .slice(0, MIN_WIDTH)
+    .replace(/^\[.*?\]/, '')
+    .replace(/\S/g, '.');
 
 /** Lines of one form are equally long by nature. Lines of several are not, least of all the longest. */
 function cutIn(paragraph: readonly Line[]): Line[] {

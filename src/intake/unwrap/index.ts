@@ -55,12 +55,12 @@ export class Unwrapper {
 
   constructor(readonly options: Options = { maxWhole: MAX_WHOLE_BYTES, isBinary }) {}
 
-  async open(given: PasteInput): Promise<Item[]> {
+  async open(given: PasteInput): Promise<{ name: string | undefined; items: Item[] }> {
     const input = checkedInput(given);
     const origin = { file: input.name, isMember: false, layers: [], isCut: () => false };
-    return 'files' in input
-      ? this.#members(filesOf(input), 'folder', origin)
-      : this.#any(bytesOf(input.contents), origin);
+    const items =
+      'files' in input ? this.#members(filesOf(input), 'folder', origin) : this.#any(bytesOf(input.contents), origin);
+    return { name: input.name, items: await items };
   }
 
   async #any(source: Chunks, origin: Origin): Promise<Item[]> {
@@ -87,7 +87,7 @@ export class Unwrapper {
     const layers = [...origin.layers, compression];
     const items = await this.#any(source, { ...origin, layers, isCut: () => damage !== undefined });
     if (damage === 'corrupt' && !origin.isCut())
-      return [{ ...at(origin), kind: 'damaged', problem: `is damaged ${compression}, and none of it is used` }];
+      return [{ ...at(origin), kind: 'damaged', problem: `does not unpack as ${compression}, and none of it is used` }];
     const isSaid = items.some(({ kind, file }) => kind === 'damaged' && file === origin.file);
     return damage && !isSaid ? [...items, cutOff(origin)] : items;
   }

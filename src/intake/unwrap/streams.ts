@@ -62,32 +62,38 @@ export async function collect(source: Chunks, limit: number, what: string): Prom
 }
 
 /** Passes bytes through a transform, and writes each piece only once the one before is taken. */
-export async function* through<T>(
+export function through<T>(
   source: Chunks,
   { readable, writable }: { readable: ReadableStream<T>; writable: WritableStream },
-): AsyncGenerator<T> {
+): AsyncIterable<T> {
   const writer = writable.getWriter();
-  let failure: { readonly error: unknown } | undefined;
   const feed = async (): Promise<void> => {
-    try {
-      for await (const chunk of source)
-        if (
-          await writer.write(chunk).then(
-            () => false,
-            () => true,
-          )
-        )
-          return;
-    } catch (error) {
-      failure = { error };
-    }
-    await writer.close().catch(() => {});
+    for await (const chunk of source) await writer.write(chunk);
+    await writer.close();
   };
-  void feed();
-  try {
-    yield* chunksFrom(readable);
-  } catch (error) {
-    failure ??= { error };
+  // Whatever stops the writing also shows on the other side.
+  feed().catch((error: unknown) => writer.abort(error).catch(() => {}));
+  return chunksFrom(readable);
+}
+
+/** Ends early where `decode` fails, and calls `onDamage`. A failure of the source itself is passed on. */
+export async function* tolerant<S, T>(
+  source: AsyncIterable<S>,
+  decode: (source: AsyncIterable<S>) => AsyncIterable<T>,
+  onDamage: (error: unknown) => void,
+): AsyncGenerator<T> {
+  const failures: unknown[] = [];
+  async function* watched(): AsyncGenerator<S> {
+    try {
+      yield* source;
+    } catch (error) {
+      failures.push(error);
+    }
   }
-  if (failure) throw failure.error;
+  try {
+    yield* decode(watched());
+  } catch (error) {
+    onDamage(error);
+  }
+  if (failures.length > 0) throw failures[0];
 }
