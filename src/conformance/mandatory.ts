@@ -16,8 +16,23 @@ export const FOR_PERSISTENT = {
   poison: [c.getPoisonList, c.getScanMediaCapabilities, c.scanMedia, c.getScanMediaResults],
 } satisfies Record<string, Command[]>;
 
+const FOR_FABRIC_DEVICES = Array.from({ length: 0x15 }, (_, index) => 0x4900 + index);
+
 /** They serve MCTP and fabrics. */
-export const PROHIBITED_OPCODES = [0x1, 0x2, 0x3, 0x4, 0x104, 0x105, 0x106, 0x107, 0x108, 0x109, 0x10a];
+export const PROHIBITED_OPCODES = [
+  0x1,
+  0x2,
+  0x3,
+  0x4,
+  0x104,
+  0x105,
+  0x106,
+  0x107,
+  0x108,
+  0x109,
+  0x10a,
+  ...FOR_FABRIC_DEVICES,
+];
 
 export const isAmong = (groups: Record<string, Command[]>, command: Command): boolean =>
   Object.values(groups).some((group) => group.includes(command));

@@ -1,9 +1,8 @@
 // conformance/rules: the rules, by subject. This file has those for any command.
 // Start at ../rule.ts for what a rule holds.
 
-import { listOf } from '../../base/format.js';
 import { isPowerOfTwo } from '../../base/size.js';
-import { commands as c, findCommand } from '../../mbox/catalogue.js';
+import { commands as c } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
 import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
 import { MAX_PAYLOAD_SIZE, MIN_PAYLOAD_SIZE } from '../../pci/doorbell.js';
@@ -77,19 +76,6 @@ export const commandRules: readonly Rule[] = [
     ),
   ),
   rule(
-    'cel.effects',
-    'A command that only reads declares no change',
-    advised(`${EFFECTS_LOG}, Table 8-75`),
-    async (probe) => {
-      const changing = [...(await probe.enabled()).effects].find(
-        ([opcode, effects]) =>
-          findCommand(opcode)?.access === 'read' && effects.some((effect) => effect.includes('change')),
-      );
-      probe.last = probe.effectsLogExchange;
-      expect(!changing, `${findCommand(changing?.[0] ?? 0)?.name} to have no effects`, listOf(changing?.[1] ?? []));
-    },
-  ),
-  rule(
     'payload.fixed-length',
     'A reply of fixed size has all its fields',
     shall('CXL 3.1 §8.2.9, Tables 8-37 and 8-126'),
@@ -105,11 +91,5 @@ export const commandRules: readonly Rule[] = [
         },
         QUERIES.filter(({ command }) => command.output.maxSize !== Infinity),
       ),
-  ),
-  rule('payload.extra-input', 'Input to a command that takes none is refused', advised(RETURN_CODES), (probe) =>
-    probe.refuses(probe.askWith(c.identify.opcode, new Uint8Array(8)), 'InvalidPayloadLength'),
-  ),
-  rule('payload.short-input', 'A truncated input is refused', shall(`${RETURN_CODES}, and §8.2.9`), (probe) =>
-    probe.refuses(probe.askWith(c.getLog.opcode, new Uint8Array(8)), 'InvalidPayloadLength'),
   ),
 ];

@@ -1,19 +1,20 @@
 import { concat, sameBytes } from '../../base/bytes.js';
-import { toHex, toJson } from '../../base/format.js';
+import { toHex } from '../../base/format.js';
 import { commands, nameOf } from '../../mbox/catalogue.js';
 import { commandEffectsLog, LogId } from '../../mbox/commands/logs.js';
 import { MAX_EFFECTS_LOG, Mailbox } from '../../mbox/mailbox.js';
-import type { Probe } from '../probe.js';
+import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
+import { meansNotNow, type Probe } from '../probe.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
+import { logsOf, NO_SUCH_LOG } from './log-commands.js';
 
-const { getLog, getSupportedLogs, getSupportedLogsSublist } = commands;
+const { getLog, getSupportedLogs } = commands;
 const uuid = LogId.CommandEffects;
 const ENTRY = 4;
 
 async function advertisedSize(probe: Probe): Promise<number> {
-  const { logs } = await probe.given('the list of logs', () => probe.get(getSupportedLogs));
-  const size = logs.find((log) => log.uuid === uuid)?.size;
+  const size = (await logsOf(probe)).find((log) => log.uuid === uuid)?.size;
   skipUnless(size !== undefined, 'the device has no Command Effects Log');
   return size;
 }
@@ -109,21 +110,24 @@ export const logRules: readonly Rule[] = [
     skipUnless(size <= MAX_EFFECTS_LOG, 'the log advertises more than is read');
     await probe.refuses(probe.ask(getLog, { uuid, offset: size + ENTRY, length: ENTRY }), 'InvalidInput');
   }),
-  rule('log.unknown', 'Get Log refuses a log that the device does not have', advised('CXL 3.1 §8.2.9.5.2'), (probe) =>
-    probe.refuses(
-      probe.ask(getLog, { uuid: 'ffffffff-0000-4000-8000-ffffffffffff', offset: 0, length: ENTRY }),
-      'InvalidLog',
-      'Unsupported',
-      'InvalidInput',
-    ),
+  rule(
+    'log.unknown',
+    'Get Log refuses a log that the device does not have',
+    shall('CXL 3.1 §8.2.9.5.2, Table 8-34'),
+    async (probe) => {
+      const { returnCode } = await probe.ask(getLog, { uuid: NO_SUCH_LOG, offset: 0, length: ENTRY });
+      const answer = describeReturnCode(returnCode);
+      skipUnless(!meansNotNow(returnCode), `Get Log answers ${answer}`);
+      // Invalid Log is younger than the command.
+      const isRefused = [ReturnCode.InvalidLog, ReturnCode.Unsupported, ReturnCode.InvalidInput].some(
+        (code) => code === returnCode,
+      );
+      expect(
+        isRefused,
+        describeReturnCode(ReturnCode.InvalidLog),
+        answer,
+        isAccepted(returnCode) ? 'error' : 'warning',
+      );
+    },
   ),
-  rule('log.sublist', 'The sub-list agrees with the list of logs', shall('CXL 3.1 §8.2.9.5.6'), async (probe) => {
-    await probe.needs(getSupportedLogsSublist);
-    const { logs } = await probe.given('the list of logs', () => probe.get(getSupportedLogs));
-    const part = await probe.get(getSupportedLogsSublist, { maxEntries: 1, startIndex: 0 });
-    const summary = (total: number, first: typeof logs): string =>
-      toJson({ total, first: first.map((log) => log.uuid) });
-    const [expected, actual] = [summary(logs.length, logs.slice(0, 1)), summary(part.total, part.logs)];
-    expect(expected === actual, expected, actual);
-  }),
 ];

@@ -7,21 +7,36 @@ import { featureEntry } from '../../mbox/commands/features.js';
 import { LogId } from '../../mbox/commands/logs.js';
 import { POISON_LINE } from '../../mbox/commands/poison.js';
 import type { MailboxReply } from '../../mbox/transport.js';
-import { type Exchange, isHostRefusal } from '../link.js';
+import { isHostRefusal } from '../blame.js';
 import type { Probe } from '../probe.js';
-import { Failure, Skip, skipUnless } from '../verdict.js';
+import { Skip, skipUnless } from '../verdict.js';
 import { persistentRange } from './media.js';
+import { judgeEach } from './steps.js';
 
 export interface Query {
   readonly command: Command;
   /** Throws `Skip` if the device has nothing to ask about. */
-  ask(probe: Probe): Promise<MailboxReply>;
+  inputFor(probe: Probe): unknown;
 }
 
 const query = <In>(command: Command<In, unknown>, inputFor: (probe: Probe) => In | Promise<In>): Query => ({
   command,
-  ask: async (probe) => probe.ask(command, await inputFor(probe)),
+  inputFor,
 });
+
+const ask = async (probe: Probe, { command, inputFor }: Query): Promise<MailboxReply> =>
+  probe.ask(command, await inputFor(probe));
+
+/** False if `work` had nothing to ask about, or the host kept its request from the device. */
+export async function unlessBarred(work: () => Promise<void>): Promise<boolean> {
+  try {
+    await work();
+    return true;
+  } catch (error) {
+    if (error instanceof Skip || (error instanceof CxlError && isHostRefusal(error))) return false;
+    throw error;
+  }
+}
 
 const uuid = LogId.CommandEffects;
 const ONE_FEATURE = { length: c.getSupportedFeatures.output.size + featureEntry.size, startIndex: 0 };
@@ -54,6 +69,7 @@ export const QUERIES: readonly Query[] = [
   query(c.getPoisonList, firstLine),
   query(c.getScanMediaCapabilities, firstLine),
   query(c.getDynamicCapacityConfig, () => ({ maxRegions: 1, startIndex: 0 })),
+  query(c.getDynamicCapacityExtents, () => ({ maxExtents: 1, startIndex: 0 })),
 ];
 
 /** Judges the answer to each listed, or each unlisted, query that the host lets through. A warning hides no error. */
@@ -65,19 +81,10 @@ export async function forEachQuery(
 ): Promise<void> {
   const enabled = await probe.enabled();
   let asked = 0;
-  let doubt: { warning: Failure; evidence: Exchange | undefined } | undefined;
-  for (const { command, ask } of queries.filter(({ command }) => enabled.lists(command) === listed)) {
-    try {
-      await judge(command, await ask(probe));
-      asked++;
-    } catch (error) {
-      if (error instanceof Failure && error.severity === 'warning') doubt ??= { warning: error, evidence: probe.last };
-      else if (!(error instanceof Skip || (error instanceof CxlError && isHostRefusal(error)))) throw error;
-    }
-  }
-  if (doubt) {
-    probe.last = doubt.evidence;
-    throw doubt.warning;
-  }
+  const chosen = queries.filter(({ command }) => enabled.lists(command) === listed);
+  await judgeEach(probe, chosen, async (query) => {
+    const wasAsked = await unlessBarred(async () => judge(query.command, await ask(probe, query)));
+    if (wasAsked) asked++;
+  });
   skipUnless(asked > 0, `there is no ${listed ? 'listed' : 'unlisted'} query that can be sent`);
 }

@@ -1,0 +1,162 @@
+// Makes a device log events on demand, since its logs are empty on a good day.
+import { sameBytes } from '../../base/bytes.js';
+import { listOf } from '../../base/format.js';
+import { commands } from '../../mbox/catalogue.js';
+import { type EventRecord, eventRecord } from '../../mbox/commands/event-record.js';
+import type { EventLogName } from '../../mbox/commands/events.js';
+import { POISON_LINE } from '../../mbox/commands/poison.js';
+import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
+import type { Restore } from '../link.js';
+import type { Probe } from '../probe.js';
+import { expect, Skip, skipUnless } from '../verdict.js';
+import { AlertBench } from './alert-bench.js';
+import { persistentRange } from './media.js';
+
+const { getEventRecords, clearEventRecords, injectPoison, clearPoison } = commands;
+const MAX_PAGES = 0x10000;
+/** So many handles fit the smallest mailbox. */
+const HANDLES_A_CLEAR = 125;
+
+/** A way to add records to one log. */
+export interface EventSource {
+  readonly log: EventLogName;
+  /** How many records each `emit` adds. */
+  readonly yields: number;
+  emit(): Promise<void>;
+}
+
+interface Cause extends Omit<EventSource, 'yields'> {
+  readonly restores: readonly Restore[];
+}
+
+export const recordsOf = async (probe: Probe, log: EventLogName): Promise<readonly EventRecord[]> =>
+  (await probe.get(getEventRecords, { log })).records;
+
+export const handlesOf = (records: readonly EventRecord[]): number[] => records.map(({ handle }) => handle);
+
+export const describeRecords = (records: readonly EventRecord[]): string =>
+  records.length > 0 ? `the records ${listOf(handlesOf(records))}` : 'no record';
+
+export function startsWith(records: readonly EventRecord[], first: readonly EventRecord[]): boolean {
+  return first.every((record, index) => {
+    const other = records[index];
+    return other && sameBytes(eventRecord.encode(record), eventRecord.encode(other));
+  });
+}
+
+/** Reads and clears a log to its end, as a driver does. */
+export async function drain(probe: Probe, log: EventLogName): Promise<EventRecord[]> {
+  const drained: EventRecord[] = [];
+  let cleared: readonly EventRecord[] = [];
+  for (let page = 0; page < MAX_PAGES; page++) {
+    const records = (await recordsOf(probe, log)).slice(0, HANDLES_A_CLEAR);
+    if (records.length === 0) return drained;
+    expect(
+      page === 0 || !startsWith(records, cleared.slice(0, 1)),
+      'a cleared record to be gone',
+      describeRecords(records),
+      'error',
+    );
+    await probe.bytes(clearEventRecords, { log, flags: [], handles: handlesOf(records) });
+    cleared = records;
+    if (drained.push(...records) > MAX_PAGES) break;
+  }
+  throw new Skip(`the ${log} log fills as fast as it is cleared`);
+}
+
+/** Removes the records that a rule has caused, which would mislead the next reader. */
+export const emptied = (probe: Probe, log: EventLogName): Restore => ({
+  what: `the ${log} event log`,
+  put: () => drain(probe, log),
+  isBack: async () => (await recordsOf(probe, log)).length === 0,
+});
+
+/** Poisons the last line of each partition in turn, and clears it again. */
+async function byPoison(probe: Probe): Promise<Cause> {
+  await probe.needs(injectPoison, clearPoison);
+  await probe.needsUnlocked();
+  skipUnless(!(await probe.target.transport.committedDecoders?.()), "the device's memory is mapped");
+  const { start, size } = await persistentRange(probe);
+  const lines = [...new Set([start + size, start])].filter(Boolean).map((end) => end - BigInt(POISON_LINE));
+  let poisoned: bigint | undefined;
+  const clear = async (): Promise<void> => {
+    if (poisoned !== undefined) await probe.bytes(clearPoison, { dpa: poisoned, data: new Uint8Array(POISON_LINE) });
+    poisoned = undefined;
+  };
+  const emit = async (): Promise<void> => {
+    const dpa = lines.shift();
+    skipUnless(dpa !== undefined, 'the device takes no poison');
+    poisoned = dpa;
+    const { returnCode } = await probe.ask(injectPoison, { dpa });
+    if (returnCode !== ReturnCode.Success) poisoned = undefined;
+    // A device need not take poison in both partitions.
+    if (returnCode === ReturnCode.InvalidPhysicalAddress) return emit();
+    skipUnless(returnCode === ReturnCode.Success, `Inject Poison answers ${describeReturnCode(returnCode)}`);
+    lines.push(dpa);
+    await clear();
+  };
+  const restore = { what: 'the poisoned line', put: clear, isBack: async () => poisoned === undefined };
+  return { log: 'info', emit, restores: [restore, emptied(probe, 'info')] };
+}
+
+/** Sets a warning threshold that is reached already. */
+async function byAlert(probe: Probe): Promise<Cause> {
+  const bench = await AlertBench.open(probe);
+  const [setting] = bench.alerts.flatMap((alert) => {
+    const threshold = bench.reached(alert);
+    return threshold === undefined ? [] : { alert, threshold };
+  });
+  skipUnless(setting, 'no warning threshold can be reached');
+  return {
+    log: 'warning',
+    emit: () => bench.set(setting),
+    restores: [bench.restore, emptied(probe, 'warning'), emptied(probe, 'info')],
+  };
+}
+
+async function sourceOf(probe: Probe, { log, emit }: Cause): Promise<EventSource> {
+  await drain(probe, log);
+  // The first time may differ: the line may be poisoned already, or the level may change.
+  await emit();
+  await drain(probe, log);
+  await emit();
+  const { length: yields } = await drain(probe, log);
+  skipUnless(yields > 0, `nothing arrives in the ${log} log`);
+  return { log, emit, yields };
+}
+
+/** Runs `work` with each way that the device offers, on an empty log. Skips the rule if `work` could not run at all. */
+export async function forEachSource(probe: Probe, work: (source: EventSource) => Promise<void>): Promise<void> {
+  await probe.needs(getEventRecords, clearEventRecords);
+  const obstacles: string[] = [];
+  const causes = [byPoison, byAlert];
+  for (const open of causes) {
+    try {
+      const cause = await open(probe);
+      await probe.restoring(async () => work(await sourceOf(probe, cause)), cause.restores);
+    } catch (error) {
+      if (!(error instanceof Skip)) throw error;
+      obstacles.push(error.reason);
+    }
+  }
+  skipUnless(obstacles.length < causes.length, `the events cannot be provoked: ${[...new Set(obstacles)].join('; ')}`);
+}
+
+/** Adds at least `count` records, and gives the number. */
+export async function fill({ emit, yields }: EventSource, count: number): Promise<number> {
+  let added = 0;
+  for (; added < count; added += yields) await emit();
+  return added;
+}
+
+/** How many records the log holds, by Identify. */
+export async function capacityOf(probe: Probe, { log }: EventSource): Promise<number> {
+  return (await probe.identity())[`${log}LogSize`];
+}
+
+/** How many records fit one reply. */
+export async function pageSize(probe: Probe): Promise<number> {
+  const hasLimit = (await probe.enabled()).lists(commands.getResponseMessageLimit);
+  const limit = hasLimit ? 2 ** (await probe.get(commands.getResponseMessageLimit)).limitLog2 : Infinity;
+  return Math.floor((Math.min(limit, probe.payloadSize) - getEventRecords.output.size) / eventRecord.size);
+}

@@ -1,0 +1,243 @@
+// Perform Maintenance. No rule makes a repair that lasts, and one that a reset undoes is made only if there is a reset.
+import { listOf, toJson } from '../../base/format.js';
+import { commands } from '../../mbox/catalogue.js';
+import { type EventDetails, eventDetails } from '../../mbox/commands/event-details.js';
+import { FeatureId, repairFeature, repairParameters, sparingParameters } from '../../mbox/commands/maintenance.js';
+import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
+import type { ValueOf } from '../../wire/layout.js';
+import { meansNotNow, type Probe } from '../probe.js';
+import { type Rule, rule, shall } from '../rule.js';
+import { expect, skipUnless } from '../verdict.js';
+import { type Call, call, mustAnswer, mustRefuse, outcomeOf } from './answers.js';
+import { repairsOf, sparingsOf } from './defined-features.js';
+import { checkEncodings } from './event-records.js';
+import { drain, emptied } from './event-sources.js';
+import { forEachWritable } from './feature-bench.js';
+import { needsReset } from './steps.js';
+
+const { performMaintenance, getEventRecords, clearEventRecords } = commands;
+const REPAIR = 'CXL 3.1 §8.2.9.7.1.1, Tables 8-103 and 8-104';
+const SPARING = 'CXL 3.1 §8.2.9.7.1.4, Tables 8-48 and 8-105';
+const FAR_ADDRESS = 1n << 60n;
+/** A soft repair of one place more than this is not tried. */
+const MOST_REPAIRS = 16;
+/** The fields that each subclass of sparing has, from a cacheline to a rank, with small values that any device has. */
+const PLACES = [
+  { channel: 0, rank: 0, bankGroup: 1, bank: 2, row: 3, column: 8 },
+  { channel: 0, rank: 0, bankGroup: 1, bank: 2, row: 3 },
+  { channel: 0, rank: 0, bankGroup: 1, bank: 2 },
+  { channel: 0, rank: 0 },
+];
+
+type Sparing = Extract<EventDetails, { kind: 'sparing' }>;
+
+const repair = (subclass: number, flags: 'query'[], dpa = 0n): Call =>
+  call(performMaintenance, {
+    class: 'post-package-repair',
+    subclass,
+    parameters: repairParameters.encode({ flags, dpa, nibbleMask: 1 }),
+  });
+
+function spare(subclass: number, flags: ValueOf<typeof sparingParameters>['flags']): Call {
+  const blank = sparingParameters.decode(new Uint8Array(sparingParameters.size));
+  return call(performMaintenance, {
+    class: 'sparing',
+    subclass,
+    parameters: sparingParameters.encode({ ...blank, ...PLACES[subclass], flags }),
+  });
+}
+
+/** Undefined if the device cannot say, which is what Invalid Input means. */
+async function hasSpare(probe: Probe, query: Call): Promise<boolean | undefined> {
+  const returnCode = await outcomeOf(probe, query);
+  const answer = describeReturnCode(returnCode);
+  skipUnless(
+    !meansNotNow(returnCode) && returnCode !== ReturnCode.InvalidPhysicalAddress,
+    `Perform Maintenance answers ${answer}`,
+  );
+  if (returnCode === ReturnCode.InvalidInput) return undefined;
+  expect(
+    returnCode === ReturnCode.Success || returnCode === ReturnCode.ResourcesExhausted,
+    'Success, ResourcesExhausted or InvalidInput for a query',
+    answer,
+  );
+  return returnCode === ReturnCode.Success;
+}
+
+/** The text does not say which log takes a sparing record. */
+async function newSparings(probe: Probe): Promise<Sparing[]> {
+  const records = [...(await drain(probe, 'info')), ...(await drain(probe, 'warning'))];
+  records.forEach(checkEncodings);
+  return records.map(eventDetails).filter((details): details is Sparing => details?.kind === 'sparing');
+}
+
+async function withLogs(probe: Probe, work: () => Promise<void>): Promise<void> {
+  await probe.needs(performMaintenance, getEventRecords, clearEventRecords);
+  await drain(probe, 'info');
+  await drain(probe, 'warning');
+  await probe.restoring(work, [emptied(probe, 'info'), emptied(probe, 'warning')]);
+}
+
+/** Runs `work`, whose soft repairs the reset afterwards undoes. */
+async function withSoftRepairs(probe: Probe, work: () => Promise<void>): Promise<void> {
+  needsReset(probe);
+  await probe.needs(performMaintenance);
+  skipUnless(!(await probe.target.transport.committedDecoders?.()), "the device's memory is mapped");
+  skipUnless(
+    (await repairsOf(probe)).some(({ value }) => value.subclass === 0),
+    'the device has no soft repair',
+  );
+  const before = await hasSpare(probe, repair(0, ['query']));
+  skipUnless(before !== false, 'the device has no spare left');
+  await probe.restoring(work, [
+    {
+      what: 'the spares',
+      put: () => probe.reset(),
+      isBack: async () => (await hasSpare(probe, repair(0, ['query']))) === before,
+    },
+  ]);
+}
+
+export const maintenanceRules: readonly Rule[] = [
+  rule(
+    'maintenance.unsupported',
+    'An operation that the device does not have is refused',
+    shall('CXL 3.1 §8.2.9.7.1, Table 8-110', 'destructive'),
+    async (probe) => {
+      await probe.needs(performMaintenance);
+      const reserved = [
+        call(performMaintenance, {
+          class: 0xdf,
+          subclass: 0,
+          parameters: new Uint8Array(repairParameters.size).fill(1),
+        }),
+        repair(0x7f, ['query']),
+        spare(0x7f, ['query']),
+      ];
+      for (const sent of reserved) await mustAnswer(probe, sent, 'InvalidInput', 'to a reserved class or subclass');
+      if (!(await probe.enabled()).lists(commands.getSupportedFeatures)) return;
+      const offered = (await repairsOf(probe)).map(({ value }) => value.subclass);
+      for (const subclass of [0, 1].filter((each) => !offered.includes(each)))
+        await mustAnswer(
+          probe,
+          repair(subclass, ['query']),
+          'InvalidInput',
+          `to the repair ${subclass}, for which it has no feature`,
+        );
+    },
+  ),
+  rule(
+    'maintenance.repair-query',
+    'A query for a repair says whether there is a spare, and uses none',
+    shall(REPAIR, 'destructive'),
+    async (probe) => {
+      await probe.needs(performMaintenance);
+      const repairs = await repairsOf(probe);
+      skipUnless(repairs.length > 0, 'the device has no repair');
+      for (const { value } of repairs) {
+        const first = await hasSpare(probe, repair(value.subclass, ['query']));
+        // A device that took a query for a hard repair would lose a spare for good with each.
+        for (let count = 0; first && value.subclass === 0 && count < MOST_REPAIRS; count++)
+          expect(await hasSpare(probe, repair(0, ['query'])), 'a spare, since queries use none', 'none is left');
+        if (first !== undefined && value.flags.includes('dpa'))
+          await mustRefuse(
+            probe,
+            repair(value.subclass, ['query'], FAR_ADDRESS),
+            'InvalidPhysicalAddress',
+            'for an address past the end',
+          );
+      }
+    },
+  ),
+  rule(
+    'maintenance.sparing-query',
+    'A query for a spare is answered by a record with the place that was asked about',
+    shall(SPARING, 'destructive'),
+    (probe) =>
+      withLogs(probe, async () => {
+        let answered = 0;
+        for (const {
+          value: { subclass },
+        } of await sparingsOf(probe)) {
+          const isFree = await hasSpare(probe, spare(subclass, ['query']));
+          if (isFree === undefined) continue;
+          answered++;
+          const [record] = await newSparings(probe);
+          expect(record, `a sparing record in answer to the query of subclass ${subclass}`, 'none');
+          expect(
+            record.flags.includes('query') && !record.flags.includes('device-initiated'),
+            'a record that is marked as the answer to a query',
+            listOf(record.flags) || 'no flags',
+          );
+          expect(
+            isFree || record.result !== 0 || record.sparesLeft === 0,
+            'a record with no spare, as the return code says',
+            `${record.sparesLeft} spares`,
+          );
+          const place = Object.fromEntries(
+            Object.entries(record).filter(([field]) => field in (PLACES[subclass] ?? {})),
+          );
+          expect(toJson(place) === toJson(PLACES[subclass]), toJson(PLACES[subclass]), toJson(place));
+        }
+        skipUnless(answered > 0, 'the device answers no query for a spare');
+      }),
+  ),
+  rule(
+    'maintenance.soft-repair',
+    'Soft repairs are taken until no spare is left, and a power cycle frees them',
+    shall(REPAIR, 'destructive'),
+    (probe) =>
+      withSoftRepairs(probe, async () => {
+        for (let count = 0; count < MOST_REPAIRS; count++) {
+          const dpa = BigInt(count) << 20n;
+          const isFree = await hasSpare(probe, repair(0, ['query'], dpa));
+          skipUnless(isFree !== undefined, 'the device answers no query for a spare');
+          await mustAnswer(
+            probe,
+            repair(0, [], dpa),
+            isFree ? 'Success' : 'ResourcesExhausted',
+            `to a repair for which a query found ${isFree ? 'a' : 'no'} spare`,
+          );
+          if (isFree) continue;
+          await probe.reset();
+          return expect(await hasSpare(probe, repair(0, ['query'], dpa)), 'a spare after a power cycle', 'none');
+        }
+        for (const row of ['repair.exhausted', 'repair.soft'])
+          probe.untried(row, `the device has more than ${MOST_REPAIRS} spares`);
+      }),
+  ),
+  rule(
+    'maintenance.repair-record',
+    'A repair is followed by a sparing record if that is enabled, and only then',
+    shall(`${REPAIR}, and Table 8-113`, 'destructive'),
+    (probe) =>
+      withLogs(probe, () =>
+        forEachWritable(
+          probe,
+          (bench) =>
+            withSoftRepairs(probe, async () => {
+              for (const repairMode of [['sparing-events'], []] as const) {
+                await bench.takes(
+                  bench.whole(repairFeature.encode({ ...repairFeature.decode(bench.original), repairMode })),
+                  'to a legal value',
+                );
+                await newSparings(probe);
+                skipUnless(
+                  (await outcomeOf(probe, repair(0, []))) === ReturnCode.Success,
+                  'the device makes no repair',
+                );
+                const { length } = (await newSparings(probe)).filter(
+                  ({ flags, result }) => !flags.includes('query') && !flags.includes('hard') && result === 0,
+                );
+                expect(
+                  length === repairMode.length,
+                  `${repairMode.length} records of a soft repair that succeeded`,
+                  length,
+                );
+              }
+            }),
+          FeatureId.SoftPostPackageRepair,
+        ),
+      ),
+  ),
+];

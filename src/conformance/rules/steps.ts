@@ -1,0 +1,38 @@
+// Steps that rules of several subjects share.
+import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
+import { meansNotNow, type Probe } from '../probe.js';
+import { expect, Failure, skipUnless } from '../verdict.js';
+import { type Call, outcomeOf } from './answers.js';
+
+/** Skips the rule before it has changed anything. */
+export function needsReset({ canReset }: Probe): void {
+  skipUnless(canReset, 'it needs a reset, and the target has none');
+}
+
+/** For a request that should fail, with any code. */
+export async function shouldFail(probe: Probe, sent: Call, what: string): Promise<void> {
+  const returnCode = await outcomeOf(probe, sent);
+  const answer = describeReturnCode(returnCode);
+  skipUnless(!meansNotNow(returnCode), `${sent.command.name} answers ${answer}`);
+  expect(returnCode !== ReturnCode.Success, `${sent.command.name} to refuse ${what}`, answer, 'warning');
+}
+
+/** Judges each item, and reports a warning only if no later item has an error. */
+export async function judgeEach<T>(
+  probe: Probe,
+  items: Iterable<T>,
+  judge: (item: T) => void | Promise<void>,
+): Promise<void> {
+  let doubt: { warning: Failure; evidence: Probe['last'] } | undefined;
+  for (const item of items) {
+    try {
+      await judge(item);
+    } catch (error) {
+      if (!(error instanceof Failure && error.severity === 'warning')) throw error;
+      doubt ??= { warning: error, evidence: probe.last };
+    }
+  }
+  if (!doubt) return;
+  probe.last = doubt.evidence;
+  throw doubt.warning;
+}
