@@ -107,12 +107,10 @@ function windowContent(bus: CxlBus, window: RootDecoder): Content {
     kind: 'window',
     lines: [
       ...(bus.knows(window) ? own.filter(Boolean).map((text) => ({ text })) : []),
-      ...regions
-        .slice(0, MOST_DECODERS)
-        .map((region) => ({
-          text: region.range ? `${region.name} ${formatSize(region.range.size)}` : region.name,
-          region: region.name,
-        })),
+      ...regions.slice(0, MOST_DECODERS).map((region) => ({
+        text: region.range ? `${region.name} ${formatSize(region.range.size)}` : region.name,
+        region: region.name,
+      })),
       ...(regions.length > MOST_DECODERS ? [{ text: `and ${regions.length - MOST_DECODERS} more` }] : []),
     ],
     names: [name, ...regions.map((region) => region.name)],

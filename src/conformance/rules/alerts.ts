@@ -7,7 +7,7 @@ import { tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 import { ALERTS, type Alert, AlertBench, type AlertConfig, marginOf, type Setting } from './alert-bench.js';
 import { CVME_FEATURE, featuresOf } from './feature-bench.js';
-import { judgeEach, needsReset } from './steps.js';
+import { judgeEach } from './steps.js';
 
 const { getAlertConfig, setAlertConfig } = commands;
 const GET = 'CXL 3.1 §8.2.9.9.3.2, Table 8-134';
@@ -139,7 +139,7 @@ export const alertRules: readonly Rule[] = [
     },
   ),
   rule('alerts.reset', 'A reset brings the default thresholds back', shall(SET, 'destructive'), async (probe) => {
-    needsReset(probe);
+    probe.needsReset();
     const found = await AlertBench.open(probe);
     found.touchAll();
     const work = async (): Promise<void> => {

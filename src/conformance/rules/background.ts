@@ -12,7 +12,6 @@ import { expect, skipUnless } from '../verdict.js';
 import { type Call, call, isRunning } from './answers.js';
 import { effectsOf } from './effects.js';
 import { persistentRange } from './media.js';
-import { needsReset } from './steps.js';
 
 export const MAILBOX = 'CXL 3.1 §8.2.8.4 and §8.2.8.4.7';
 const ABORT = 'CXL 3.1 §8.2.9.1.5';
@@ -224,7 +223,7 @@ export const backgroundRules: readonly Rule[] = [
     'A reset ends a background command, and clears its status',
     shall(MAILBOX, 'destructive'),
     async (probe) => {
-      needsReset(probe);
+      probe.needsReset();
       await during(probe, await shortScan(probe), async () => {
         await probe.reset();
         const { opcode, percent, returnCode, running } = await probe.status();

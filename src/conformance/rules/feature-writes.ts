@@ -6,10 +6,10 @@ import { ReturnCode } from '../../mbox/return-codes.js';
 import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { skipUnless } from '../verdict.js';
-import { call, mustAnswer, mustRefuse, outcomeOf } from './answers.js';
+import { call, mustAnswer, outcomeOf } from './answers.js';
 import { type FeatureBench, featuresOf, forEachWritable, readFeature } from './feature-bench.js';
-import { NO_SUCH_FEATURE } from './features.js';
-import { needsReset, shouldFail } from './steps.js';
+import { expectPieces, NO_SUCH_FEATURE } from './features.js';
+import { shouldFail } from './steps.js';
 
 const { setFeature } = commands;
 const SET = shall('CXL 3.1 §8.2.9.6.3, Table 8-101', 'destructive');
@@ -28,12 +28,7 @@ async function begin(bench: FeatureBench, save = 0): Promise<void> {
 }
 
 async function expectOver(bench: FeatureBench, offset: number, when: string): Promise<void> {
-  await mustRefuse(
-    bench.probe,
-    bench.part('finish', offset),
-    'FeatureTransferOutOfOrder',
-    `to the rest of a transfer ${when}`,
-  );
+  await shouldFail(bench.probe, bench.part('finish', offset), `the rest of a transfer ${when}`, 'error');
 }
 
 export const featureWriteRules: readonly Rule[] = [
@@ -46,6 +41,8 @@ export const featureWriteRules: readonly Rule[] = [
         bench.entry.attributes.includes('default-selection') && (await readFeature(probe, bench.entry, 'default'));
       await bench.takes(bench.part('full'), 'to a legal value');
       await bench.expectValue(bench.other, 'once it is set');
+      // Only now is a feature that was all zeros sure to tell one offset from another.
+      await expectPieces(probe, bench.entry);
       if (initial) await bench.expectValue(initial, 'whatever is set', 'default');
       await bench.takes(
         bench.part('full', 0, 0, { data: bench.format.dataOf(bench.original), offset: 1 }),
@@ -155,12 +152,7 @@ export const featureWriteRules: readonly Rule[] = [
       );
       if (next < bench.data.length) await expectOver(bench, next, 'that a part out of order has ended');
       await bench.expectValue(bench.original, 'after a transfer out of order');
-      await mustRefuse(
-        probe,
-        bench.part('continue', 0, 1),
-        'FeatureTransferOutOfOrder',
-        'to a part with no transfer open',
-      );
+      await shouldFail(probe, bench.part('continue', 0, 1), 'a part with no transfer open', 'error');
     }),
   ),
   rule('features.in-progress', 'A second transfer is refused while one is open', SET, async (probe) => {
@@ -198,7 +190,7 @@ export const featureWriteRules: readonly Rule[] = [
     'A power cycle brings back the saved or the default value, and ends a transfer',
     shall('CXL 3.1 §8.2.9.6.1, Table 8-98, and §8.2.9.6.3', 'destructive'),
     async (probe) => {
-      needsReset(probe);
+      probe.needsReset();
       await forEachWritable(probe, async (bench) => {
         const { entry, saved, other, format } = bench;
         skipUnless(saved || entry.attributes.includes('default-selection'), 'the default cannot be read');

@@ -35,6 +35,39 @@ async function forEachReadable(probe: Probe, judge: (entry: FeatureEntry) => Pro
   await judgeEach(probe, entries, judge);
 }
 
+/** Reads a feature whole and in pieces, which must agree. */
+export async function expectPieces(probe: Probe, entry: FeatureEntry): Promise<void> {
+  const { uuid, getSize } = entry;
+  const whole = await readFeature(probe, entry);
+  // The size is only the most that the feature needs.
+  expect(
+    whole.length > 0 && whole.length <= Math.min(getSize, SMALL_REPLY),
+    `1 to ${getSize} bytes of ${uuid}`,
+    whole.length,
+  );
+  if (getSize + 8 > SMALL_REPLY || whole.length < 2) return;
+  const half = whole.length >> 1;
+  const parts = [
+    { offset: 0, length: half },
+    { offset: half, length: 1 },
+    { offset: 1, length: getSize + 8 },
+  ];
+  for (const { offset, length } of parts) {
+    const { command, input } = piece(entry, offset, length);
+    const reply = await probe.ask(command, input);
+    const wanted = whole.subarray(offset, offset + length);
+    const evidence = probe.last;
+    // A feature may count something, and so change by itself.
+    if (sameBytes(reply.payload, wanted) || !sameBytes(await readFeature(probe, entry), whole)) continue;
+    probe.last = evidence;
+    expect(
+      false,
+      `${toHex(wanted)} for ${length} bytes at ${offset} of ${uuid}`,
+      reply.returnCode ? describeReturnCode(reply.returnCode) : toHex(reply.payload),
+    );
+  }
+}
+
 function checkEntry(entry: FeatureEntry): void {
   const { uuid, attributes, setSize, setVersion, setEffects } = entry;
   const setting = `a set size of ${setSize}, the version ${setVersion}, and ${listOf(setEffects) || 'no effects'}`;
@@ -120,37 +153,7 @@ export const featureRules: readonly Rule[] = [
     },
   ),
   rule('features.read', 'Get Feature returns the bytes asked for, up to the end of the feature', shall(GET), (probe) =>
-    forEachReadable(probe, async (entry) => {
-      const { uuid, getSize } = entry;
-      const whole = await readFeature(probe, entry);
-      // The size is only the most that the feature needs.
-      expect(
-        whole.length > 0 && whole.length <= Math.min(getSize, SMALL_REPLY),
-        `1 to ${getSize} bytes of ${uuid}`,
-        whole.length,
-      );
-      if (getSize + 8 > SMALL_REPLY || whole.length < 2) return;
-      const half = whole.length >> 1;
-      const parts = [
-        { offset: 0, length: half },
-        { offset: half, length: 1 },
-        { offset: 1, length: getSize + 8 },
-      ];
-      for (const { offset, length } of parts) {
-        const { command, input } = piece(entry, offset, length);
-        const reply = await probe.ask(command, input);
-        const wanted = whole.subarray(offset, offset + length);
-        const evidence = probe.last;
-        // A feature may count something, and so change by itself.
-        if (sameBytes(reply.payload, wanted) || !sameBytes(await readFeature(probe, entry), whole)) continue;
-        probe.last = evidence;
-        expect(
-          false,
-          `${toHex(wanted)} for ${length} bytes at ${offset} of ${uuid}`,
-          reply.returnCode ? describeReturnCode(reply.returnCode) : toHex(reply.payload),
-        );
-      }
-    }),
+    forEachReadable(probe, (entry) => expectPieces(probe, entry)),
   ),
   rule('features.read-bounds', 'Get Feature refuses an offset past the end', shall(GET), (probe) =>
     forEachReadable(probe, async (entry) => {

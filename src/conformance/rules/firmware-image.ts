@@ -12,7 +12,6 @@ import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
 import { effectsOf } from './effects.js';
 import { describeSlots, expectSlots, type FirmwareInfo } from './firmware.js';
 import { TRANSFER, type Transfer, withTransfer } from './firmware-transfer.js';
-import { needsReset } from './steps.js';
 
 const { getFirmwareInfo, transferFirmware, activateFirmware } = commands;
 const ACTIVATE = 'CXL 3.1 §8.2.9.3.3, Tables 8-65 and 8-67';
@@ -187,7 +186,7 @@ export const firmwareImageRules: readonly Rule[] = [
     'Staged firmware becomes active at the next reset, and no sooner',
     withImage(ACTIVATE),
     onImage(async (transfer, image, probe) => {
-      needsReset(probe);
+      probe.needsReset();
       const { slot, info } = transfer;
       await withActivation(transfer, image, async (after) => {
         await mustAnswer(probe, call(activateFirmware, { action: 'on-reset', slot }), 'Success', 'for a stored image');

@@ -9,7 +9,7 @@ import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer, mustRefuse, outcomeOf } from './answers.js';
 import { expectSlots, type FirmwareInfo, firmwareInfo } from './firmware.js';
-import { judgeEach, needsReset, shouldFail } from './steps.js';
+import { judgeEach, shouldFail } from './steps.js';
 
 const { transferFirmware } = commands;
 export const TRANSFER = 'CXL 3.1 §8.2.9.3.2, Table 8-66';
@@ -94,12 +94,7 @@ const onTransfer =
     withTransfer(probe, (transfer) => work(transfer, probe));
 
 const expectOver = (transfer: Transfer, offset: number, when: string): Promise<void> =>
-  mustRefuse(
-    transfer.probe,
-    transfer.part('continue', offset),
-    'FirmwareTransferOutOfOrder',
-    `to the next part ${when}`,
-  );
+  shouldFail(transfer.probe, transfer.part('continue', offset), `the next part ${when}`, 'error');
 
 export const firmwareTransferRules: readonly Rule[] = [
   rule(
@@ -158,8 +153,7 @@ export const firmwareTransferRules: readonly Rule[] = [
       judgeEach(
         probe,
         [transfer.part('continue', 0), transfer.part('continue', 1), transfer.part('initiate', 1)],
-        (part) =>
-          mustRefuse(probe, part, 'FirmwareTransferOutOfOrder', 'to a first part that is not Initiate at the offset 0'),
+        (part) => shouldFail(probe, part, 'a first part that is not Initiate at the offset 0', 'error'),
       ),
     ),
   ),
@@ -215,7 +209,7 @@ export const firmwareTransferRules: readonly Rule[] = [
     'A reset ends a transfer',
     shall(TRANSFER, 'destructive'),
     onTransfer(async (transfer, probe) => {
-      needsReset(probe);
+      probe.needsReset();
       await transfer.restart(2);
       await probe.reset();
       await expectOver(transfer, 2, 'after a reset');

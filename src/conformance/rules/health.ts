@@ -6,7 +6,7 @@ import { type Rule, rule, shall } from '../rule.js';
 import { tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 import { ALERTS, type Alert, type AlertConfig, DRIFT, excessOf, type Health } from './alert-bench.js';
-import { judgeEach, needsReset } from './steps.js';
+import { judgeEach } from './steps.js';
 
 const { getHealthInfo, getAlertConfig, getShutdownState, setShutdownState } = commands;
 const HEALTH = 'CXL 3.1 §8.2.9.9.3.1, Table 8-133';
@@ -86,7 +86,7 @@ export const healthRules: readonly Rule[] = [
     },
   ),
   rule('health.reset', 'A reset clears the counts of corrected errors', shall(HEALTH, 'destructive'), async (probe) => {
-    needsReset(probe);
+    probe.needsReset();
     await probe.needs(getHealthInfo);
     const before = await probe.get(getHealthInfo);
     await probe.reset();
@@ -132,7 +132,7 @@ export const healthRules: readonly Rule[] = [
     'A reset counts a dirty shutdown, and only that, and leaves the state clean',
     shall(SHUTDOWN, 'destructive'),
     async (probe) => {
-      needsReset(probe);
+      probe.needsReset();
       await probe.needs(getHealthInfo);
       await withShutdownRestored(probe, async () => {
         for (const state of ['dirty', 'clean'] as const) {

@@ -9,7 +9,7 @@ import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
 import { restorePolicy, tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call } from './answers.js';
-import { needsReset, shouldFail } from './steps.js';
+import { shouldFail } from './steps.js';
 
 const { getEventInterruptPolicy: getPolicy, setEventInterruptPolicy: setPolicy } = commands;
 const SET = 'CXL 3.1 §8.2.9.2.5, Table 8-56';
@@ -146,7 +146,7 @@ export const interruptRules: readonly Rule[] = [
     },
   ),
   rule('events.interrupt-reset', 'A reset turns event interrupts off', shall(SET, 'destructive'), async (probe) => {
-    needsReset(probe);
+    probe.needsReset();
     return withPolicyRestored(probe, async () => {
       await probe.bytes(
         setPolicy,

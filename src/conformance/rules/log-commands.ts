@@ -10,7 +10,7 @@ import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, mustAnswer, outcomeOf } from './answers.js';
 import { effectsOf } from './effects.js';
-import { needsReset, shouldFail } from './steps.js';
+import { shouldFail } from './steps.js';
 
 const { getLog, getSupportedLogs, getSupportedLogsSublist, getLogCapabilities, clearLog, populateLog } = commands;
 const CAPABILITIES = 'CXL 3.1 §8.2.9.5.3, Table 8-90';
@@ -207,7 +207,7 @@ export const logCommandRules: readonly Rule[] = [
     'A log that is called persistent outlasts a power cycle',
     shall(CAPABILITIES, 'destructive'),
     async (probe) => {
-      needsReset(probe);
+      probe.needsReset();
       const log = (await ableLogs(probe)).find(
         ({ capabilities }) => capabilities.includes('persistent') && capabilities.includes('populate'),
       );

@@ -11,7 +11,6 @@ import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, mustAnswer } from './answers.js';
 import { logsOf, startOf } from './log-commands.js';
-import { needsReset } from './steps.js';
 
 const STATE_DUMP = 'CXL 3.1 §8.2.9.5.2.3, Table 8-77';
 
@@ -76,7 +75,7 @@ export const logFormatRules: readonly Rule[] = [
     async (probe) => {
       const uuid = LogId.ComponentStateDump;
       skipUnless((await sizeOf(probe, uuid, 'state dump')) >= 8, 'the state dump is empty');
-      needsReset(probe);
+      probe.needsReset();
       await probe.reset();
       await mustAnswer(
         probe,

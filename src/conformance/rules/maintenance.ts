@@ -13,7 +13,6 @@ import { repairsOf, sparingsOf } from './defined-features.js';
 import { checkEncodings } from './event-records.js';
 import { drain, emptied } from './event-sources.js';
 import { forEachWritable } from './feature-bench.js';
-import { needsReset } from './steps.js';
 
 const { performMaintenance, getEventRecords, clearEventRecords } = commands;
 const REPAIR = 'CXL 3.1 §8.2.9.7.1.1, Tables 8-103 and 8-104';
@@ -80,7 +79,7 @@ async function withLogs(probe: Probe, work: () => Promise<void>): Promise<void> 
 
 /** Runs `work`, whose soft repairs the reset afterwards undoes. */
 async function withSoftRepairs(probe: Probe, work: () => Promise<void>): Promise<void> {
-  needsReset(probe);
+  probe.needsReset();
   await probe.needs(performMaintenance);
   skipUnless(!(await probe.target.transport.committedDecoders?.()), "the device's memory is mapped");
   skipUnless(

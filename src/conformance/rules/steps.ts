@@ -1,20 +1,20 @@
 // Steps that rules of several subjects share.
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import { meansNotNow, type Probe } from '../probe.js';
-import { expect, Failure, skipUnless } from '../verdict.js';
+import { expect, Failure, type Severity, skipUnless } from '../verdict.js';
 import { type Call, outcomeOf } from './answers.js';
 
-/** Skips the rule before it has changed anything. */
-export function needsReset({ canReset }: Probe): void {
-  skipUnless(canReset, 'it needs a reset, and the target has none');
-}
-
-/** For a request that should fail, with any code. */
-export async function shouldFail(probe: Probe, sent: Call, what: string): Promise<void> {
+/** For a request that should fail, where the text names no code. */
+export async function shouldFail(
+  probe: Probe,
+  sent: Call,
+  what: string,
+  severity: Severity = 'warning',
+): Promise<void> {
   const returnCode = await outcomeOf(probe, sent);
   const answer = describeReturnCode(returnCode);
   skipUnless(!meansNotNow(returnCode), `${sent.command.name} answers ${answer}`);
-  expect(returnCode !== ReturnCode.Success, `${sent.command.name} to refuse ${what}`, answer, 'warning');
+  expect(returnCode !== ReturnCode.Success, `${sent.command.name} to refuse ${what}`, answer, severity);
 }
 
 /** Judges each item, and reports a warning only if no later item has an error. */

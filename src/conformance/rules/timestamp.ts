@@ -4,7 +4,6 @@ import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { isNear, saveTimestamp, tryOut } from '../settings.js';
 import { expect } from '../verdict.js';
-import { needsReset } from './steps.js';
 
 const { getTimestamp, setTimestamp } = commands;
 const SECOND = 1_000_000_000n;
@@ -81,7 +80,7 @@ export const timestampRules: readonly Rule[] = [
     'After a power cycle the timestamp is 0, unless the device has kept it',
     shall('CXL 3.1 §8.2.9.4.1', 'destructive'),
     async (probe) => {
-      needsReset(probe);
+      probe.needsReset();
       return withTimeRestored(probe, async (timestamp) => {
         await probe.bytes(setTimestamp, { timestamp });
         const start = nanoseconds(probe.clock);

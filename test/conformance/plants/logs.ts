@@ -8,16 +8,19 @@ import { all, aroundReset, recode, reply, tamper } from './tampering.js';
 const { getLog, getSupportedLogsSublist: sublist, getLogCapabilities: capabilities } = c;
 
 /** Gives the device one more log. `isStrict` makes it insist on a first read at the offset 0. */
-const withLog = (uuid, data, isStrict = true) =>
-  all(
-    edit(c.getSupportedLogs, ({ logs }) => ({ logs: [...logs, { uuid, size: data.length }] })),
-    tamper(getLog, ({ input }) => {
-      if (input.uuid !== uuid) return undefined;
-      return isStrict && input.offset > 0
-        ? reply('InvalidInput')
-        : { returnCode: 0, payload: data.slice(input.offset, input.offset + input.length) };
-    }),
-  );
+const withLog =
+  (uuid, data, isStrict = true) =>
+  (device) => {
+    const send = device.send.bind(device);
+    edit(c.getSupportedLogs, ({ logs }) => ({ logs: [...logs, { uuid, size: data.length }] }))(device);
+    // Not a fault, since a plant may set one on the same command.
+    device.send = async (request, through) => {
+      const input = request.opcode === getLog.opcode && getLog.input.decode(request.payload);
+      if (input?.uuid !== uuid) return send(request, through);
+      if (isStrict && input.offset > 0) return reply('InvalidInput');
+      return { returnCode: 0, payload: data.slice(input.offset, input.offset + input.length) };
+    };
+  };
 /** A sound log, and the same with other bytes at these offsets. */
 const spoiled = (uuid, sound, changes) => ({
   prepare: withLog(uuid, sound),
