@@ -36,7 +36,8 @@ export async function mustAnswer(probe: Probe, sent: Call, code: CodeName, when:
   const returnCode = await outcomeOf(probe, sent);
   const answer = describeReturnCode(returnCode);
   skipUnless(!PASSING.includes(returnCode), `${sent.command.name} answers ${answer}`);
-  expect(returnCode === ReturnCode[code], wording(sent, code, when), answer, 'error');
+  const weight = returnCode === ReturnCode.InternalError ? await probe.weightOf(sent.command) : 'error';
+  expect(returnCode === ReturnCode[code], wording(sent, code, when), answer, weight);
 }
 
 /** For a request that cannot be right, and for which the text names no code: another than `code` is only a warning. */

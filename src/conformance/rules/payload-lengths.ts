@@ -18,6 +18,9 @@ const EXCESS = new Uint8Array(64);
 /** As an action, a type or a class it is reserved, and as an address or a slot it is past any. */
 const NONSENSE = 0x7f;
 
+/** These say nothing of the request. */
+const OTHER_CAUSES: readonly number[] = [ReturnCode.InternalError, ReturnCode.InjectPoisonLimitReached];
+
 /** The shortest input of a command that does no harm, even to a device that runs it whatever its length. */
 interface Blank {
   readonly command: Command;
@@ -110,7 +113,7 @@ async function run(probe: Probe, blanks: readonly Blank[], { isListed, payloadOf
       if (!payload) return;
       const send = async (): Promise<void> => {
         const returnCode = await probe.waitFor(command, await probe.askWith(command.opcode, payload));
-        if (meansNotNow(returnCode)) return;
+        if (meansNotNow(returnCode) || OTHER_CAUSES.includes(returnCode)) return;
         judged++;
         await judge(command, returnCode, payload.length);
       };
