@@ -95,8 +95,8 @@ export async function anonymize(snapshot: Snapshot, { host, pasted = [] }: Origi
   const vocabulary = vocabularyOf(snapshot);
   let names = hosts.names.filter((name) => !vocabulary.has(name));
   if (names.length > 0 && !(await isHarmless(names))) {
-    // A name with a digit or a dash in it is no word of a message.
-    const doubtful = names.filter((name) => /^[a-z]+$/.test(name)).slice(0, MAX_DOUBTFUL_NAMES);
+    // The words of a message are short.
+    const doubtful = names.toSorted((a, b) => a.length - b.length).slice(0, MAX_DOUBTFUL_NAMES);
     for (const name of doubtful) if (!(await isHarmless([name]))) names = names.filter((each) => each !== name);
   }
   return {

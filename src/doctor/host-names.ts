@@ -2,7 +2,7 @@
 
 import { remembered } from '../base/collections.js';
 
-const HOST = String.raw`[a-z][\w-]{0,62}(?:\.[a-z0-9][\w-]{0,62}){0,8}`;
+const HOST = String.raw`(?!0x)(?=[\d-]{0,62}[a-z])[a-z0-9][\w-]{0,62}(?:\.[a-z0-9][\w-]{0,62}){0,8}`;
 const TIME = String.raw`\d\d:\d\d:\d\d(?:[.,]\d{1,9})?(?:Z|[+-]\d\d:?\d\d)?|\d\.\d{6}\]?`;
 /** Where a word is a host's name, by what stands before and after it. */
 const HOST_PLACES = [

@@ -4,10 +4,11 @@ import { remembered } from '../base/collections.js';
 
 /** These say that a device has no serial. */
 const NO_SERIAL = [0n, 2n ** 64n - 1n];
+const SHORTEST_BARE = 5;
 const FIRST_STAND_IN = 0xa11a5_0001n;
 
 const NUMBER = String.raw`-?(?:0x)?[0-9a-f]{1,20}(?![\w-]|:[0-9a-f]{2}:)`;
-const EIGHT_BYTES = /(?<![0-9a-f][:-]?)[0-9a-f]{2}([:-])(?:[0-9a-f]{2}\1){6}[0-9a-f]{2}(?![0-9a-f])/gi;
+const EIGHT_BYTES = /(?<![0-9a-f]|\b[0-9a-f]{2}[:-])[0-9a-f]{2}([:-])(?:[0-9a-f]{2}\1){6}[0-9a-f]{2}(?![0-9a-f])/gi;
 const LABELLED = new RegExp(
   String.raw`(?<=(?:serial(?:[ _-]?(?:number|num|no))?|\bsn)(?:\\?["'])?(?: is |[ \t]{0,8}[:=][ \t]{0,8}|[ \t]{1,8})(?:\\?["'])?)(?=-?\d|[a-f]+\d)${NUMBER}`,
   'gi',
@@ -62,6 +63,7 @@ export class Serials {
   }
 
   #respell(word: string, isSerial: boolean): string {
+    if (!isSerial && word.length < SHORTEST_BARE) return word;
     const readings = readingsOf(word);
     const known = readings.find(({ value }) => this.#standIns.has(value) && (isSerial || standsOut(value)));
     const reading = known ?? (isSerial ? readings[0] : undefined);

@@ -67,7 +67,7 @@ it.each([
   'systemd[1]: Hostname set to <HOST>.',
   '{"_HOSTNAME":"HOST"}',
 ])('finds the host in %s', (line) => {
-  for (const name of ['zeus', 'Db-07.lab.example.com']) {
+  for (const name of ['zeus', '3f2a9c1b7d4e', 'Db-07.lab.example.com']) {
     const [hosts, text] = [new Hosts(), line.replace(/\bHOST\b/, name)];
     hosts.learn(text);
     expect(hosts.replacer(hosts.names)(`${text}\n${name.split('.')[0]}_dmesg.txt`)).toBe(
