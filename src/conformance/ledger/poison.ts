@@ -58,6 +58,7 @@ export const POISON_SECTIONS: readonly Section[] = [
       text: "The overflow flag is set once there is more poison than the list's maximum.",
       rule: 'poison.overflow',
     },
+    { id: 'poison.frozen', text: 'A list that has overflowed takes no more records.', rule: 'poison.overflow' },
     {
       id: 'poison.overflow-stays',
       text: 'The overflow flag stays until a scan of all the media rebuilds the list.',

@@ -1,15 +1,18 @@
 // Holds a command to one return code, where a sequence has brought the device into a known state.
 
+import { NO_BYTES } from '../../base/bytes.js';
 import type { Command } from '../../mbox/command.js';
 import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
 import type { Exchange } from '../link.js';
-import { meansNotNow, type Probe } from '../probe.js';
+import type { Probe } from '../probe.js';
 import { expect, Failure, skipUnless } from '../verdict.js';
 
 type CodeName = keyof typeof ReturnCode;
 
 /** These say nothing of the request or of the state that a rule has set up. */
 const PASSING: readonly number[] = [ReturnCode.RetryRequired, ReturnCode.Busy, ReturnCode.Interrupted];
+
+const OTHER_CAUSES: readonly number[] = [...PASSING, ReturnCode.MediaDisabled, ReturnCode.InjectPoisonLimitReached];
 
 /** A command with its input. */
 export interface Call {
@@ -45,8 +48,7 @@ export async function mustRefuse(probe: Probe, sent: Call, code: CodeName, when:
   const returnCode = await outcomeOf(probe, sent);
   if (returnCode === ReturnCode[code]) return;
   const answer = describeReturnCode(returnCode);
-  const hasOtherCause = meansNotNow(returnCode) || returnCode === ReturnCode.InjectPoisonLimitReached;
-  skipUnless(!hasOtherCause, `${sent.command.name} answers ${answer}`);
+  skipUnless(!OTHER_CAUSES.includes(returnCode), `${sent.command.name} answers ${answer}`);
   throw new Failure(wording(sent, code, when), answer, isAccepted(returnCode) ? 'error' : 'warning');
 }
 
@@ -78,6 +80,12 @@ export async function isRunning(probe: Probe, { opcode }: Command): Promise<bool
   return status.opcode === opcode && status.percent < 100 && status.running !== false;
 }
 
+/** Waits for a command, if it is running. */
+export async function untilEnded(probe: Probe, command: Command): Promise<void> {
+  if (await isRunning(probe, command))
+    await probe.waitFor(command, { returnCode: ReturnCode.BackgroundStarted, payload: NO_BYTES });
+}
+
 /** Starts a command that must succeed, runs `meanwhile` if it goes on in the background, and waits for its end. */
 export async function whileRunning(
   probe: Probe,
@@ -86,7 +94,11 @@ export async function whileRunning(
 ): Promise<void> {
   // What cannot be followed is not started.
   await probe.status();
-  const reply = await probe.ask(command, input);
+  const reply = await probe.ask(command, input).catch(async (error: unknown) => {
+    // The answer was lost, and the command may have begun all the same.
+    await untilEnded(probe, command);
+    throw error;
+  });
   let { returnCode } = reply;
   try {
     if (returnCode === ReturnCode.BackgroundStarted) await meanwhile?.();

@@ -10,16 +10,16 @@ import { describeSpan, partsOutside, partsWithin, type Span, spanEnd } from '../
 import { commands as c } from '../../mbox/catalogue.js';
 import { type Extent, updatedExtent } from '../../mbox/commands/dynamic-capacity.js';
 import { Mailbox } from '../../mbox/mailbox.js';
-import type { ReturnCode } from '../../mbox/return-codes.js';
+import { ReturnCode } from '../../mbox/return-codes.js';
 import type { Probe } from '../probe.js';
-import { expect, skipUnless } from '../verdict.js';
+import { expect, Failure, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer } from './answers.js';
 import { regionsOf } from './media.js';
 import { EVENT_WAIT_MS } from './poison-events.js';
 
 const log = 'dynamic-capacity';
 /** Sharable capacity needs a tag. */
-const TAG = '5f0c7a1e-3b64-4d29-8e17-c4a9d2b6f083';
+export const TAG = '5f0c7a1e-3b64-4d29-8e17-c4a9d2b6f083';
 
 const bare = (spans: readonly Span[]): Span[] => spans.map(({ dpa, length }) => ({ dpa, length }));
 
@@ -62,6 +62,8 @@ export async function idleBlocks(probe: Probe, count: number, isWanted = (_index
 export class CapacityBench {
   /** Offers whose event was taken, and that await their answer. An answer with none open ends QEMU 11.1. */
   open = 0;
+  /** The events that `open` has counted, and that may still be in the log. */
+  readonly #counted = new Set<number>();
 
   constructor(
     readonly probe: Probe,
@@ -83,8 +85,8 @@ export class CapacityBench {
   async expectHeld(wanted: readonly Span[], when: string): Promise<void> {
     const held = await this.held();
     const [[missing], [extra]] = [partsOutside(wanted, held), partsOutside(held, wanted)];
-    if (missing) expect(false, `${describeSpan(missing)} to be listed ${when}`, 'it is not');
-    if (extra) expect(false, `${describeSpan(extra)} not to be listed ${when}`, 'it is');
+    if (missing) throw new Failure(`${describeSpan(missing)} to be listed ${when}`, 'it is not');
+    if (extra) throw new Failure(`${describeSpan(extra)} not to be listed ${when}`, 'it is');
   }
 
   async offer(span: Span): Promise<void> {
@@ -108,13 +110,19 @@ export class CapacityBench {
     expect(record, wanted, `none in ${EVENT_WAIT_MS} ms`, 'warning');
     const event = eventIn(record);
     skipUnless(event?.type === type && event.extent.dpa === span.dpa, 'an event came that is not of this check');
-    if (type === 'add') this.open++;
-    await probe.bytes(c.clearEventRecords, { log, flags: [], handles: [record.handle] });
+    await this.#clear(record.handle, type);
     expect(
       event.extent.length === span.length && !event.flags.includes('more'),
       wanted,
       `more than ${describeSpan(span)}`,
     );
+  }
+
+  async #clear(handle: number, type: CapacityEvent['type']): Promise<void> {
+    if (type === 'add' && !this.#counted.has(handle)) this.open++;
+    this.#counted.add(handle);
+    await this.probe.bytes(c.clearEventRecords, { log, flags: [], handles: [handle] });
+    this.#counted.delete(handle);
   }
 
   /** Sends the last part of an answer to the oldest offer. */
@@ -123,8 +131,8 @@ export class CapacityBench {
     try {
       await mustAnswer(this.probe, sent, code, when);
     } finally {
-      // An offer stays open only if its answer is known to have been refused.
-      if (this.probe.last?.returnCode) this.open++;
+      // If the reply was lost, the device is taken to have done as it should.
+      if ((this.probe.last?.returnCode ?? ReturnCode[code]) !== ReturnCode.Success) this.open++;
     }
   }
 
@@ -134,6 +142,12 @@ export class CapacityBench {
   }
 
   async giveBack(): Promise<void> {
+    // A rule that broke off may have left the event of its last request.
+    const [record] = (await this.probe.get(c.getEventRecords, { log })).records;
+    const event = record && eventIn(record);
+    if (record && event && partsWithin([event.extent], [this.blocks.area]).length > 0)
+      await this.#clear(record.handle, event.type);
+
     while (this.open > 0) {
       this.open--;
       await this.probe.ask(c.addDynamicCapacityResponse, { flags: [], extents: [] });
@@ -174,3 +188,9 @@ export async function withBlocks(
   };
   await probe.restoring(() => work(bench), [restore]);
 }
+
+/** A rule's body, for capacity that is not sharable. */
+export const inPrivate =
+  (count: number, work: (bench: CapacityBench) => Promise<void>) =>
+  (probe: Probe): Promise<void> =>
+    withBlocks(probe, { count, sharable: false }, work);

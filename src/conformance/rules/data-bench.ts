@@ -1,13 +1,13 @@
 // Reads and writes a device's media as the CPU does, to see what a command did to the data.
 
-import { sameBytes } from '../../base/bytes.js';
+import { NO_BYTES, sameBytes } from '../../base/bytes.js';
 import { hex } from '../../base/format.js';
 import { CAPACITY_UNIT, endOf } from '../../base/size.js';
 import { POISON_LINE } from '../../mbox/commands/poison.js';
 import type { HostMemory } from '../../pci/platform.js';
 import type { Probe } from '../probe.js';
-import { expect, Skip, skipUnless } from '../verdict.js';
-import { pathOf, withRoute } from './hdm-bench.js';
+import { Failure, Skip, skipUnless } from '../verdict.js';
+import { idleHdm, pathOf, skipUnlessCommitted, withDecoder, withPorts } from './hdm-bench.js';
 import { persistentRange } from './media.js';
 
 /** A line of the media, and the random bytes that were written to it. */
@@ -19,33 +19,48 @@ export interface Mark {
 
 export const randomBytes = (length = POISON_LINE): Uint8Array => crypto.getRandomValues(new Uint8Array(length));
 
-/** A trial decoder covers 256 MiB, of which the window may send only some lines this device's way. */
-async function reach(
+type Line = Pick<Mark, 'dpa' | 'bytes'>;
+
+/** Points a decoder at each line in turn. It covers 256 MiB, of which the window may send only some this device's way. */
+async function visit<T extends { readonly dpa: bigint }>(
   probe: Probe,
-  dpa: bigint,
-  access: (memory: HostMemory, hpa: bigint) => Promise<void>,
+  lines: readonly T[],
+  access: (line: T, memory: HostMemory, hpa: bigint) => Promise<unknown>,
 ): Promise<void> {
+  if (lines.length === 0) return;
   const { memory, base } = pathOf(probe);
-  const offset = dpa % CAPACITY_UNIT;
-  await withRoute(probe, { targetsOrSkip: dpa - offset }, () => access(memory, base + offset));
+  const hdm = await idleHdm(probe);
+  await withPorts(probe, async () => {
+    for (const line of lines) {
+      const offset = line.dpa % CAPACITY_UNIT;
+      await withDecoder(probe, hdm, { targetsOrSkip: line.dpa - offset }, async (outcome) => {
+        skipUnlessCommitted(outcome);
+        await access(line, memory, base + offset);
+      });
+    }
+  });
+  probe.last = undefined;
 }
 
-/** Undefined if the read gives no data, as with poison. */
-export async function readLine(probe: Probe, dpa: bigint): Promise<Uint8Array | undefined> {
-  let line: Uint8Array | undefined;
-  await reach(probe, dpa, async (memory, hpa) => {
-    line = await memory.read(hpa, POISON_LINE).catch(() => undefined);
-  });
-  return line;
+/** Undefined stands for a read that gives no data, as with poison. */
+export async function readLines(
+  probe: Probe,
+  lines: readonly { readonly dpa: bigint }[],
+): Promise<(Uint8Array | undefined)[]> {
+  const found: (Uint8Array | undefined)[] = [];
+  await visit(probe, lines, async (_, memory, hpa) =>
+    found.push(await memory.read(hpa, POISON_LINE).catch(() => undefined)),
+  );
+  return found;
 }
 
 /** A write that is refused shows when the line is read. */
-export const writeLine = (probe: Probe, dpa: bigint, bytes: Uint8Array): Promise<void> =>
-  reach(probe, dpa, (memory, hpa) => memory.write(hpa, bytes).catch(() => {}));
+export const writeLines = (probe: Probe, lines: readonly Line[]): Promise<void> =>
+  visit(probe, lines, ({ bytes }, memory, hpa) => memory.write(hpa, bytes).catch(() => {}));
 
-export async function holds(probe: Probe, { dpa, bytes }: Pick<Mark, 'dpa' | 'bytes'>): Promise<boolean> {
-  const line = await readLine(probe, dpa);
-  return line !== undefined && sameBytes(line, bytes);
+async function thoseIntact(probe: Probe, lines: readonly Line[]): Promise<Line[]> {
+  const found = await readLines(probe, lines);
+  return lines.filter(({ bytes }, index) => sameBytes(found[index] ?? NO_BYTES, bytes));
 }
 
 /** Marks a line in the first and in the last 256 MiB of each partition, in the order of their addresses. */
@@ -61,9 +76,10 @@ export async function markMedia(probe: Probe): Promise<Mark[]> {
     isPersistent: unit >= persistent.start,
   }));
   skipUnless(marks.length > 0, 'the device has no capacity');
-  for (const { dpa, bytes } of marks) await writeLine(probe, dpa, bytes);
+  await writeLines(probe, marks);
   // Only now, so that decoders which lead two addresses to one line are not taken for a fault of a command.
-  for (const mark of marks) skipUnless(await holds(probe, mark), 'data does not reach the device as it should');
+  const intact = await thoseIntact(probe, marks);
+  skipUnless(intact.length === marks.length, 'data does not reach the device as it should');
   return marks;
 }
 
@@ -81,17 +97,12 @@ export async function marksOrNone(probe: Probe, rows: readonly string[], only?: 
 }
 
 export async function expectGone(probe: Probe, marks: readonly Mark[], when: string): Promise<void> {
-  for (const mark of marks) {
-    const isThere = await holds(probe, mark);
-    probe.last = undefined;
-    expect(!isThere, `the data at DPA ${hex(mark.dpa)} to be out of reach ${when}`, 'it can be read');
-  }
+  const [left] = await thoseIntact(probe, marks);
+  if (left) throw new Failure(`the data at DPA ${hex(left.dpa)} to be out of reach ${when}`, 'it can be read');
 }
 
 export async function expectKept(probe: Probe, marks: readonly Mark[], when: string): Promise<void> {
-  for (const mark of marks) {
-    const isThere = await holds(probe, mark);
-    probe.last = undefined;
-    expect(isThere, `the data at DPA ${hex(mark.dpa)} to be there ${when}`, 'it is not');
-  }
+  const intact = await thoseIntact(probe, marks);
+  const lost = marks.find((mark) => !intact.includes(mark));
+  if (lost) throw new Failure(`the data at DPA ${hex(lost.dpa)} to be there ${when}`, 'it is not');
 }

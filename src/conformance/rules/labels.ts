@@ -4,7 +4,7 @@ import { commands } from '../../mbox/catalogue.js';
 import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { tryOut } from '../settings.js';
-import { expect, type Severity, skipUnless } from '../verdict.js';
+import { expect, Failure, type Severity, skipUnless } from '../verdict.js';
 import { call, mustRefuse } from './answers.js';
 import { needsHarmlessReset } from './media.js';
 
@@ -39,7 +39,7 @@ async function expectLabels(probe: Probe, labels: Labels, severity: Severity): P
     wanted.findIndex((byte, index) => byte !== got[index]),
   );
   const shown = (bytes: Uint8Array): string => toHex(bytes.subarray(at, at + SAMPLE)) || 'nothing';
-  expect(false, `${shown(wanted)} at offset ${labels.offset + at}`, shown(got), severity);
+  throw new Failure(`${shown(wanted)} at offset ${labels.offset + at}`, shown(got), severity);
 }
 
 const inverted = ({ offset, data }: Labels): Labels => ({ offset, data: data.map((byte) => ~byte) });

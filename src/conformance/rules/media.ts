@@ -42,7 +42,7 @@ export async function needsUnused(probe: Probe): Promise<void> {
 
 /** Skips the rule unless the device can be reset, and will not then be locked by a passphrase of its owner's. */
 export async function needsHarmlessReset(probe: Probe): Promise<void> {
-  skipUnless(probe.canReset, 'it needs a reset, and the target has none');
+  probe.needsReset();
   await needsNoPassphrase(probe);
 }
 

@@ -1,6 +1,8 @@
 // The rules for the commands of a memory device.
 import type { Rule } from '../rule.js';
+import { attemptRules } from './attempts.js';
 import { dynamicCapacityRules } from './dynamic-capacity.js';
+import { extentRefusalRules } from './extent-refusals.js';
 import { extentUpdateRules } from './extent-updates.js';
 import { identityRules } from './identity.js';
 import { labelRules } from './labels.js';
@@ -11,6 +13,7 @@ import { passphraseRules } from './passphrases.js';
 import { poisonRules } from './poison.js';
 import { injectionRules } from './poison-injection.js';
 import { poisonLimitRules } from './poison-limits.js';
+import { overflowRule } from './poison-overflow.js';
 import { qosRules } from './qos.js';
 import { sanitizeRules } from './sanitize.js';
 import { scanRules } from './scan.js';
@@ -22,12 +25,15 @@ export const memoryAreaRules: readonly Rule[] = [
   ...poisonRules,
   ...injectionRules,
   ...poisonLimitRules,
+  overflowRule,
   ...scanRules,
   ...sanitizeRules,
   ...mediaOperationRules,
   ...passphraseRules,
   ...lockingRules,
+  ...attemptRules,
   ...qosRules,
   ...dynamicCapacityRules,
+  ...extentRefusalRules,
   ...extentUpdateRules,
 ];

@@ -3,17 +3,28 @@
 import { listOf } from '../../base/format.js';
 import { commands as c } from '../../mbox/catalogue.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
+import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall, slowly } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, forEachListed, mustAnswer, mustRefuse, outcomeOf } from './answers.js';
 import { expectGone, marksOrNone } from './data-bench.js';
+import { persistentRange } from './media.js';
+import { lineAt } from './poison-list.js';
 import { mediaEnabled, mediaQuery } from './sanitize-trial.js';
-import { disable, erase, MASTER_SET, set, USER_SET, WRONG, withSecurity } from './security-bench.js';
+import { disable, erase, expectTrueFlags, MASTER_SET, set, USER_SET, WRONG, withSecurity } from './security-bench.js';
 
 const SECURITY = 'CXL 3.1 §8.2.9.9.6';
 const RESERVED_TYPE = 2;
 const inSection = (...parts: number[]): ReturnType<typeof shall> =>
   shall(`CXL 3.1 ${listOf(parts.map((part) => `§8.2.9.9.6.${part}`))}`, 'destructive');
+
+async function expectLocked(probe: Probe): Promise<void> {
+  const { start, size } = await persistentRange(probe);
+  const calls = size > 0n ? [call(c.getPoisonList, lineAt(start))] : [];
+  await forEachListed(probe, calls, (sent) =>
+    mustRefuse(probe, sent, 'InvalidSecurityState', 'while the device is locked'),
+  );
+}
 
 export const passphraseRules: readonly Rule[] = [
   rule(
@@ -26,11 +37,13 @@ export const passphraseRules: readonly Rule[] = [
         const { state } = output;
         expect(!state.includes('locked') || state.includes(USER_SET), `locked only with ${USER_SET}`, listOf(state));
         expect(!state.some((flag) => flag.startsWith('bit')), 'no reserved flag', listOf(state));
+        if (state.includes('locked') && !probe.whyReadOnly) await expectLocked(probe);
       }
     },
   ),
-  rule('security.user', 'A user passphrase can be set, set again and disabled', inSection(1, 2, 3), (probe) =>
-    withSecurity(probe, async (bench) => {
+  rule('security.user', 'A user passphrase can be set, set again and disabled', inSection(1, 2, 3), async (probe) => {
+    await expectTrueFlags(probe);
+    await withSecurity(probe, async (bench) => {
       const query = await mediaQuery(probe);
       const isServed = (await outcomeOf(probe, query)) === ReturnCode.Success;
       await bench.enable('user');
@@ -41,8 +54,8 @@ export const passphraseRules: readonly Rule[] = [
       await bench.succeeds(disable('user'), 'with the right passphrase');
       await bench.expectState([], 'once it is disabled');
       await bench.succeeds(set('user', WRONG), 'whatever the current passphrase, while none is set');
-    }),
-  ),
+    });
+  }),
   rule(
     'security.master',
     'A master passphrase can be set only while there is no user passphrase',

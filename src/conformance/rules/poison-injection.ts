@@ -7,10 +7,11 @@ import type { Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, forEachListed, mustAnswer, mustRefuse } from './answers.js';
-import { markMedia, randomBytes, readLine, writeLine } from './data-bench.js';
+import { markMedia, randomBytes, readLines, writeLines } from './data-bench.js';
 import { endOfMedia, needsHarmlessReset, persistentRange } from './media.js';
-import { covers, lineAt, type PoisonBench, poisonRange, volatileRange, withPoison } from './poison-bench.js';
+import { type PoisonBench, withPoison } from './poison-bench.js';
 import { takeEvents } from './poison-events.js';
+import { covers, lineAt, listsPoison, poisonRange, volatileRange } from './poison-list.js';
 
 const LIST = shall('CXL 3.1 §8.2.9.9.4.1, Tables 8-138 and 8-140', 'destructive');
 const INJECT = shall('CXL 3.1 §8.2.9.9.4.2', 'destructive');
@@ -74,22 +75,22 @@ async function reachesData(probe: Probe): Promise<void> {
   const { dpa } = mark;
   const work = async (bench: PoisonBench): Promise<void> => {
     await bench.inject(dpa);
-    const poisoned = await readLine(probe, dpa);
-    probe.last = undefined;
+    const [poisoned] = await readLines(probe, [mark]);
     expect(!poisoned, `a read of DPA ${hex(dpa)} to give poison`, 'data');
     const data = randomBytes();
     await bench.clear(dpa, data);
-    const cleared = await readLine(probe, dpa);
-    probe.last = undefined;
+    const [cleared] = await readLines(probe, [mark]);
     expect(
       cleared && sameBytes(cleared, data),
       'the data that Clear Poison carried',
       cleared ? 'other data' : 'poison',
     );
     await bench.inject(dpa);
-    await writeLine(probe, dpa, data);
-    if (await readLine(probe, dpa)) await bench.expectListed([], 'once the host has overwritten the line');
-    else expect(false, 'data, once the host has overwritten the line', 'poison', 'warning');
+    await writeLines(probe, [mark]);
+    const [overwritten] = await readLines(probe, [mark]);
+    // The text only likens Clear Poison to a write.
+    expect(overwritten, 'data, once the host has overwritten the line', 'poison', 'warning');
+    await bench.expectListed([], 'once the host has overwritten the line');
   };
   await withPoison(probe, 1, work, lineAt(dpa));
 }
@@ -141,22 +142,21 @@ export const injectionRules: readonly Rule[] = [
         await mustRefuse(probe, sent, 'InvalidPhysicalAddress', `for ${hex(dpa)}, which is past the end`);
         wasTaken = false;
       });
-    const isListed = async (): Promise<boolean> => {
-      const { returnCode, payload } = await probe.ask(c.getPoisonList, lineAt(dpa));
-      return returnCode === ReturnCode.Success && covers(c.getPoisonList.output.decode(payload).records, dpa);
-    };
     await probe.restoring(judge, [
       {
         what: 'the poison past the end',
         put: async () => wasTaken && probe.ask(clear.command, clear.input),
-        isBack: async () => !wasTaken || !(await isListed()),
+        isBack: async () => !wasTaken || !(await listsPoison(probe, dpa)),
       },
     ]);
   }),
   rule('poison.event', 'An injection is logged as an informational event', INJECT, async (probe) => {
     await probe.needs(c.getEventRecords, c.clearEventRecords);
     const { start } = await persistentRange(probe);
-    await withPoison(probe, 1, (bench) => expectEvent(bench, bench.line(0) < start));
+    const range = await poisonRange(probe);
+    // A Volatile flag that is off by one shows at the partition's first line.
+    const within = (await listsPoison(probe, range.dpa)) ? range : lineAt(range.dpa);
+    await withPoison(probe, 1, (bench) => expectEvent(bench, bench.line(0) < start), within);
   }),
   rule('poison.event-volatile', 'The event of an injection in volatile memory says so', INJECT, async (probe) => {
     await probe.needs(c.getEventRecords, c.clearEventRecords);
@@ -174,10 +174,7 @@ export const injectionRules: readonly Rule[] = [
       skipUnless(!persists || !isVolatile, 'the device has no persistent capacity');
       await withPoison(probe, 1, async (bench) => {
         await bench.inject(bench.line(0));
-        skipUnless(
-          covers((await probe.get(c.getPoisonList, bench.area)).records, bench.line(0)),
-          'the poison is not listed',
-        );
+        skipUnless(await listsPoison(probe, bench.line(0)), 'the poison is not listed');
         await probe.reset();
         const claim = `after a reset, with Injects Persistent Poison ${persists ? 'set' : 'clear'}`;
         await bench.expectListed(persists ? [bench.line(0)] : [], claim);

@@ -9,7 +9,7 @@ import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { isRunning } from './answers.js';
 import { endOfMedia, LINE, persistentRange } from './media.js';
-import { expectSoundRecords, lineAt, poisonRange, readPoison } from './poison-bench.js';
+import { expectSoundRecords, lineAt, poisonRange, readPoison } from './poison-list.js';
 
 const LIST = 'CXL 3.1 §8.2.9.9.4.1';
 

@@ -6,7 +6,7 @@ import type { Exchange, Restore } from '../link.js';
 import type { Probe } from '../probe.js';
 import { type Rule, rule, shall, slowly } from '../rule.js';
 import { Failure, Skip, skipUnless } from '../verdict.js';
-import { type Call, call, isRunning, whileRunning } from './answers.js';
+import { type Call, call, isRunning, untilEnded, whileRunning } from './answers.js';
 import { needsNoPassphrase, needsUnused } from './media.js';
 
 export const SANITIZES = slowly(shall('CXL 3.1 §8.2.9.9.5.1', 'destructive'), 'sanitizes the device');
@@ -55,8 +55,7 @@ export function mediaEnabled(probe: Probe): Restore {
   return {
     what: 'the media, which a sanitize disables,',
     async put() {
-      const started = { returnCode: ReturnCode.BackgroundStarted, payload: new Uint8Array(0) };
-      if (await isRunning(probe, c.sanitize)) await probe.waitFor(c.sanitize, started);
+      await untilEnded(probe, c.sanitize);
       if (wasTried || !(await isDisabled(probe))) return;
       wasTried = true;
       await probe.complete(c.sanitize);

@@ -15,7 +15,8 @@ import { expectGone, markMedia, randomBytes } from './data-bench.js';
 import { blocksOf } from './hdm-bench.js';
 import { labelSize, readAgain } from './labels.js';
 import { persistentRange } from './media.js';
-import { covers, lineAt, withPoison } from './poison-bench.js';
+import { poisonCalls, withPoison } from './poison-bench.js';
+import { lineAt } from './poison-list.js';
 import { mediaQuery, type Watch, type Watcher } from './sanitize-trial.js';
 
 const MEDIA_DISABLED = MemoryStatus.mediaMask;
@@ -24,17 +25,15 @@ const DURING = 'during a sanitize';
 async function refusesMedia(probe: Probe): Promise<Watch> {
   const { start, size } = await persistentRange(probe);
   const line = lineAt(size > 0n ? start : 0n);
-  const clear = call(c.clearPoison, { dpa: line.dpa, data: randomBytes() });
-  const canPoison = (await probe.enabled()).lists(c.clearPoison);
-  const hasLabels = (await probe.identity()).labelSize > 0;
-  const calls = await working(probe, [
-    ...(hasLabels
-      ? [call(c.getLsa, { offset: 0, length: 1 }), call(c.setLsa, { offset: 0, data: randomBytes(1) })]
-      : []),
+  const { calls: poisoning, restore } = await poisonCalls(probe, line.dpa);
+  const labels = [call(c.getLsa, { offset: 0, length: 1 }), call(c.setLsa, { offset: 0, data: randomBytes(1) })];
+  const candidates = [
+    ...((await probe.identity()).labelSize > 0 ? labels : []),
     ...SEVERITIES.map((log) => call(c.getEventRecords, { log })),
-    ...(canPoison ? [call(c.injectPoison, { dpa: line.dpa }), clear] : []),
+    ...poisoning,
     call(c.getPoisonList, line),
-  ]);
+  ];
+  const calls = await probe.restoring(() => working(probe, candidates), [restore]);
   const refuses = async (sent: Call): Promise<void> => {
     const returnCode = await outcomeOf(probe, sent);
     // The text does not say whether a sanitize covers the poison list, and it lists Busy for the labels.
@@ -47,23 +46,15 @@ async function refusesMedia(probe: Probe): Promise<Watch> {
       isOpen ? 'warning' : 'error',
     );
   };
-  const isPoisoned = async (): Promise<boolean> =>
-    calls.some(({ command }) => command === c.getPoisonList) &&
-    covers((await probe.get(c.getPoisonList, line)).records, line.dpa);
-  const erasing = [call(c.secureErase)];
   return {
     async during() {
-      await forEachListed(probe, erasing, async (sent) => {
+      await forEachListed(probe, [call(c.secureErase)], async (sent) => {
         const returnCode = await outcomeOf(probe, sent);
         expect(returnCode !== ReturnCode.Success, `${sent.command.name} to be refused ${DURING}`, 'Success');
       });
       await forEachListed(probe, calls, refuses);
     },
-    restore: {
-      what: 'the line that was poisoned',
-      put: async () => canPoison && (await isPoisoned()) && outcomeOf(probe, clear),
-      isBack: async () => !canPoison || !(await isPoisoned()),
-    },
+    restore,
   };
 }
 

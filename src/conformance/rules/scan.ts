@@ -7,10 +7,11 @@ import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, forEachListed, isRunning, mustAnswer, mustRefuse, whileRunning } from './answers.js';
 import { endOfMedia, LINE, needsHarmlessReset } from './media.js';
-import { covers, expectLines, lineAt, type PoisonBench, poisonRange, withPoison } from './poison-bench.js';
+import { type PoisonBench, withPoison } from './poison-bench.js';
 import { takeEvents } from './poison-events.js';
 import { withTwoPages } from './poison-limits.js';
-import { quietScan, scan } from './scan-bench.js';
+import { covers, expectLines, lineAt, poisonRange } from './poison-list.js';
+import { loggedScan, quietScan, scan } from './scan-bench.js';
 
 const SCAN = shall('CXL 3.1 §8.2.9.9.4.5, Table 8-145', 'destructive');
 const RESULTS = shall('CXL 3.1 §8.2.9.9.4.6, Table 8-146', 'destructive');
@@ -26,7 +27,7 @@ async function findsPoison(bench: PoisonBench): Promise<void> {
   const [before, middle, after] = [bench.line(1), bench.line(3), bench.line(5)];
   await bench.inject(before, middle, after);
   const [wide, narrow] = [bench.span(1, 5), bench.span(2, 3)];
-  const found = await scan(probe, wide);
+  const found = await scan(probe, wide, loggedScan);
   expectLines(found, wide, [before, middle, after], 'in the results of a scan');
   for (const { source } of found) expect(source === 'injected' || source === 'unknown', 'the source injected', source);
   expectLines(await scan(probe, narrow), narrow, [middle], 'in the results of a scan');

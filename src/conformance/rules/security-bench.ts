@@ -7,7 +7,7 @@ import { PASSPHRASE_SIZE, type SecurityFlags } from '../../mbox/commands/securit
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import { isUnsupported, type Probe } from '../probe.js';
 import { expect, skipUnless } from '../verdict.js';
-import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
+import { type Call, call, forEachListed, mustAnswer, outcomeOf } from './answers.js';
 import { needsUnused } from './media.js';
 
 /** The only passphrase that a check sets, as the user's or the master's. Zeros fill it up to 32 bytes. */
@@ -31,6 +31,13 @@ export const disable = (type: Kind | number, passphrase = RIGHT): Call =>
 export const erase = (type: Kind | number, passphrase = RIGHT): Call =>
   call(c.passphraseSecureErase, { type, passphrase });
 export const unlock = (passphrase = RIGHT): Call => call(c.unlock, { passphrase });
+
+export const refusedAll = (probe: Probe, calls: readonly Call[], when: string): Promise<void> =>
+  forEachListed(probe, calls, (sent) => mustAnswer(probe, sent, 'InvalidSecurityState', when));
+
+/** Every command that takes a passphrase of this kind on a device that is not locked. */
+export const usesOf = (kind: Kind, passphrase: Uint8Array): Call[] =>
+  [set, disable, erase].map((use) => use(kind, passphrase));
 
 const stateOf = async (probe: Probe): Promise<Flag[]> =>
   (await probe.get(c.getSecurityState)).state.filter((flag) => !flag.startsWith('bit'));
@@ -60,6 +67,10 @@ export class SecurityBench {
     const reply = await probe.ask(c.setPassphrase, { type: kind, current: RIGHT, passphrase: RIGHT });
     const isLacking = isUnsupported(reply.returnCode) || reply.returnCode === ReturnCode.InvalidInput;
     skipUnless(kind === 'user' || !isLacking, 'the device takes no master passphrase');
+    const answer = describeReturnCode(reply.returnCode);
+    const isBarred =
+      reply.returnCode === ReturnCode.InvalidSecurityState || reply.returnCode === ReturnCode.IncorrectPassphrase;
+    expect(!isBarred, `a first ${kind} passphrase to be taken`, answer, kind === 'user' ? 'error' : 'warning');
     await probe.payloadOf(c.setPassphrase, reply);
   }
 
@@ -124,9 +135,31 @@ export async function withSecurity(probe: Probe, work: (bench: SecurityBench) =>
   expect(probe.leftChanged.length === 0, 'the passphrases to be removed, and the device unlocked', 'they are not');
 }
 
+/** What a device shows before any passphrase is tried must be true, or no rule that needs a blank state would run. */
+export async function expectTrueFlags(probe: Probe): Promise<void> {
+  await probe.needs(c.getSecurityState, c.setPassphrase, c.disablePassphrase);
+  const state = await probe.given('the security state', () => stateOf(probe));
+  if (state.includes(USER_SET) || !probe.canReset) return;
+  if (state.includes('frozen')) {
+    const unset = {
+      what: `the security state (the passphrase is "${CHECK_PASSPHRASE}")`,
+      put: () => outcomeOf(probe, disable('user')),
+      isBack: async () => !(await stateOf(probe)).includes(USER_SET),
+    };
+    await probe.restoring(
+      () => mustAnswer(probe, set('user'), 'InvalidSecurityState', 'while security is frozen'),
+      [unset],
+    );
+  } else if (state.some((flag) => UNTIL_RESET.includes(flag))) {
+    await probe.reset();
+    const left = (await stateOf(probe)).filter((flag) => flag.endsWith('exhausted'));
+    expect(left.length === 0, 'all attempts back after a cold reset', listOf(left));
+  }
+}
+
 /** For whatever only a reset undoes: a lock, a freeze, or a wrong passphrase, which uses up an attempt. */
 export async function withResets(probe: Probe, work: (bench: SecurityBench) => Promise<void>): Promise<void> {
   await probe.needs(c.setPassphrase, c.unlock);
-  skipUnless(probe.canReset, 'it needs a reset, and the target has none');
+  probe.needsReset();
   await withSecurity(probe, work);
 }

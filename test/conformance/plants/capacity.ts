@@ -8,7 +8,7 @@ const partitions = (fields) => edit(c.getPartitionInfo, () => fields);
 const movable = (device) => Object.assign(device.state.config, { partitionable: true });
 
 /** A device that splits its capacity in steps of 512 MiB. */
-function coarse(device) {
+export function coarse(device) {
   movable(device);
   identify({ partitionAlignment: 2n * M256 })(device);
   tamper(

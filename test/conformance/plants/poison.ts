@@ -16,16 +16,9 @@ const events = (change) =>
     records: page.records.map((each) => ({ ...each, address: { ...each.address, ...change } })),
   }));
 
-/** A device whose list holds 4 records, and that names no limit to injections. */
-function shortList(device) {
-  const { poison } = device.state;
-  const [add, rebuild] = [poison.add.bind(poison), poison.rebuild.bind(poison)];
-  edit(c.identify, () => ({ poisonListLimit: 4, injectPoisonLimit: 0 }))(device);
-  poison.add = (line, source, timestamp) => {
-    add(line, source, timestamp);
-    if (poison.size > 4) poison.overflow ??= timestamp;
-  };
-  poison.rebuild = () => poison.size <= 4 && rebuild();
+/** A device whose list has room for 2 more records. */
+function nearlyFull(device) {
+  for (let line = 0n; line < 1022n; line++) device.addPoison(128n * line);
 }
 
 /** A device that injects 3 lines. */
@@ -48,6 +41,22 @@ function countsForEver(device) {
 }
 
 export default {
+  'identify.no-inject-limit': {
+    prepare: all(
+      nearlyFull,
+      edit(c.identify, () => ({ injectPoisonLimit: 0 })),
+    ),
+    plant: answers(c.injectPoison, 0x10),
+  },
+  'poison.frozen': {
+    prepare: all(nearlyFull, (device) => [1n, 3n, 5n].map((line) => device.addPoison(64n * line))),
+    plant: around(
+      c.injectPoison,
+      (state, { dpa }) =>
+        () =>
+          Object.assign(state.poison, { listed: () => [{ dpa, length: 64n, source: 'injected' }] }),
+    ),
+  },
   'poison.count': fault(c.getPoisonList, { length: 48 }),
   'poison.in-range': widened(c.getPoisonList),
   'poison.all-in-range': editInput(c.getPoisonList, (input) => ({ ...input, length: input.length - 64n })),
@@ -84,12 +93,8 @@ export default {
     },
   ),
   ...on(
-    { prepare: shortList },
+    { prepare: nearlyFull },
     {
-      'identify.no-inject-limit': tamper(
-        c.injectPoison,
-        ({ state }) => state.poison.size >= 3 && reply('InjectPoisonLimitReached'),
-      ),
       'poison.overflow-set': without(c.getPoisonList, 'overflow'),
       'poison.overflow-stays': around(c.clearPoison, (state) => () => state.poison.rebuild()),
     },
