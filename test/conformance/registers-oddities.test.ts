@@ -9,6 +9,7 @@ import {
   config,
   DVSEC,
   dvsecHeader,
+  EVENT_STATUS,
   FLEX_BUS,
   HDM,
   HEADERS,
@@ -107,6 +108,15 @@ it('locks nothing but one decoder where there is no reset, and says so', async (
     { rule: 'hdm.lock', status: 'pass', leftChanged: ['decoder 0'] },
   ]);
   expect(await target.config.read32(DVSEC + 0x14)).toBe(0);
+});
+
+it('provokes events by commands where nothing else can', async () => {
+  const outcomes = [undefined, memdev.shows({ [EVENT_STATUS]: 0 })].map(async (plant) => {
+    const { target } = await benchFor({ plant });
+    return (await checkRule('registers.event-status-follows', { ...target, rig: undefined }, { allow: 'destructive' }))
+      .status;
+  });
+  expect(await Promise.all(outcomes)).toEqual(['pass', 'fail']);
 });
 
 it('names every field that is wrong', async () => {

@@ -163,7 +163,12 @@ export const DEVICE_REGISTER_SECTIONS: readonly Section[] = [
     {
       id: 'mailbox.payload-writable',
       text: 'The payload registers take a write, up to the payload size.',
-      rule: 'registers.mailbox-writable',
+      rule: 'registers.mailbox-holds',
+    },
+    {
+      id: 'mailbox.holds',
+      text: 'A write to one of these registers changes no other.',
+      rule: 'registers.mailbox-holds',
     },
   ]),
   section({ revision: '3.1', number: '8.2.8.4.6', title: 'Mailbox Status and Background Command Status registers' }, [
@@ -173,6 +178,7 @@ export const DEVICE_REGISTER_SECTIONS: readonly Section[] = [
       text: 'Background Operation is set for as long as the command runs.',
       rule: 'registers.background',
     },
+    { id: 'mailbox.background-idle', text: 'It is clear while none runs.', rule: 'registers.background-idle' },
     {
       id: 'mailbox.background-opcode',
       text: 'The opcode is that of the running command, and stays after it has ended.',

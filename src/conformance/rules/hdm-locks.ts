@@ -6,7 +6,6 @@ import { Hdm, HdmDecoder, type HdmRegisters } from '../../hdm/registers.js';
 import type { Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
-import { decoderRegisters } from './hdm.js';
 import {
   COMMIT,
   commit,
@@ -18,6 +17,7 @@ import {
   trialRange,
   withDecoder,
 } from './hdm-bench.js';
+import { decoderRegisters } from './hdm-registers.js';
 import { expectAttributes, expectNone, unless } from './register-fields.js';
 
 const LOCK = COMMIT | HdmDecoder.lockOnCommit;

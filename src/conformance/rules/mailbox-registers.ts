@@ -1,27 +1,14 @@
-// The registers of the mailboxes. What the commands do is for other rules.
-import { sameBytes } from '../../base/bytes.js';
-import { poll } from '../../base/clock.js';
-import { hex, listOf } from '../../base/format.js';
-import { commands, nameOf } from '../../mbox/catalogue.js';
-import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
+import { hex } from '../../base/format.js';
 import { CapabilityId } from '../../pci/config-space.js';
-import {
-  DOORBELL_TIMEOUT_MS,
-  DoorbellMailbox,
-  MailboxRegister,
-  payloadLengthOf,
-  returnCodeOf,
-} from '../../pci/doorbell.js';
+import { DoorbellMailbox, MailboxRegister } from '../../pci/doorbell.js';
 import { DeviceCapabilityId } from '../../pci/register-maps.js';
 import { bitsOf, boundedBlock, type RegisterBlock } from '../../wire/registers.js';
-import { PROHIBITED_OPCODES } from '../mandatory.js';
 import type { Probe } from '../probe.js';
-import { advised, type Rule, rule, shall } from '../rule.js';
+import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
-import { bit, layoutIfGiven } from './config-view.js';
+import { layoutIfGiven } from './config-view.js';
 import { blocksOf } from './hdm-bench.js';
 import {
-  ALL_BITS,
   expectAttributes,
   expectNone,
   type Finding,
@@ -36,18 +23,18 @@ import { deviceRegisters, LATER_REVISION, readHeaders } from './registers.js';
 
 const MEMORY_COMMANDS = 1;
 const OPCODE_AND_LENGTH = (1n << 37n) - 1n;
-const LONGEST_SCAN_MS = 600_000;
 
 /** The mailbox in the target's registers, whatever its transport is. */
-async function openMailbox(probe: Probe): Promise<DoorbellMailbox> {
+export async function openMailbox(probe: Probe): Promise<DoorbellMailbox> {
   const registers = await deviceRegisters(probe);
   const mailbox = await probe.given('the mailbox', () => DoorbellMailbox.open(registers, probe.clock));
-  skipUnless(
-    !((await registers.mailbox.read64(MailboxRegister.status)) & MailboxRegister.backgroundRunning),
-    'a background command is running',
-  );
+  const { running, opcode } = await probe.given('the background status', () => mailbox.backgroundStatus());
+  skipUnless(!running || opcode === 0, 'a background command is running');
   return mailbox;
 }
+
+/** The bits of the control register that enable the interrupts which the mailbox has. */
+export const interruptsOf = (capabilities: number): number => bitsOf(capabilities, 6, 5) << 1;
 
 /** How many interrupt vectors the function has. Undefined without config space. */
 async function countVectors(probe: Probe): Promise<number | undefined> {
@@ -96,33 +83,18 @@ async function judgeSecondary(probe: Probe): Promise<Finding[]> {
   ];
 }
 
-/** Scans one line, and watches the registers meanwhile. */
-async function followScan(probe: Probe, doorbell: DoorbellMailbox): Promise<void> {
-  const { scanMedia } = commands;
-  const { mailbox } = doorbell.registers;
-  const payload = scanMedia.input.encode({ dpa: 0n, length: 64n, flags: ['no-event-log'] });
-  const { returnCode } = await probe.beside(doorbell).send({ opcode: scanMedia.opcode, payload, sizeOut: 0 });
-  skipUnless(returnCode === ReturnCode.BackgroundStarted, `Scan Media answers ${describeReturnCode(returnCode)}`);
-  const marker = Uint8Array.from({ length: 64 }, (_, index) => 0xa5 ^ index);
-  await mailbox.writeBytes(MailboxRegister.payload, marker);
-  const end = await poll(probe.clock, LONGEST_SCAN_MS, async () => {
-    const status = await doorbell.backgroundStatus();
-    expectNone(mustBe("the background command's opcode", status.opcode, scanMedia.opcode));
-    return !status.running && status;
-  });
-  expect(end, 'Background Operation to be cleared in the end', 'it stays set');
-  expectNone(
-    end.returnCode === ReturnCode.Success &&
-      mustBe('Percentage Complete, once Background Operation is cleared,', end.percent, 100),
-    unless(
-      sameBytes(await mailbox.readBytes(MailboxRegister.payload, marker.length), marker),
-      'the payload registers to be left alone',
-      'they have changed',
-    ),
-  );
-}
-
 export const mailboxRegisterRules: readonly Rule[] = [
+  rule(
+    'registers.background-idle',
+    'Background Operation is set only while a command runs',
+    shall('CXL 3.1 §8.2.8.4.6 and §8.2.8.4.7'),
+    async (probe) => {
+      const { mailbox } = await deviceRegisters(probe);
+      const isRunning = ((await mailbox.read64(MailboxRegister.status)) & MailboxRegister.backgroundRunning) !== 0n;
+      const opcode = (await mailbox.read64(MailboxRegister.background)) & 0xffffn;
+      expect(!isRunning || opcode !== 0n, 'it to be 0 while the background status names no command', 'it is 1');
+    },
+  ),
   rule(
     'registers.mailbox',
     "Each mailbox's registers hold what they can",
@@ -145,82 +117,13 @@ export const mailboxRegisterRules: readonly Rule[] = [
     },
   ),
   rule(
-    'registers.doorbell',
-    'A command that is rung leaves its answer in the registers',
-    shall('CXL 3.1 §8.2.8.4'),
-    async (probe) => {
-      const doorbell = await openMailbox(probe);
-      const wanted = await probe.given('Identify', () => probe.bytes(commands.identify));
-      const request = { opcode: commands.identify.opcode, payload: new Uint8Array(0), sizeOut: doorbell.payloadSize };
-      const { returnCode, payload } = await probe.beside(doorbell).send(request);
-      expect(returnCode === ReturnCode.Success, 'Identify to succeed', describeReturnCode(returnCode));
-      const length = payloadLengthOf(await doorbell.registers.mailbox.read64(MailboxRegister.command));
-      expect(length === wanted.length, `a Payload Length of ${wanted.length}`, length);
-      expect(sameBytes(payload, wanted), 'the reply that the transport gives', 'other bytes');
-    },
-  ),
-  rule(
-    'registers.oversize',
-    'A length above the payload size is refused',
-    shall('CXL 3.1 §8.2.8.4.5 and Table 8-34'),
-    async (probe) => {
-      const { registers, payloadSize } = await openMailbox(probe);
-      const { mailbox } = registers;
-      await mailbox.write64(
-        MailboxRegister.command,
-        BigInt(commands.identify.opcode) | (BigInt(payloadSize + 1) << 16n),
-      );
-      await mailbox.write32(MailboxRegister.control, MailboxRegister.doorbell);
-      const isDone = async (): Promise<boolean> =>
-        !((await mailbox.read32(MailboxRegister.control)) & MailboxRegister.doorbell);
-      expect(
-        await poll(probe.clock, DOORBELL_TIMEOUT_MS, isDone),
-        'the doorbell to be cleared within 2 s',
-        'it stays set',
-      );
-      const returnCode = returnCodeOf(await mailbox.read64(MailboxRegister.status));
-      expect(
-        returnCode === ReturnCode.InvalidPayloadLength,
-        describeReturnCode(ReturnCode.InvalidPayloadLength),
-        describeReturnCode(returnCode),
-      );
-    },
-  ),
-  rule(
-    'registers.prohibited-commands',
-    'A register mailbox lists no command that is only for MCTP or a fabric',
-    shall('CXL 3.1 §8.2.9, Table 8-37'),
-    async (probe) => {
-      // Any other transport may be MCTP, where they belong.
-      if (!(probe.target.transport instanceof DoorbellMailbox)) blocksOf(probe);
-      const enabled = await probe.enabled();
-      const listed = PROHIBITED_OPCODES.filter((opcode) => enabled.lists(opcode));
-      probe.last = probe.effectsLogExchange;
-      expect(listed.length === 0, 'none of 0x0001 to 0x0004, or 0x0104 to 0x010a', listOf(listed.map(nameOf)));
-    },
-  ),
-  rule(
-    'registers.error-length',
-    'A failed command leaves an output length of 0',
-    advised('CXL 3.1 §8.2.8.4.5'),
-    async (probe) => {
-      const { mailbox } = await deviceRegisters(probe);
-      skipUnless(
-        !isAccepted((await probe.askWith(commands.identify.opcode, new Uint8Array(8))).returnCode),
-        'no command could be made to fail',
-      );
-      const length = payloadLengthOf(await mailbox.read64(MailboxRegister.command));
-      expect(length === 0, 0, length);
-    },
-  ),
-  rule(
     'registers.mailbox-writable',
     "The caller's registers of the mailbox take a write, and the device's do not",
     shall('CXL 3.1 §8.2.8.4.3 to §8.2.8.4.8', 'write'),
     async (probe) => {
-      const { registers, payloadSize } = await openMailbox(probe);
+      const { registers } = await openMailbox(probe);
       const capabilities = await registers.mailbox.read32(MailboxRegister.capabilities);
-      const interrupts = (bit(capabilities, 5) << 1) | (bit(capabilities, 6) << 2);
+      const interrupts = interruptsOf(capabilities);
       if (!interrupts) probe.untried('mailbox.interrupt-enables', 'the mailbox has no interrupts');
       await expectAttributes(probe, registers.mailbox, [
         readOnly('Mailbox Capabilities', MailboxRegister.capabilities),
@@ -234,23 +137,7 @@ export const mailboxRegisterRules: readonly Rule[] = [
         },
         readOnly64('Mailbox Status', MailboxRegister.status),
         readOnly64('Background Command Status', MailboxRegister.background),
-        ...[0, payloadSize / 2, payloadSize - 4].map((at) => ({
-          name: `the payload at ${hex(at)}`,
-          offset: MailboxRegister.payload + at,
-          writable: ALL_BITS,
-        })),
       ]);
-    },
-  ),
-  rule(
-    'registers.background',
-    'The registers follow a background command, which leaves the payload alone',
-    shall('CXL 3.1 §8.2.8.4, §8.2.8.4.6 and §8.2.8.4.7', 'destructive'),
-    async (probe) => {
-      const doorbell = await openMailbox(probe);
-      await probe.needs(commands.scanMedia, commands.getScanMediaResults);
-      await followScan(probe, doorbell);
-      await probe.ask(commands.getScanMediaResults);
     },
   ),
 ];

@@ -1,9 +1,7 @@
-// The device registers: their array of capabilities, and the two status registers.
+// The array of capabilities among the device registers.
 import { refusalOf } from '../../base/error.js';
 import { hex } from '../../base/format.js';
-import { commands } from '../../mbox/catalogue.js';
-import { SEVERITIES } from '../../mbox/commands/event-record.js';
-import { MailboxRegister, MemoryStatus, readMemoryStatus } from '../../pci/doorbell.js';
+import { MailboxRegister } from '../../pci/doorbell.js';
 import {
   DEVICE_CAPABILITY_STRIDE,
   DeviceCapabilityId,
@@ -12,9 +10,8 @@ import {
 } from '../../pci/register-maps.js';
 import { bitsOf } from '../../wire/registers.js';
 import type { Probe } from '../probe.js';
-import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
-import { expect, skipUnless } from '../verdict.js';
-import { bit, layoutIfGiven, readDevice } from './config-view.js';
+import { linuxNeeds, type Rule, rule, shall } from '../rule.js';
+import { expect } from '../verdict.js';
 import { blocksOf } from './hdm-bench.js';
 import {
   expectAttributes,
@@ -31,7 +28,6 @@ import {
 
 const MEMORY_DEVICE_TYPE = 1;
 const FIRST_VENDOR_ID = 0x8000;
-const CXL_RESET = 4;
 /** These registers gain fields without a new version, so a set bit that CXL 3.1 reserves is only doubtful. */
 export const LATER_REVISION = 'warning';
 
@@ -95,43 +91,6 @@ function judgePlaces(headers: readonly Header[]): Finding[] {
   });
 }
 
-async function expectStatus(probe: Probe, mask: number, wanted: number): Promise<void> {
-  const status = await readMemoryStatus(await deviceRegisters(probe));
-  expect(
-    (status & mask) === wanted,
-    `a memory device status with ${hex(wanted)} in the bits ${hex(mask)}`,
-    hex(status),
-  );
-}
-
-const LOGS = [...SEVERITIES, 'dynamic-capacity'] as const;
-
-/** Holds each bit of the Event Status register against its log. */
-async function expectEventStatus(probe: Probe): Promise<void> {
-  const { status } = await deviceRegisters(probe);
-  await probe.needs(commands.getEventRecords);
-  const isDynamic = (await probe.enabled()).lists(commands.getDynamicCapacityConfig);
-  const read = async (): Promise<number> => status.read32(0);
-  for (const [index, log] of LOGS.entries()) {
-    const before = bit(await read(), index);
-    const isThere = log !== 'dynamic-capacity' || isDynamic;
-    const records = isThere
-      ? (await probe.given('an event log', () => probe.get(commands.getEventRecords, { log }))).records
-      : [];
-    const wanted = Number(records.length > 0);
-    // A record may arrive between two of the three looks.
-    if (before !== wanted)
-      expectNone(
-        mustBe(
-          `the status bit of the ${log} log, which ${wanted ? 'has records' : 'is empty'},`,
-          bit(await read(), index),
-          wanted,
-        ),
-      );
-  }
-  expectNone(noReserved('Event Status', await status.read64(0), BigInt.asUintN(64, -1n << 5n), LATER_REVISION));
-}
-
 export const registerRules: readonly Rule[] = [
   rule(
     'registers.device-capabilities',
@@ -171,71 +130,6 @@ export const registerRules: readonly Rule[] = [
     async (probe) => {
       const headers = await readHeaders(probe);
       expectNone(...headers.flatMap((header) => judgeHeader(header, headers)), ...judgePlaces(headers));
-    },
-  ),
-  rule(
-    'registers.status',
-    'The media and mailbox are ready',
-    linuxNeeds('CXL 3.1 §8.2.8.5.1.1; cxl_pci_setup_mailbox, cxl_mem_probe'),
-    (probe) => {
-      const { mediaMask, mediaReady, mailboxReady } = MemoryStatus;
-      return expectStatus(probe, mediaMask | mailboxReady, mediaReady | mailboxReady);
-    },
-  ),
-  // A device is right to report these, and Linux only logs them.
-  rule(
-    'registers.not-halted',
-    'The status shows no fatal error, and no halted firmware',
-    advised('CXL 3.1 §8.2.8.5.1.1'),
-    (probe) => expectStatus(probe, MemoryStatus.fatal | MemoryStatus.firmwareHalted, 0),
-  ),
-  rule(
-    'registers.reset-needed',
-    'The status asks for a reset that the device has, when it needs one',
-    shall('CXL 3.1 §8.2.8.5.1.1'),
-    async (probe) => {
-      const status = await (await deviceRegisters(probe)).memoryStatus.read64(0);
-      const low = Number(BigInt.asUintN(8, status));
-      const needed = bitsOf(low, 7, 5);
-      // The upper bit of Media Status is set for both Error and Disabled.
-      const isDown = bit(low, 1) === 1 || bit(low, 3) === 1;
-      const isWell = bitsOf(low, 4, 0) === (MemoryStatus.mediaReady | MemoryStatus.mailboxReady);
-      const dvsec = needed === CXL_RESET && (await layoutIfGiven(probe)) ? await readDevice(probe) : undefined;
-      expectNone(
-        within('Reset Needed', needed, isDown ? 1 : 0, CXL_RESET),
-        dvsec &&
-          unless(bit(dvsec.capability, 7), 'no call for a CXL Reset, which the device lacks', 'Reset Needed = 4'),
-        isWell && mustBe('Reset Needed of a device that works', needed, 0, 'warning'),
-        noReserved('Memory Device Status', status, -1n << 8n, LATER_REVISION),
-      );
-    },
-  ),
-  rule(
-    'registers.event-status',
-    'The Event Status register shows which logs have records',
-    shall('CXL 3.1 §8.2.8.3.1'),
-    expectEventStatus,
-  ),
-  rule(
-    'registers.event-status-follows',
-    'The Event Status register follows records as they come and go',
-    shall('CXL 3.1 §8.2.8.3.1', 'destructive'),
-    async (probe) => {
-      await deviceRegisters(probe);
-      const { rig } = probe.target;
-      skipUnless(rig, 'only an emulated device can be made to log events');
-      await probe.needs(commands.getEventRecords, commands.clearEventRecords);
-      for (const log of SEVERITIES) {
-        rig.logEvent(log);
-        await expectEventStatus(probe);
-        const { records } = await probe.get(commands.getEventRecords, { log });
-        await probe.bytes(commands.clearEventRecords, {
-          log,
-          flags: [],
-          handles: records.slice(0, 125).map(({ handle }) => handle),
-        });
-        await expectEventStatus(probe);
-      }
     },
   ),
   rule(

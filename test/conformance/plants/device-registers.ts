@@ -79,6 +79,10 @@ export default {
   'mailbox.command-writable': stuck(COMMAND + 4, 0x10),
   'mailbox.command-reserved': loose(COMMAND + 4, 0x20),
   'mailbox.payload-writable': hook(() => ({ write: (offset, value) => (offset >= PAYLOAD + 0x100 ? null : value) })),
+  'mailbox.holds': hook((block) => ({
+    write: (offset) => (offset === COMMAND ? block.write32(CONTROL, 0) : undefined),
+  })),
+  'mailbox.background-idle': flips(STATUS, 1),
   'mailbox.status-read-only': loose(BACKGROUND + 4, 0xffff),
   'mailbox.background-bit': shows({ [STATUS]: 0 }),
   'mailbox.background-opcode': shows({ [BACKGROUND]: (value) => (value >>> 16 === 100 ? 100 << 16 : value) }),

@@ -12,11 +12,14 @@ function wrapped(block, { read, write }) {
     if (other !== null) await block.write32(offset, other ?? value);
   };
   const access = {
-    ...block,
     read32,
     write32,
     read64: async (offset) => joinWords(await read32(offset), await read32(offset + 4)),
     write64: (offset, value) => write32(offset, lowWord(value)).then(() => write32(offset + 4, highWord(value))),
+    async writeBytes(offset, bytes) {
+      const words = Buffer.concat([bytes, Buffer.alloc(3)]);
+      for (let at = 0; at < bytes.length; at += 4) await write32(offset + at, words.readUInt32LE(at));
+    },
     async readBytes(offset, length) {
       const bytes = Buffer.alloc(length + 3);
       bytes.set(await block.readBytes(offset, length));
