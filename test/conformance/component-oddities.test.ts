@@ -7,7 +7,7 @@ import { commands as c, Mailbox, ReturnCode } from '../../src/index.js';
 import { pattern, spyOn } from '../support/helpers.js';
 import { benchFor } from './bench.js';
 import { all, around, recode, reply, tamper } from './plants/tampering.js';
-import { edit, fault, findings } from './support.js';
+import { answers, edit, fault, findings } from './support.js';
 
 const IDS = componentAreaRules.map(({ id }) => id);
 const firmware = pattern(1024, 0x41);
@@ -122,6 +122,22 @@ it.each([
     'no query for spares',
     /^maintenance/,
     tamper(c.performMaintenance, ({ input }) => input.parameters[0] & 1 && reply('InvalidInput')),
+  ],
+  [
+    'no way to log an event but a query for spares',
+    /^events.(order|overflow|new)/,
+    all(
+      answers(c.injectPoison, ReturnCode.InjectPoisonLimitReached),
+      edit(c.getAlertConfig, () => ({ programmable: [] })),
+    ),
+  ],
+  [
+    'a look for the transfer before the slot',
+    /^firmware/,
+    tamper(
+      c.transferFirmware,
+      ({ state, input }) => input.action === 'end' && !state.volatile.firmwareTransfer && reply('InvalidInput'),
+    ),
   ],
   ['the older code for an unknown log', /^log/, recode(c.getLog, 'InvalidLog', 'Unsupported')],
 ])('raises no alarm about a device with %s', async (_, subject, plant) => {

@@ -94,6 +94,11 @@ export const FIRMWARE_SECTIONS: readonly Section[] = [
       rule: 'firmware.activate-active',
     },
     { id: 'firmware.activate-no-slot', text: 'So does a slot that does not exist.', rule: 'firmware.bad-slot' },
+    {
+      id: 'firmware.activate-stored',
+      text: 'Only a slot that holds firmware can be activated.',
+      rule: 'firmware.activate-empty',
+    },
     { id: 'firmware.activate-action', text: 'The actions are 0 and 1.', rule: 'firmware.activate-reserved' },
     {
       id: 'firmware.activated',

@@ -77,6 +77,7 @@ export const HEALTH_SECTIONS: readonly Section[] = [
       text: 'A threshold that is reached already is logged at once, in the warning log.',
       rule: 'alerts.immediate',
     },
+    { id: 'alerts.each-time', text: 'So it is if the threshold before was reached too.', rule: 'alerts.again' },
     { id: 'alerts.off-is-quiet', text: 'A warning that is off logs nothing.', rule: 'alerts.quiet' },
     { id: 'alerts.unreached-is-quiet', text: 'A threshold that is not reached logs nothing.', rule: 'alerts.quiet' },
     { id: 'alerts.defaults', text: "A reset brings the vendor's thresholds back.", rule: 'alerts.reset' },

@@ -88,6 +88,23 @@ export const alertEventRules: readonly Rule[] = [
       }),
   ),
   rule(
+    'alerts.again',
+    'A new threshold that is reached gives a record, though the old one was reached too',
+    shall(SOURCE, 'destructive'),
+    async (probe) => {
+      let judged = 0;
+      await forEachReachable(probe, async (bench, { alert, threshold }) => {
+        if (alert.level !== 'temperature') return;
+        await bench.set({ alert, threshold });
+        if ((await drain(probe, 'warning')).length === 0) return;
+        judged++;
+        await bench.set({ alert, threshold: threshold - alert.direction });
+        expect((await drain(probe, 'warning')).length > 0, `another record for ${alert.name}`, 'none');
+      });
+      skipUnless(judged > 0, 'the temperature cannot be taken to a warning');
+    },
+  ),
+  rule(
     'alerts.boundary',
     'A temperature warns at its threshold, and not only past it',
     shall('CXL 3.1 §8.2.9.9.3.2, Table 8-134', 'destructive'),

@@ -28,9 +28,13 @@ const SAMPLE = 4;
 
 type Clear = ValueOf<typeof clearEventRecords.input>;
 
+/** A log whose size is not given is taken to hold a few records. */
+const roomIn = async (probe: Probe, source: EventSource): Promise<number> =>
+  (await capacityOf(probe, source)) || SAMPLE;
+
 /** Adds a few records, and gives those that one reply shows. */
 async function sample(probe: Probe, source: EventSource, fewest: number): Promise<readonly EventRecord[]> {
-  await fill(source, Math.min(SAMPLE, await capacityOf(probe, source)));
+  await fill(source, Math.min(SAMPLE, await roomIn(probe, source)));
   const records = await recordsOf(probe, source.log);
   skipUnless(records.length >= fewest, `one reply shows fewer than ${fewest} records`);
   return records;
@@ -71,7 +75,7 @@ export const eventLogRules: readonly Rule[] = [
     (probe) =>
       forEachSource(probe, async (source) => {
         const { log, emit, yields } = source;
-        const count = Math.min(SAMPLE, Math.floor((await capacityOf(probe, source)) / yields));
+        const count = Math.min(SAMPLE, Math.floor((await roomIn(probe, source)) / yields));
         skipUnless(count > 1, `the ${log} log holds too few records`);
         let known: readonly EventRecord[] = [];
         for (let added = 0; added < count; added++) {
@@ -95,7 +99,7 @@ export const eventLogRules: readonly Rule[] = [
     shall(GET, 'destructive'),
     (probe) =>
       forEachSource(probe, async (source) => {
-        const [room, capacity] = [await pageSize(probe), await capacityOf(probe, source)];
+        const [room, capacity] = [await pageSize(probe), await roomIn(probe, source)];
         if (room >= capacity) probe.untried('events.more-set', 'one reply holds a whole log');
         let held = 0;
         for (const wanted of [0, 1, room, room + 1].filter((count) => count + source.yields - 1 <= capacity)) {
@@ -118,7 +122,7 @@ export const eventLogRules: readonly Rule[] = [
     (probe) =>
       forEachSource(probe, async (source) => {
         const { log } = source;
-        let held = await fill(source, Math.min(SAMPLE, await capacityOf(probe, source)));
+        let held = await fill(source, Math.min(SAMPLE, await roomIn(probe, source)));
         for (const count of [1, 2]) {
           const records = await recordsOf(probe, log);
           const gone = records.slice(0, count);

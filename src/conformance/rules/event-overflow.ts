@@ -29,6 +29,7 @@ const hasOverflowed = ({ flags }: Page): boolean => flags.includes('overflow');
 async function overflow(probe: Probe, source: EventSource): Promise<{ page: Page; capacity: number; lost: number }> {
   const { log, yields } = source;
   const capacity = await capacityOf(probe, source);
+  skipUnless(capacity > 0, `Identify gives no size for the ${log} log`);
   skipUnless(capacity <= MAX_CAPACITY, `the ${log} log holds ${capacity} records, too many to fill`);
   let added = await fill(source, capacity - yields + 1);
   const full = await probe.get(getEventRecords, { log });

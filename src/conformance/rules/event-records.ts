@@ -130,7 +130,7 @@ export const eventRecordRules: readonly Rule[] = [
     'A new record has a defined format, and the time of its event',
     shall(FORMATS, 'destructive'),
     (probe) =>
-      forEachSource(probe, async ({ log, emit }) => {
+      forEachSource(probe, async ({ log, kinds, emit }) => {
         const all: EventRecord[] = [];
         // Two, so that poison is seen in both partitions.
         for (let round = 0; round < 2; round++) {
@@ -138,8 +138,6 @@ export const eventRecordRules: readonly Rule[] = [
           const now = await deviceTime(probe);
           if (now === undefined) probe.untried('record.timestamp', 'the device does not list Get Timestamp');
           const records = await recordsOf(probe, log);
-          // The info log has the poison, and the warning log the alerts.
-          const kinds = log === 'info' ? ['general-media', 'dram'] : ['memory-module', 'general-media', 'dram'];
           expect(
             records.some(({ kind }) => kinds.includes(kind)),
             `a ${listOf(kinds, 'or')} record`,

@@ -4,12 +4,16 @@ import { listOf } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import { type EventRecord, eventRecord } from '../../mbox/commands/event-record.js';
 import type { EventLogName } from '../../mbox/commands/events.js';
+import { SPARING_FEATURES } from '../../mbox/commands/maintenance.js';
 import { POISON_LINE } from '../../mbox/commands/poison.js';
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import type { Restore } from '../link.js';
 import type { Probe } from '../probe.js';
 import { expect, Skip, skipUnless } from '../verdict.js';
 import { AlertBench } from './alert-bench.js';
+import { outcomeOf } from './answers.js';
+import { featuresOf } from './feature-bench.js';
+import { spare } from './maintenance-requests.js';
 import { persistentRange } from './media.js';
 
 const { getEventRecords, clearEventRecords, injectPoison, clearPoison } = commands;
@@ -20,6 +24,8 @@ const HANDLES_A_CLEAR = 125;
 /** A way to add records to one log. */
 export interface EventSource {
   readonly log: EventLogName;
+  /** The kinds of record that such an event may have. */
+  readonly kinds: readonly EventRecord['kind'][];
   /** How many records each `emit` adds. */
   readonly yields: number;
   emit(): Promise<void>;
@@ -96,7 +102,7 @@ async function byPoison(probe: Probe): Promise<Cause> {
     await clear();
   };
   const restore = { what: 'the poisoned line', put: clear, isBack: async () => poisoned === undefined };
-  return { log: 'info', emit, restores: [restore, emptied(probe, 'info')] };
+  return { log: 'info', kinds: ['general-media', 'dram'], emit, restores: [restore, emptied(probe, 'info')] };
 }
 
 /** Sets a warning threshold that is reached already. */
@@ -109,12 +115,23 @@ async function byAlert(probe: Probe): Promise<Cause> {
   skipUnless(setting, 'no warning threshold can be reached');
   return {
     log: 'warning',
+    kinds: ['memory-module', 'general-media', 'dram'],
     emit: () => bench.set(setting),
     restores: [bench.restore, emptied(probe, 'warning'), emptied(probe, 'info')],
   };
 }
 
-async function sourceOf(probe: Probe, { log, emit }: Cause): Promise<EventSource> {
+/** Asks whether there is a spare, which the device answers with a record. */
+async function bySparing(probe: Probe): Promise<Cause> {
+  await probe.needs(commands.performMaintenance);
+  const uuids = (await featuresOf(probe)).map(({ uuid }) => uuid);
+  const subclass = Object.values(SPARING_FEATURES).findIndex((uuid) => uuids.includes(uuid));
+  skipUnless(subclass >= 0, 'the device has no sparing');
+  const emit = async (): Promise<void> => void (await outcomeOf(probe, spare(subclass, ['query'])));
+  return { log: 'info', kinds: ['generic'], emit, restores: [emptied(probe, 'info')] };
+}
+
+async function sourceOf(probe: Probe, { log, kinds, emit }: Cause): Promise<EventSource> {
   await drain(probe, log);
   // The first time may differ: the line may be poisoned already, or the level may change.
   await emit();
@@ -122,24 +139,27 @@ async function sourceOf(probe: Probe, { log, emit }: Cause): Promise<EventSource
   await emit();
   const { length: yields } = await drain(probe, log);
   skipUnless(yields > 0, `nothing arrives in the ${log} log`);
-  return { log, emit, yields };
+  return { log, kinds, emit, yields };
 }
 
 /** Runs `work` with each way that the device offers, on an empty log. Skips the rule if `work` could not run at all. */
 export async function forEachSource(probe: Probe, work: (source: EventSource) => Promise<void>): Promise<void> {
   await probe.needs(getEventRecords, clearEventRecords);
   const obstacles: string[] = [];
-  const causes = [byPoison, byAlert];
-  for (const open of causes) {
+  let isDone = false;
+  for (const open of [byPoison, byAlert, bySparing]) {
+    // The last shows nothing that the others do not.
+    if (isDone && open === bySparing) break;
     try {
       const cause = await open(probe);
       await probe.restoring(async () => work(await sourceOf(probe, cause)), cause.restores);
+      isDone = true;
     } catch (error) {
       if (!(error instanceof Skip)) throw error;
       obstacles.push(error.reason);
     }
   }
-  skipUnless(obstacles.length < causes.length, `the events cannot be provoked: ${[...new Set(obstacles)].join('; ')}`);
+  skipUnless(isDone, `the events cannot be provoked: ${[...new Set(obstacles)].join('; ')}`);
 }
 
 /** Adds at least `count` records, and gives the number. */
@@ -149,7 +169,7 @@ export async function fill({ emit, yields }: EventSource, count: number): Promis
   return added;
 }
 
-/** How many records the log holds, by Identify. */
+/** How many records the log holds, by Identify. Another rule reports a size of 0. */
 export async function capacityOf(probe: Probe, { log }: EventSource): Promise<number> {
   return (await probe.identity())[`${log}LogSize`];
 }

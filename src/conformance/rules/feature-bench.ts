@@ -173,7 +173,8 @@ export class FeatureBench {
     return {
       what: `the feature ${entry.uuid}`,
       put: async () => {
-        await send(this.part('abort', 0, 0));
+        // With a byte of data, since a device may refuse any Set Feature that has none.
+        await send(this.part('abort', 0, 1));
         if (saved && !(await holds(saved, 'saved'))) await send(this.whole(saved, 1));
         await send(this.whole(original));
       },

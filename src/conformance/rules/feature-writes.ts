@@ -120,14 +120,17 @@ export const featureWriteRules: readonly Rule[] = [
     'features.parts',
     'A feature that is sent in parts changes with the last one',
     SET,
-    onEach(async (bench) => {
+    onEach(async (bench, probe) => {
       const last = bench.data.length - 1;
       await begin(bench);
       if (last > 1) {
         await bench.takes(bench.part('continue', 1, last), 'to a part in order');
         await bench.takes(bench.part('continue', 1, last), 'to the latest part, sent again');
       }
-      await bench.expectValue(bench.original, 'before the last part');
+      const { uuid, getSize: length } = bench.entry;
+      const { returnCode } = await probe.ask(commands.getFeature, { uuid, offset: 0, length, selection: 'current' });
+      if (returnCode === ReturnCode.Success) await bench.expectValue(bench.original, 'before the last part');
+      else probe.untried('features.on-finish', 'a feature cannot be read during its transfer');
       await bench.takes(
         bench.part('finish', last, undefined, { uuid: CURRENT_FEATURE }),
         'to the last part, under the UUID of all ones',

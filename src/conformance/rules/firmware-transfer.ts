@@ -1,5 +1,6 @@
 // Transfers that are begun and given up. None is completed, so they need no image that the device would take.
 import { resized } from '../../base/bytes.js';
+import { listOf } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import { FIRMWARE_ALIGNMENT } from '../../mbox/commands/firmware.js';
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
@@ -7,7 +8,7 @@ import type { ValueOf } from '../../wire/layout.js';
 import { meansNotNow, type Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
-import { type Call, call, mustAnswer, mustRefuse, outcomeOf } from './answers.js';
+import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
 import { expectSlots, type FirmwareInfo, firmwareInfo } from './firmware.js';
 import { judgeEach, shouldFail } from './steps.js';
 
@@ -222,9 +223,17 @@ export const firmwareTransferRules: readonly Rule[] = [
     onTransfer(async (transfer, probe) => {
       const { slots, slotCount } = transfer.info;
       // With no transfer open and no data, there is nothing that even a careless device could store.
-      await judgeEach(probe, [slots.active, 0, slotCount + 1], (slot) =>
-        mustRefuse(probe, transfer.part('end', 0, 0, slot), 'InvalidSlot', `to an End for slot ${slot}`),
-      );
+      const codes: number[] = [];
+      for (const slot of [0, slotCount + 1, slots.active]) {
+        const returnCode = await outcomeOf(probe, transfer.part('end', 0, 0, slot));
+        expect(returnCode !== ReturnCode.Success, `Transfer FW to refuse an End for slot ${slot}`, 'it succeeds');
+        codes.push(returnCode);
+      }
+      // Such an End has two faults, and a device may name either. One that names the slot should do so each time.
+      const named = codes.filter((code) => code === ReturnCode.InvalidSlot).length;
+      skipUnless(named > 0, 'it needs a firmware image, since the device looks at the slot only in a transfer');
+      const expected = `InvalidSlot for the slots 0, ${slotCount + 1} and ${slots.active}, which is active`;
+      expect(named === codes.length, expected, listOf(codes.map(describeReturnCode)), 'warning');
     }),
   ),
   rule(

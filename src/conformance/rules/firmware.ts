@@ -4,7 +4,7 @@ import { commands } from '../../mbox/catalogue.js';
 import type { ValueOf } from '../../wire/layout.js';
 import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
-import { expect } from '../verdict.js';
+import { expect, skipUnless } from '../verdict.js';
 import { call, mustAnswer, mustRefuse } from './answers.js';
 import { judgeEach, shouldFail } from './steps.js';
 
@@ -141,6 +141,24 @@ export const firmwareRules: readonly Rule[] = [
           'for the active slot',
         );
       await expectSlots(probe, info, 'after a refusal');
+    },
+  ),
+  rule(
+    'firmware.activate-empty',
+    'Activating a slot that holds no firmware is refused',
+    shall(ACTIVATE, 'destructive'),
+    async (probe) => {
+      await probe.needs(activateFirmware);
+      const { slotCount, slots, revisions } = await firmwareInfo(probe);
+      const isEmpty = (slot: number): boolean => !revisions[slot - 1] && slot !== slots.active && slot !== slots.staged;
+      const slot = [1, 2, 3, 4].slice(0, slotCount).find(isEmpty);
+      skipUnless(slot, 'no slot is empty');
+      await mustRefuse(
+        probe,
+        call(activateFirmware, { action: 'on-reset', slot }),
+        'InvalidSlot',
+        `for slot ${slot}, which is empty`,
+      );
     },
   ),
   rule(

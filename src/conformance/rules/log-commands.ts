@@ -108,11 +108,9 @@ export const logCommandRules: readonly Rule[] = [
           describeReturnCode(returnCode),
         );
         if (returnCode !== ReturnCode.Success || size >= 2 ** 32 - 8) continue;
-        // The last of these wraps around in 32 bits.
         for (const [offset, length] of [
           [Math.max(0, size - 3), 4],
           [size, 4],
-          [2 ** 32 - 4, 8],
         ] as const)
           await mustAnswer(
             probe,

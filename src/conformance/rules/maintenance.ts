@@ -2,17 +2,18 @@
 import { listOf, toJson } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import { type EventDetails, eventDetails } from '../../mbox/commands/event-details.js';
-import { FeatureId, repairFeature, repairParameters, sparingParameters } from '../../mbox/commands/maintenance.js';
+import { FeatureId, repairFeature, repairParameters } from '../../mbox/commands/maintenance.js';
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
-import type { ValueOf } from '../../wire/layout.js';
 import { meansNotNow, type Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
-import { type Call, call, mustAnswer, mustRefuse, outcomeOf } from './answers.js';
+import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
 import { repairsOf, sparingsOf } from './defined-features.js';
 import { checkEncodings } from './event-records.js';
 import { drain, emptied } from './event-sources.js';
 import { forEachWritable } from './feature-bench.js';
+import { PLACES, repair, spare } from './maintenance-requests.js';
+import { shouldFail } from './steps.js';
 
 const { performMaintenance, getEventRecords, clearEventRecords } = commands;
 const REPAIR = 'CXL 3.1 §8.2.9.7.1.1, Tables 8-103 and 8-104';
@@ -20,31 +21,8 @@ const SPARING = 'CXL 3.1 §8.2.9.7.1.4, Tables 8-48 and 8-105';
 const FAR_ADDRESS = 1n << 60n;
 /** A soft repair of one place more than this is not tried. */
 const MOST_REPAIRS = 16;
-/** The fields that each subclass of sparing has, from a cacheline to a rank, with small values that any device has. */
-const PLACES = [
-  { channel: 0, rank: 0, bankGroup: 1, bank: 2, row: 3, column: 8 },
-  { channel: 0, rank: 0, bankGroup: 1, bank: 2, row: 3 },
-  { channel: 0, rank: 0, bankGroup: 1, bank: 2 },
-  { channel: 0, rank: 0 },
-];
 
 type Sparing = Extract<EventDetails, { kind: 'sparing' }>;
-
-const repair = (subclass: number, flags: 'query'[], dpa = 0n): Call =>
-  call(performMaintenance, {
-    class: 'post-package-repair',
-    subclass,
-    parameters: repairParameters.encode({ flags, dpa, nibbleMask: 1 }),
-  });
-
-function spare(subclass: number, flags: ValueOf<typeof sparingParameters>['flags']): Call {
-  const blank = sparingParameters.decode(new Uint8Array(sparingParameters.size));
-  return call(performMaintenance, {
-    class: 'sparing',
-    subclass,
-    parameters: sparingParameters.encode({ ...blank, ...PLACES[subclass], flags }),
-  });
-}
 
 /** Undefined if the device cannot say, which is what Invalid Input means. */
 async function hasSpare(probe: Probe, query: Call): Promise<boolean | undefined> {
@@ -139,12 +117,7 @@ export const maintenanceRules: readonly Rule[] = [
         for (let count = 0; first && value.subclass === 0 && count < MOST_REPAIRS; count++)
           expect(await hasSpare(probe, repair(0, ['query'])), 'a spare, since queries use none', 'none is left');
         if (first !== undefined && value.flags.includes('dpa'))
-          await mustRefuse(
-            probe,
-            repair(value.subclass, ['query'], FAR_ADDRESS),
-            'InvalidPhysicalAddress',
-            'for an address past the end',
-          );
+          await shouldFail(probe, repair(value.subclass, ['query'], FAR_ADDRESS), 'an address past the end');
       }
     },
   ),

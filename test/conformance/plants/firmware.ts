@@ -105,6 +105,7 @@ export default {
   'firmware.aligned': onPart((_, { data }) => data.length === 64 && reply('Success')),
   'firmware.activate-not-active': tamper(activate, ({ input }) => input.slot === 1 && reply('Success')),
   'firmware.activate-no-slot': tamper(activate, ({ input }) => input.slot === 3 && reply('Success')),
+  'firmware.activate-stored': tamper(activate, ({ input }) => input.slot === 2 && reply('Success')),
   'firmware.activate-action': succeed(activate),
   'firmware.activated': withImage(afterActivation('online', (firmware, before) => Object.assign(firmware, before))),
   'firmware.stages': withImage(

@@ -52,6 +52,12 @@ export default {
   'alerts.only-named': editInput(setAlerts, (input) => ({ ...input, change: [...input.change, 'volatile-errors'] })),
   'alerts.disabled': tamper(setAlerts, ({ input }) => input.enable.length === 0 && reply('Success')),
   'alerts.at-once': unlogged('warning', ({ change }) => change.includes('under-temperature')),
+  'alerts.each-time': around(
+    setAlerts,
+    ({ health: { additionalStatus }, volatile }) =>
+      () =>
+        additionalStatus.temperature === 'warning' && volatile.logs.warning.records.pop(),
+  ),
   'alerts.off-is-quiet': editInput(setAlerts, (input) => ({ ...input, enable: input.change })),
   'alerts.unreached-is-quiet': around(
     setAlerts,
