@@ -1,10 +1,9 @@
 // Puts each finding beneath the one that explains it.
 
-import { parsePciAddress } from '../base/pci-address.js';
 import type { CxlBus } from '../bus/bus.js';
-import { hostOf } from '../bus/observe.js';
-import { lastSegment } from '../bus/snapshot/recorded-device.js';
+import { lacks, PARTS } from '../bus/knowledge.js';
 import { bySeverity, type FoundOrNote, withConsequences } from '../diagnosis/finding.js';
+import { mayMeet, type Scope, scopesOn } from './scope.js';
 
 const MAX_CAUSES = 64;
 const NO_MEMDEV =
@@ -55,29 +54,22 @@ const CHAINS: readonly Chain[] = [
   { effect: /^log\.already-ram$/, cause: /^memory\.unmanaged$/ },
 ];
 
-/** The PCI address of a memdev or a switch, or the name itself. */
-function addressOf({ model }: CxlBus, name: string): string {
-  const [memdev, device] = [model.memdevs.get(name), model.named(name)];
-  if (memdev) return hostOf(memdev);
-  return device && 'uport' in device ? lastSegment(device.uport) : name;
+interface Root {
+  readonly finding: FoundOrNote;
+  readonly scope: Scope;
+  readonly following: FoundOrNote[];
 }
 
-/** One device's fault does not explain another's. */
-export function byCause(found: readonly FoundOrNote[], bus: CxlBus): FoundOrNote[] {
-  const { memdevs, problems } = bus.model;
-  let roots = found.map((finding) => {
-    const names = [finding.subject, ...(finding.affects ?? [])].map((name) => addressOf(bus, name));
-    return { finding, addresses: new Set(names.filter(parsePciAddress)), following: [] as FoundOrNote[] };
-  });
-  type Root = (typeof roots)[number];
-  const fits = ({ finding: effect, addresses: own }: Root, { finding: cause, addresses: others }: Root): boolean => {
+/** `ofBus` are the findings that need only the bus. A whole bus has shown how those hang together. */
+export function byCause(found: readonly FoundOrNote[], ofBus: ReadonlySet<FoundOrNote>, bus: CxlBus): FoundOrNote[] {
+  const [scopeOf, isWhole] = [scopesOn(bus), !lacks(bus.model.facts, ...PARTS)];
+  const fits = ({ finding: effect, scope }: Root, { finding: cause, scope: other }: Root): boolean => {
     if (effect.rule === cause.rule) return effect.fixedIn === cause.fixedIn && effect.consequences === undefined;
     // The bus knows why a probe of its own failed.
-    if (problems.has(effect.subject)) return false;
-    if (memdevs.has(effect.subject) && memdevs.has(cause.subject) && !cause.affects)
-      return effect.subject === cause.subject;
-    return own.size === 0 || others.size === 0 || [...own].some((address) => others.has(address));
+    if (bus.model.problems.has(effect.subject)) return false;
+    return !(isWhole && ofBus.has(effect) && ofBus.has(cause)) && mayMeet(scope, other);
   };
+  let roots = found.map((finding): Root => ({ finding, scope: scopeOf(finding), following: [] }));
   for (const chain of CHAINS) {
     const causes = roots
       .filter(({ finding }) => chain.cause.test(finding.rule) && (!chain.needsError || finding.severity === 'error'))

@@ -57,9 +57,11 @@ export async function examine(machine: CxlBus | Examinable): Promise<Examination
   checkImplements(bus, 'what is examined', 'a CxlBus, or a Paste from readPaste', 'rescan');
   const observed = await bus.observe(pasted);
   const events = locateEvents(bus, observed);
+  const faults = bySeverity([...diagnoseBus(bus)]).filter((each) => !isRefuted(each, bus, observed));
+  const steps = [...findNextSteps(bus)];
   const found = byCause(
     [
-      ...bySeverity([...diagnoseBus(bus)]).filter((each) => !isRefuted(each, bus, observed)),
+      ...faults,
       ...judgeInput(observed),
       ...judgeTables(bus, observed),
       ...judgePci(bus, observed),
@@ -68,8 +70,9 @@ export async function examine(machine: CxlBus | Examinable): Promise<Examination
       ...judgeLog(observed),
       ...(await replayCommands(bus, observed)),
       ...judgeEvents(events, observed),
-      ...findNextSteps(bus),
+      ...steps,
     ],
+    new Set([...faults, ...steps]),
     bus,
   );
   if (lacks(bus.model.facts, ...PARTS) && !found.some(({ severity, asks }) => severity === 'error' || asks))

@@ -1,20 +1,19 @@
 // Gives the model what it needs of regions, windows and decoders where a paste leaves them out.
 
 import { hex } from '../base/format.js';
-import { contains, EMPTY_RANGE, larger } from '../base/size.js';
+import { contains, EMPTY_RANGE, larger, type Range } from '../base/size.js';
 import { binaryWays, GRANULARITIES, SMALLEST_GRANULE } from '../hdm/encoding.js';
 import { numberOf } from './claims.js';
 import type { Outline } from './outline.js';
 
 const WINDOW_FILES = ['start', 'size', 'target_list', 'cap_ram'];
 
-function windowOf(region: string, outline: Outline): string {
-  const { claims, windows } = outline;
-  const [named, range] = [claims.get(region, '@window'), claims.range(region)];
-  const found =
-    windows.find((name) => name === named) ??
-    windows.find((name) => range && contains(claims.range(name) ?? EMPTY_RANGE, range));
-  if (found) return found;
+/** `shown` has the range of each window that the input shows. */
+function windowOf(region: string, shown: ReadonlyMap<string, Range>, outline: Outline): string {
+  const { claims } = outline;
+  const [named = '', range] = [claims.get(region, '@window'), claims.range(region)];
+  if (shown.has(named)) return named;
+  for (const [name, each] of shown) if (range && contains(each, range)) return name;
   const window = outline.addDecoder(outline.root);
   for (const file of ['cap_type3', 'cap_ram', 'cap_pmem']) claims.fill(window, file, 1);
   claims.fill(window, 'start', claims.get(region, 'resource'));
@@ -90,7 +89,9 @@ function fillOneWay(region: string, window: string, target: string, { claims, pl
 export function fillGaps(outline: Outline): Map<string, string> {
   const { claims, missing, windows, decoders, places } = outline;
   const regions = claims.named('region');
-  const windowsOfRegions = new Map(regions.map((region) => [region, windowOf(region, outline)]));
+  const shown = new Map(windows.map((name) => [name, claims.range(name) ?? EMPTY_RANGE]));
+  const windowsOfRegions = new Map(regions.map((region) => [region, windowOf(region, shown, outline)]));
+  const used = new Set(windowsOfRegions.values());
   for (const [region, window] of windowsOfRegions)
     for (const target of outline.targetsOf(region)) {
       fillTarget(region, target, outline);
@@ -105,7 +106,7 @@ export function fillGaps(outline: Outline): Map<string, string> {
       claims.fill(window, 'target_list', dports[0], claims.source(outline.portOf(window), `@dport${dports[0]}`));
     const free = claims.get(window, '@free');
     const isEmpty = free === undefined || BigInt(free) === claims.bigint(window, 'size');
-    if (!isEmpty && ![...windowsOfRegions.values()].includes(window)) missing.add('regions');
+    if (!isEmpty && !used.has(window)) missing.add('regions');
   }
   const isShown = (window: string, index: number): boolean =>
     window.endsWith(`.${index}`) &&

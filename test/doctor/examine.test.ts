@@ -69,6 +69,22 @@ describe('a live bus', () => {
   });
 });
 
+it('explains a fault only by one in the same part of the bus', async () => {
+  const { bus } = await enumerated({ hostBridges: [{ ports: [{}] }, { ports: [{}] }] });
+  const [first, second] = bus.memdevs.map(({ endpoint }) => endpoint.decoders[0].name);
+  const log = (decoder) =>
+    [
+      `cxl ${first}: no CXL window for range 0x100:0x1ff`,
+      `cxl ${decoder}: failed to attach ${decoder} to region0`,
+    ].join('\n');
+  const rules = async (decoder) => faults(await examined(log(decoder), { bus })).map(({ rule }) => rule);
+  expect([await rules(first), await rules(second)]).toEqual([
+    ['log.outside-window'],
+    ['log.outside-window', 'log.not-attached'],
+  ]);
+  expect(rulesOf(await examined(log(first), { bus }))).toContain('memory.no-region');
+});
+
 describe('a paste', () => {
   const ALL = [
     ...SAMPLES.map((name) => [name, [sample(name)]]),
