@@ -28,7 +28,9 @@ export interface Comparison {
   readonly findings: readonly (Finding & { readonly kernels: readonly string[] })[];
 }
 
-type Outcome = readonly [kind: Difference['kind'], subject: string, outcome: string];
+interface Outcome extends Pick<Difference, 'kind' | 'subject'> {
+  readonly outcome: string;
+}
 
 const ABSENT = { device: 'refused', region: 'not assembled', address: 'in no region' } as const;
 
@@ -36,7 +38,8 @@ const deviceOf = ({ serial, path }: Memdev): string =>
   `the device with serial ${hex(serial)} at ${path.split('/').at(-2)}`;
 
 function* outcomesOn(bus: CxlBus): Generator<Outcome> {
-  for (const memdev of bus.memdevs) if (memdev.endpoint) yield ['device', deviceOf(memdev), 'usable'];
+  for (const memdev of bus.memdevs)
+    if (memdev.endpoint) yield { kind: 'device', subject: deviceOf(memdev), outcome: 'usable' };
   for (const region of bus.regions.filter(isPlaced).filter(({ state }) => state === 'commit')) {
     const { range, locked, linearCacheSize, normalized, rootDecoder, attached } = region;
     const traits = [
@@ -44,16 +47,14 @@ function* outcomesOn(bus: CxlBus): Generator<Outcome> {
       linearCacheSize > 0n && `from ${hex(range.start)} with its cache`,
       normalized && 'not translated',
     ];
-    yield [
-      'region',
-      `the region at ${formatRange(decodedRange(region))}`,
-      ['assembled', ...traits.filter(Boolean)].join(', '),
-    ];
+    const outcome = ['assembled', ...traits.filter(Boolean)].join(', ');
+    yield { kind: 'region', subject: `the region at ${formatRange(decodedRange(region))}`, outcome };
     if (normalized || !rootDecoder.knownXorMaps) continue;
     for (const target of attached) {
       const dpa = target.dpa?.start ?? 0n;
       const hpa = region.hpaOf(target, dpa);
-      if (hpa !== undefined) yield ['address', `DPA ${hex(dpa)} of ${deviceOf(target.memdev)}`, `HPA ${hex(hpa)}`];
+      if (hpa !== undefined)
+        yield { kind: 'address', subject: `DPA ${hex(dpa)} of ${deviceOf(target.memdev)}`, outcome: `HPA ${hex(hpa)}` };
     }
   }
 }
@@ -82,9 +83,7 @@ export async function compareKernels(
     runs.push({ kernel, findings: diagnose(bus), outcomes: [...outcomesOn(bus)] });
   }
   const bySubject = groupBy(
-    runs.flatMap(({ kernel, outcomes }) =>
-      outcomes.map(([kind, subject, outcome]) => ({ kernel, kind, subject, outcome })),
-    ),
+    runs.flatMap(({ kernel, outcomes }) => outcomes.map((outcome) => ({ kernel, ...outcome }))),
     ({ subject }) => subject,
   );
   const differences = [...bySubject].flatMap(([subject, found]): Difference[] => {

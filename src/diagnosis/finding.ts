@@ -88,16 +88,14 @@ export const asOne = <F extends FoundOrNote>([first, ...rest]: readonly F[]): F[
 
 /** What a finding is published with. Without it, nothing counts as given, and there is no evidence. */
 export interface Context {
-  readonly given: ReadonlySet<Input>;
+  readonly given: Readonly<Record<Input, boolean>>;
   evidenceOf(found: FoundOrNote): readonly Evidence[];
 }
 
 function remedyOf({ remedy, asks }: FoundOrNote, given: Context['given'] | undefined): string {
   if (!asks) return remedy;
   const { command, otherwise } = INPUTS[asks.input];
-  return given?.has(asks.input)
-    ? remedy || otherwise
-    : `${remedy} ${asks.purpose}, add the output of: ${command}`.trim();
+  return given?.[asks.input] ? remedy || otherwise : `${remedy} ${asks.purpose}, add the output of: ${command}`.trim();
 }
 
 /** A finding as users get it: plain data, the same as its JSON. */

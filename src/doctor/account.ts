@@ -46,18 +46,17 @@ export function unexaminedOf(bus: CxlBus, { covered, unread, events, health, iom
   return found;
 }
 
-function givenOf(bus: CxlBus, { covered, cedts, commands, flaws }: Observed): Set<Input> {
+function givenOf(bus: CxlBus, { covered, cedts, commands, flaws }: Observed): Record<Input, boolean> {
   const isListed =
     commands.some(
       ({ words, output, isFiltered }) => words.join(' ') === 'cxl list -vvv' && !isFiltered && /[[{]/.test(output),
     ) && !flaws.some(({ kind }) => kind === 'repaired' || kind === 'damaged');
-  const given: Record<Input, boolean> = {
+  return {
     listing: isListed || !lacks(bus.model.facts, ...PARTS),
     iomem: covered.includes('iomem'),
     log: covered.includes('log'),
     cedt: cedts.some(({ isWhole }) => isWhole),
   };
-  return new Set((Object.keys(given) as Input[]).filter((input) => given[input]));
 }
 
 /** A finding about the bus rests on where a paste speaks of its subject, or else on the subject's files in sysfs. */

@@ -16,15 +16,9 @@ const TOPICS: Record<Unexamined['topic'], string> = {
   iomem: '/proc/iomem',
 };
 
-/** Undefined unless no finding is more than a note. It claims nothing about what was not examined. */
-export function allClear(
-  { findings, unexamined }: Pick<Examination, 'findings' | 'unexamined'>,
-  isPasted: boolean,
-): string | undefined {
-  if (findings.some(({ severity }) => severity !== 'note')) return undefined;
-  if (isPasted) return 'Nothing that the input shows is broken.';
-  return unexamined.length > 0 ? 'Nothing is wrong in what was examined.' : 'Nothing is wrong.';
-}
+/** This says nothing of what was not examined. */
+export const isClear = ({ findings }: Pick<Examination, 'findings'>): boolean =>
+  findings.every(({ severity }) => severity === 'note');
 
 export function unexaminedLines(unexamined: readonly Unexamined[]): string[] {
   return [...groupBy(unexamined, ({ reason }) => reason)].map(([reason, alike]) => {

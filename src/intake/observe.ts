@@ -14,8 +14,6 @@ import type { PasteInput } from './unwrap/inputs.js';
 import { MAX_KEPT_BYTES } from './unwrap/limits.js';
 import { type Line, textOf } from './unwrap/line.js';
 
-/** The most that the page takes at once. */
-export const MAX_PASTE_BYTES = MAX_KEPT_BYTES;
 export const MAX_PASTES = 64;
 const MAX_NAMED = 10;
 const NOTHING = 'has nothing about CXL that is known here';

@@ -1,6 +1,6 @@
 // Asks a device how it is. Nothing is changed, and no log is drained.
 
-import { refusalOf } from '../base/error.js';
+import { errnoOf, messageOf } from '../base/error.js';
 import type { Range } from '../base/size.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
@@ -53,6 +53,8 @@ function alarmsOf({ healthStatus, mediaStatus, additionalStatus }: Health): stri
 
 /** Adds to `observed` what one device answers, and what it does not. */
 export class DeviceObserver {
+  #isSilent = false;
+
   constructor(
     readonly memdev: string,
     readonly mailbox: Mailbox,
@@ -123,7 +125,11 @@ export class DeviceObserver {
 
   async #ask(topic: Topic, command: Command, read: (evidence: readonly Evidence[]) => Promise<void>): Promise<void> {
     if (!this.mailbox.enabledCmds.lists(command)) return this.#unread(topic, `it does not have ${command.name}`);
-    const refusal = await refusalOf(() => read([{ file: `${command.name} of ${this.memdev}` }]));
-    if (refusal) this.#unread(topic, refusal.message);
+    // Each command would take as long to time out.
+    if (this.#isSilent) return this.#unread(topic, 'its mailbox does not answer');
+    await read([{ file: `${command.name} of ${this.memdev}` }]).catch((error: unknown) => {
+      this.#isSilent = errnoOf(error) === 'ETIMEDOUT';
+      this.#unread(topic, messageOf(error));
+    });
   }
 }

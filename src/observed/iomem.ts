@@ -6,10 +6,14 @@ import { type Evidence, excerpt, type Observed, type Resource } from './observed
 const LINE = /^([ \t]*)([0-9a-f]{1,16})-([0-9a-f]{1,16}) : (.*)$/i;
 /** Where the kernel itself lies says nothing about CXL, and is no one else's business. */
 const KERNEL = /^Kernel \w+$/;
+const FILTER = /\b(e?grep|rg|sed|awk|head|tail)\b/;
 /** Every machine has these, and nobody who filters for CXL keeps them all. */
 const LANDMARKS = [/^System RAM$/, /^Kernel code$/, /^reserved$/i, /^PCI Bus /];
 
-/** `place` says where a line stands. The topic is covered only if the lines are in one run, with every landmark. */
+const isFiltered = (above: readonly string[]): boolean =>
+  above.some((line) => line.includes('iomem') && FILTER.test(line));
+
+/** `place` says where a line stands. The topic is covered only if the lines are in one run, with every landmark, below no filter. */
 export function observeIomem(
   lines: readonly string[],
   place: (index: number) => Evidence = (index) => ({
@@ -30,10 +34,17 @@ export function observeIomem(
     const size = BigInt(`0x${end}`) > start ? BigInt(`0x${end}`) - start + 1n : 0n;
     all.push({ start, size, name, region: region?.name, evidence: [place(index)] });
     if (NAMES.region.test(name)) region = { name, depth: indent.length };
-    [last, hasGap] = [index, hasGap || isAfterGap];
+    [last, hasGap] = [
+      index,
+      hasGap || isAfterGap || (last < 0 && isFiltered(lines.slice(Math.max(0, index - 3), index))),
+    ];
   }
   const isWhole = !hasGap && LANDMARKS.every((mark) => all.some(({ name, size }) => size > 0n && mark.test(name)));
-  return { iomem: all.filter(({ name }) => !KERNEL.test(name)), covered: isWhole ? ['iomem'] : [] };
+  // A map that ends at a region may have been cut off there.
+  const marked = all.map((each, index) =>
+    isWhole && index < all.length - 1 && NAMES.region.test(each.name) ? { ...each, isWhole } : each,
+  );
+  return { iomem: marked.filter(({ name }) => !KERNEL.test(name)), covered: isWhole ? ['iomem'] : [] };
 }
 
 /** All but root are shown zeros. */

@@ -87,6 +87,8 @@ export interface Resource extends Range, Sourced {
   readonly name: string;
   /** The region that it is indented below. */
   readonly region?: string | undefined;
+  /** For a region: the map is all there, and so has whatever holds it. */
+  readonly isWhole?: boolean | undefined;
 }
 
 /** One message of the kernel, without its time. */

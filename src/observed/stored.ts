@@ -73,7 +73,7 @@ function schema(): z.core.$ZodType<Observed> {
       isDisabled: flag,
       ...z.partial(z.object({ mode: word, onlineBlocks: number, totalBlocks: number })).shape,
     }),
-    iomem: facts({ ...range, name: text, region: maybe(region) }),
+    iomem: facts({ ...range, name: text, region: maybe(region), isWhole: maybe(flag) }),
     log: facts({ text }),
     commands: facts({ words: z.array(text), output: text, isFiltered: maybe(flag) }),
     cedts: facts({

@@ -22,7 +22,7 @@ export interface PageParts {
 }
 
 /** The policy lets the page load nothing, and run nothing but its own script. */
-export async function drawPage({ script, style }: PageParts, source: Source | undefined): Promise<string> {
+export async function drawPage({ script, style }: PageParts, source: Source<Uint8Array> | undefined): Promise<string> {
   const code = script.replace(/<(?=\/script|!--)/gi, '\\x3c');
   const digest = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(code));
   const hash = btoa(toLatin1(new Uint8Array(digest)));

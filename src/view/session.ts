@@ -8,13 +8,14 @@ import { askedUnder } from '../diagnosis/reprobe.js';
 import { type Examination, examine } from '../doctor/examine.js';
 import { EmulatedMachine } from '../emulator/machine.js';
 import { readPaste } from '../intake/paste.js';
+import type { PasteInput } from '../intake/unwrap/inputs.js';
 import { applyPlan, type Plan } from '../plan/plan.js';
 import type { Topology } from '../topology/topology.js';
 
 /** What a machine is made from. `inputs` are whatever `--from` reads, a snapshot among them. */
-export interface Source {
+export interface Source<Input = PasteInput> {
   readonly topology?: Topology | undefined;
-  readonly inputs: readonly Uint8Array[];
+  readonly inputs: readonly Input[];
   readonly kernel?: string | undefined;
 }
 

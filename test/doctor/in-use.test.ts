@@ -64,6 +64,7 @@ describe('that nothing uses a region', () => {
         .join('\n'),
     ],
     ['an elision', lines.toSpliced(at + 1, 1, '...').join('\n')],
+    ['a filter that is shown', `$ sudo grep -v dax /proc/iomem\n${grep(/^(?!.*dax)/)}`],
     ['zeros', grep(/^(?!.*dax)/).replace(/\w+-\w+ :/g, '00000000-00000000 :')],
   ])('is not shown by %s, which is not asked for again', async (_, text) => {
     const refusal = await planTeardown((await readPaste([listing, text])).bus, 'region0').catch((error) => error);

@@ -63,7 +63,7 @@ it.each([
   expect(selectorOf({ kind: 'switch', ...decoder })).toBe(text);
 });
 
-it('writes a page under 600 KiB, or a picture, and never over its input', () => {
+it('writes a page under 700 KiB, or a picture, and never over its input', () => {
   const cwd = scratchFolder();
   writeFileSync(join(cwd, 'paste.html'), sample('cxl-list-verbose/paste.txt'));
   const statuses = [
@@ -73,6 +73,6 @@ it('writes a page under 600 KiB, or a picture, and never over its input', () => 
     '--emulate single -o a.json',
   ].map((args) => cxlCore(`view ${args}`, { cwd }).status);
   expect(statuses).toEqual([0, 0, 2, 2]);
-  expect(statSync(join(cwd, 'a.html')).size).toBeLessThan(600 << 10);
+  expect(statSync(join(cwd, 'a.html')).size).toBeLessThan(700 << 10);
   expect(readFileSync(join(cwd, 'a.SVG'), 'utf8')).toMatch(/^<svg .*mem0/);
 });

@@ -43,7 +43,7 @@ export class MemoryMap {
   /** The regions of which the map would show every holder. */
   readonly #shownWhole: ReadonlyMap<string, Resource[]>;
 
-  constructor({ iomem, dax, covered }: Pick<Observed, 'iomem' | 'dax' | 'covered'>) {
+  constructor({ iomem, dax }: Pick<Observed, 'iomem' | 'dax'>) {
     const holders = iomem.filter(({ name }) => !LABEL.test(name));
     let reach = 0n;
     this.#holders = holders
@@ -61,8 +61,10 @@ export class MemoryMap {
       dax.filter(({ isDisabled }) => !isDisabled),
       ({ region }) => region,
     );
-    // A map that ends at a region may have been cut off there.
-    this.#shownWhole = groupBy(covered.includes('iomem') ? iomem.slice(0, -1) : [], ({ name }) => name);
+    this.#shownWhole = groupBy(
+      iomem.filter(({ isWhole }) => isWhole),
+      ({ name }) => name,
+    );
   }
 
   #touching(range: Range): Resource[] {
@@ -97,7 +99,7 @@ export class MemoryMap {
 }
 
 export const findUse = (iomem: Resource[], range: Range): MemoryUse | undefined =>
-  new MemoryMap({ iomem, dax: [], covered: [] }).find(range)?.use;
+  new MemoryMap({ iomem, dax: [] }).find(range)?.use;
 
 /** Linux names a region's first dax device after it. */
 export function usualDevices(region: string, user: string): string[] {

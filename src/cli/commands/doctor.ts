@@ -8,7 +8,7 @@ import type { Comparison } from '../../diagnosis/compare.js';
 import type { FindingOrNote } from '../../diagnosis/finding.js';
 import { askedUnder } from '../../diagnosis/reprobe.js';
 import type { Examination } from '../../doctor/examine.js';
-import { allClear, evidenceLines, unexaminedLines } from '../../doctor/verdict.js';
+import { evidenceLines, isClear, unexaminedLines } from '../../doctor/verdict.js';
 import { subcommand } from '../arguments.js';
 import { type Machine, noteAssumptions, withMachine } from '../machine.js';
 import { type CommonOptions, print, table } from '../terminal.js';
@@ -43,11 +43,13 @@ function show(
   head: readonly string[] = [],
 ): void {
   const { findings, caveats, unexamined } = result;
-  const verdict = allClear(result, options.from !== undefined);
+  const allClear = options.from
+    ? 'Nothing that the input shows is broken.'
+    : `Nothing is wrong${unexamined.length > 0 ? ' in what was examined' : ''}.`;
   print(options, result, () => [
     ...head,
     ...caveats,
-    ...(verdict ? [verdict] : []),
+    ...(isClear(result) ? [allClear] : []),
     ...findings.flatMap((finding) => findingLines(finding, options)),
     ...unexaminedLines(unexamined),
   ]);

@@ -16,7 +16,7 @@ const built = (name: string): Promise<string> => readFile(new URL(name, import.m
 async function sourceOf(
   { topology, pasted = [], paste, sysfs }: Machine,
   { emulate, qemu, snapshot, kernel }: CommonOptions,
-): Promise<Source> {
+): Promise<Source<Uint8Array>> {
   if (topology || (paste && (emulate ?? qemu ?? snapshot) === undefined)) return { topology, inputs: pasted, kernel };
   return { inputs: [new TextEncoder().encode(toJson(await takeSnapshot(sysfs))), ...pasted], kernel };
 }
@@ -35,7 +35,7 @@ export function addView(program: Command): void {
       const options = { ...rest, drawing: file };
       if (!/\.(html?|svg)$/i.test(file)) throw new UsageError(`${quote(file)} must end in .html or .svg`);
       const { drawPage, drawSvg } = await import('../../view/document.js');
-      const page = async (source?: Source): Promise<string> =>
+      const page = async (source?: Source<Uint8Array>): Promise<string> =>
         drawPage({ script: await built('page.global.js'), style: await built('page.css') }, source);
       const isPicture = /svg$/i.test(file);
       await withMachine(options, async (machine) =>

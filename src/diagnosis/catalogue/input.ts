@@ -62,7 +62,7 @@ export const ofInput = {
     damaged: warning(
       'paste.unreadable',
       'command',
-      flaw('A part of the input is damaged', 'Paste it again, whole, or attach it as a file.'),
+      flaw('A part of the input is damaged', 'Give it again, whole, as a file.'),
     ),
     'hidden-addresses': warning('paste.unreadable', 'command', {
       ...flaw('/proc/iomem was read by another user than root', ''),

@@ -88,8 +88,8 @@ export function App({ source }: { source: Source | undefined }): JSX.Element {
       (error: unknown) => setProblem(messageOf(error)),
     );
   };
-  const load = (next: Source | Promise<Source>): void =>
-    go(Promise.resolve(next).then(open), () => {
+  const load = (next: Source): void =>
+    go(open(next), () => {
       setOpening(false);
       setOpened((count) => count + 1);
     });

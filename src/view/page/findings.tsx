@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { listOf, printable } from '../../base/format.js';
 import type { FindingOrNote } from '../../diagnosis/finding.js';
-import { allClear, evidenceLines, unexaminedLines } from '../../doctor/verdict.js';
+import { evidenceLines, isClear, unexaminedLines } from '../../doctor/verdict.js';
 import type { Session } from '../session.js';
 
 interface Props {
@@ -15,11 +15,10 @@ const MOST_SHOWN = 200;
 export function Findings({ session, chosen, onChoose }: Props): JSX.Element {
   const { bus, findings, unexamined, differences, firstKernel } = session;
   const details = [...session.details, ...session.assumed.map((text) => `Assumed: ${text}`)];
-  const verdict = allClear(session, session.source.inputs.length > 0);
   return (
     <section>
       <h2>Findings for Linux {bus.kernel}</h2>
-      {verdict && <p>{verdict}</p>}
+      {isClear(session) && <p>Nothing is found wrong.</p>}
       <ul class="findings">
         {findings.slice(0, MOST_SHOWN).map((finding, index) => (
           <li key={index} class={finding.severity}>

@@ -10,9 +10,7 @@ import type { Source } from '../session.js';
 import { App } from './app.js';
 import './page.css';
 
-const stored: (Omit<Source, 'inputs'> & { inputs: string[] }) | null = JSON.parse(
-  document.getElementById('source')?.textContent ?? 'null',
-);
+const stored: Source<string> | null = JSON.parse(document.getElementById('source')?.textContent ?? 'null');
 const source = stored ? { ...stored, inputs: stored.inputs.map((text) => fromLatin1(atob(text))) } : undefined;
 
 render(<App source={source} />, document.body.appendChild(document.createElement('div')));

@@ -2,23 +2,15 @@
 
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { checkLength } from '../../base/text.js';
-import { MAX_PASTE_BYTES } from '../../intake/observe.js';
-
 import { presets } from '../../topology/topology.js';
 import type { Source } from '../session.js';
 
-export async function readFiles(list: FileList): Promise<Source> {
-  const files = [...list];
-  checkLength(
-    files.reduce((total, { size }) => total + size, 0),
-    MAX_PASTE_BYTES,
-    'the input',
-  );
-  return { inputs: await Promise.all(files.map(async (file) => new Uint8Array(await file.arrayBuffer()))) };
-}
+/** Each is streamed anew whenever the machine is opened, as for another release. */
+export const readFiles = (files: FileList): Source => ({
+  inputs: [...files].map((file) => ({ name: file.name, contents: { getReader: () => file.stream().getReader() } })),
+});
 
-export function Opener({ onOpen }: { onOpen: (source: Source | Promise<Source>) => void }): JSX.Element {
+export function Opener({ onOpen }: { onOpen: (source: Source) => void }): JSX.Element {
   const [text, setText] = useState('');
   return (
     <section class="opener">
