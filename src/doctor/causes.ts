@@ -3,7 +3,7 @@
 import type { CxlBus } from '../bus/bus.js';
 import { lacks, PARTS } from '../bus/knowledge.js';
 import { bySeverity, type FoundOrNote, withConsequences } from '../diagnosis/finding.js';
-import { mayMeet, type Scope, scopesOn } from './scope.js';
+import { mayFollow, type Scope, scopesOn } from './scope.js';
 
 const MAX_CAUSES = 64;
 const NO_MEMDEV =
@@ -67,7 +67,7 @@ export function byCause(found: readonly FoundOrNote[], ofBus: ReadonlySet<FoundO
     if (effect.rule === cause.rule) return effect.fixedIn === cause.fixedIn && effect.consequences === undefined;
     // The bus knows why a probe of its own failed.
     if (bus.model.problems.has(effect.subject)) return false;
-    return !(isWhole && ofBus.has(effect) && ofBus.has(cause)) && mayMeet(scope, other);
+    return !(isWhole && ofBus.has(effect) && ofBus.has(cause)) && mayFollow(scope, other);
   };
   let roots = found.map((finding): Root => ({ finding, scope: scopeOf(finding), following: [] }));
   for (const chain of CHAINS) {

@@ -49,9 +49,13 @@ export function scopesOn({ model }: CxlBus): (finding: FindingOrNote) => Scope {
 
 const shares = <T>(some: ReadonlySet<T>, others: ReadonlySet<T>): boolean => [...some].some((each) => others.has(each));
 
-/** False only where both are known, and lie apart. */
-export function mayMeet(a: Scope, b: Scope): boolean {
-  if (a.ports.size > 0 && b.ports.size > 0) return shares(a.ports, b.ways) || shares(b.ports, a.ways);
-  if (a.memdevs.size > 0 && b.memdevs.size > 0) return shares(a.memdevs, b.memdevs);
-  return a.addresses.size === 0 || b.addresses.size === 0 || shares(a.addresses, b.addresses);
+/** False only where both are known, and lie apart. What is said of several devices follows only if it does for each. */
+export function mayFollow(effect: Scope, cause: Scope): boolean {
+  if (effect.ports.size > 0 && cause.ports.size > 0) {
+    const isReached = (port: Port): boolean =>
+      cause.ways.has(port) || lineage(port).some((each) => cause.ports.has(each));
+    return effect.memdevs.size > 0 ? [...effect.ports].every(isReached) : [...effect.ports].some(isReached);
+  }
+  if (effect.memdevs.size > 0 && cause.memdevs.size > 0) return shares(effect.memdevs, cause.memdevs);
+  return effect.addresses.size === 0 || cause.addresses.size === 0 || shares(effect.addresses, cause.addresses);
 }

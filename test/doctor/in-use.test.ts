@@ -20,6 +20,9 @@ describe('use that a paste shows', () => {
     'a map of another boot': () => nested('7700000000-77ffffffff'),
     'a map that hides its addresses': () => nested('00000000-00000000'),
     'daxctl list': () => '[{"chardev":"dax0.0","size":268435456,"mode":"system-ram"}]',
+    'daxctl list -R': () =>
+      '[{"path":"/platform/ACPI0017:00/root0/decoder0.0/region0/dax_region0","devices":[{"chardev":"dax3.0","mode":"system-ram"}]}]',
+    'a device with a damaged name': () => '{"chardev":"dax0.0;x","mode":"system-ram"}',
     'one of two listings': () => [
       '{"chardev":"dax0.0","mode":"system-ram"}',
       '{"chardev":"dax0.0","state":"disabled"}',
@@ -39,7 +42,7 @@ describe('use that a paste shows', () => {
     ]) {
       const paste = await readPaste(given, { bus });
       await expect(planTeardown(paste.bus, 'region0', { force: true })).rejects.toThrow(
-        /daxctl offline-memory dax0\.0/,
+        /daxctl offline-memory dax[03]\.0/,
       );
       expect(await outcome(await reopened(paste.bus), 'region0')).toBe('plan.in-use');
     }
@@ -65,19 +68,24 @@ describe('that nothing uses a region', () => {
     ],
     ['an elision', lines.toSpliced(at + 1, 1, '...').join('\n')],
     ['a filter that is shown', `$ sudo grep -v dax /proc/iomem\n${grep(/^(?!.*dax)/)}`],
+    ['its head and its tail', lines.toSpliced(at + 1, lines.length - at - 5).join('\n')],
+    ['its head and a grep', `${lines.slice(0, at + 1).join('\n')}\n${grep(/CXL/)}`],
+    ['its head and another input', [lines.slice(0, at + 1).join('\n'), grep(/CXL/)]],
     ['zeros', grep(/^(?!.*dax)/).replace(/\w+-\w+ :/g, '00000000-00000000 :')],
   ])('is not shown by %s, which is not asked for again', async (_, text) => {
-    const refusal = await planTeardown((await readPaste([listing, text])).bus, 'region0').catch((error) => error);
+    const refusal = await planTeardown((await readPaste([listing, text].flat())).bus, 'region0').catch(
+      (error) => error,
+    );
     expect([refusal.rule, refusal.message]).toEqual(['plan.use-unknown', expect.stringContaining('given')]);
     expect(refusal.message).not.toContain('add /proc/iomem');
-    expect(rulesOf(await examined([listing, text]))).not.toContain('memory.no-dax');
+    expect(rulesOf(await examined([listing, text].flat()))).not.toContain('memory.no-dax');
   });
 
   it('is shown by all of /proc/iomem, also for a snapshot that was not taken as root', async () => {
     const { tree, kernel } = JSON.parse(observed('7.3-firmware/truth.json'));
     const bus = CxlBus.fromSnapshot({ version: 1, tree, facts: { kernel, missing: ['inUse'] } });
     expect(await outcome(bus, 'region0')).toBe('plan.use-unknown');
-    await readPaste(grep(/^(?!.*(dax|region1))/), { bus });
+    await readPaste(grep(/^(?!.*dax)/), { bus });
     expect([await outcome(bus, 'region0'), await outcome(await reopened(bus), 'region0')]).toEqual([
       'planned',
       'planned',

@@ -56,7 +56,8 @@ it('gives each group of a message to its finding', () => {
 });
 
 it("does not take another driver's mailbox for that of a CXL device", async () => {
-  const log = '[ 1.0] cxl_pci 0000:3d:00.0: enabling device\n[ 2.0] lpfc 0000:5e:00.0: 0:0310 mailbox timeout';
+  const log =
+    '[    1.000000] cxl_pci 0000:3d:00.0: enabling device\n[    2.000000] lpfc 0000:5e:00.0: 0:0310 mailbox timeout';
   expect(rulesOf(await examined(log))).toEqual(['paste.incomplete']);
 });
 

@@ -3,6 +3,7 @@
 import { groupBy } from '../../base/collections.js';
 import { hex } from '../../base/format.js';
 import { isRecord } from '../../base/text.js';
+import { checked } from '../../observed/names.js';
 import { IS_DEVICE, kindOfName, numberOf, type PasteKind, type Source } from '../claims.js';
 import { jsonBlocks } from '../json-blocks.js';
 import type { Observations, Page } from '../observations.js';
@@ -167,9 +168,10 @@ function readObject(
   const events = monitorEvents(fields);
   if (events) return void seen.addEvents(events, sourceOf('trace', fields.text('event')).evidence ?? {});
   if (fields.text('chardev')?.startsWith('dax'))
-    return void readDax(fields, seen, sourceOf('daxctl-list', fields.text('chardev')));
+    return void readDax(fields, seen, sourceOf('daxctl-list', fields.text('chardev')), checked('region', above));
   const { kind, name } = identify(fields) ?? {};
-  if (!name) return undefined;
+  // daxctl names a dax region by its path.
+  if (!name) return /\/(region\d{1,9})\/dax_region/.exec(fields.text('path') ?? '')?.[1];
   const entry = new Entry(seen, sourceOf('cxl-list', name), name, fields);
   entry.say('@listed', 1);
   if (kind === 'memdev') readMemdev(entry);

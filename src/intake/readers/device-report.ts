@@ -60,23 +60,21 @@ export function readPoison(owner: Fields, memdev: string | undefined): PastedEve
 
 /** Use that any listing shows counts, until a command in the same input has changed things. */
 export function readDax(fields: Fields, seen: Observations, source: Source, region?: string): void {
-  const name = checked('dax', fields.text('chardev'));
-  if (!name) {
-    if (fields.has('chardev'))
-      seen.flaw(
-        'damaged',
-        region ?? 'dax',
-        'a dax device has a name that Linux never gives, and is left out',
-        source.evidence,
-      );
-    return;
-  }
+  const [given, isDisabled] = [checked('dax', fields.text('chardev')), fields.text('state') === 'disabled'];
+  if (!given && fields.has('chardev'))
+    seen.flaw('damaged', region ?? 'dax', 'a dax device has a name that Linux never gives', source.evidence);
+  // It still holds its region's memory, and is taken for the first device of that.
+  const usual = region
+    ? `${region.replace('region', 'dax')}.0`
+    : /^dax\d{1,9}\.\d{1,9}/.exec(fields.text('chardev') ?? '')?.[0];
+  const name = given ?? (isDisabled ? undefined : usual);
+  if (!name) return;
   const old = seen.dax.get(name);
   const device = {
     name,
     region: region ?? old?.device.region ?? regionOfDax(name),
     mode: checked('word', fields.text('mode')),
-    isDisabled: fields.text('state') === 'disabled',
+    isDisabled,
     onlineBlocks: fields.number('online_memblocks'),
     totalBlocks: fields.number('total_memblocks'),
     evidence: source.evidence ? [source.evidence] : [],
