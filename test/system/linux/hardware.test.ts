@@ -6,10 +6,11 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { EmulatedMachine } from '../../../src/emulator/index.js';
 import * as library from '../../../src/index.js';
-import { applyPlan, CxlBus, commands, planRegion, takeSnapshot } from '../../../src/index.js';
+import { applyPlan, CxlBus, commands, Mailbox, planRegion, takeSnapshot } from '../../../src/index.js';
+import { loadFirmware } from '../../../src/linux/firmware-loader.js';
 import { sysfsContract } from '../../contracts/contracts.mjs';
 import { fromEvent, fromPoison, fromTraceLine } from '../../replay/trace-lines.js';
-import { pattern, runContract, spyOn } from '../../support/helpers.js';
+import { pattern, refused, runContract, spyOn } from '../../support/helpers.js';
 import { fromRoot } from '../../support/paths.js';
 import { boot, KERNELS, output, shell } from './guests.js';
 
@@ -158,6 +159,22 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
     ]);
   });
 
+  it('is not taken to have sent firmware when its loader was aborted', async () => {
+    const sent = spyOn(machine.device(3n), commands.transferFirmware);
+    const aborting = {
+      read: (path) => guest.sysfs.read(path),
+      async write(path, text) {
+        if (text === '0') await guest.sysfs.write(path, '-1');
+        await guest.sysfs.write(path, text);
+      },
+    };
+    const readSlots = async () => JSON.stringify(await new Mailbox(machine.device(3n)).run(commands.getFirmwareInfo));
+    await refused(loadFirmware(aborting, 'mem2', pattern(256), { readSlots }), 'EIO', 'firmware.unconfirmed');
+    expect(sent).toEqual([]);
+    await loadFirmware(guest.sysfs, 'mem2', pattern(256), { readSlots });
+    expect(sent).toHaveLength(1);
+  });
+
   it('refuses to tear down memory in use, until the remedy has been followed', async () => {
     const cxlCore = (...args) => guest.run([process.execPath, fromRoot('dist/cli.js'), ...args]);
     const { status, stderr } = await cxlCore('destroy-region', region.name, '--yes');
@@ -184,6 +201,7 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
     // The text leaves the header log out, and the binary record has it.
     await shell(guest, `dd if=${TRACING}/per_cpu/cpu0/trace_pipe_raw of=raw bs=4096 count=1 iflag=nonblock`);
     expect(readFileSync(join(directory, 'raw')).includes(headerLog)).toBe(true);
+    await expect.poll(() => output(guest, 'dmesg'), { timeout: 20_000 }).toContain('mem3: error resume successful');
   });
 
   it('follows a device that is unplugged, and one that is plugged in', async () => {
