@@ -4,9 +4,10 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { takeTree } from '../../../src/bus/snapshot/snapshot.js';
 import { EmulatedMachine } from '../../../src/emulator/index.js';
 import * as library from '../../../src/index.js';
-import { applyPlan, CxlBus, commands, Mailbox, planRegion, takeSnapshot } from '../../../src/index.js';
+import { applyPlan, CxlBus, commands, Mailbox, planRegion } from '../../../src/index.js';
 import { loadFirmware } from '../../../src/linux/firmware-loader.js';
 import { sysfsContract } from '../../contracts/contracts.mjs';
 import { fromEvent, fromPoison, fromTraceLine } from '../../replay/trace-lines.js';
@@ -92,7 +93,7 @@ describe.each(KERNELS)('Linux %s', (kernel) => {
       .poll(() => shell(guest, `readlink /sys/bus/dax/devices/${dax}/driver || :`), { timeout: 20_000 })
       .toMatch(/kmem/);
     await output(guest, 'daxctl', 'reconfigure-device', '--mode=devdax', dax);
-    const seen = CxlBus.fromSnapshot(await takeSnapshot(guest.sysfs));
+    const seen = CxlBus.fromSnapshot(await takeTree(guest.sysfs));
     for (const offset of [0x100, 0x403c00]) {
       const data = pattern(0x1400, offset);
       const { stdout, stderr } = await guest.run(['python3', '-c', COPY_TO_DAX, `/dev/${dax}`, `${offset}`], {

@@ -3,10 +3,11 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { expect, it, onTestFinished } from 'vitest';
+import { takeTree } from '../../../src/bus/snapshot/snapshot.js';
 import { addListOptions } from '../../../src/cli/commands/list.js';
 import { targetOf } from '../../../src/conformance/index.js';
 import { EmulatedMachine } from '../../../src/emulator/index.js';
-import { applyPlan, CxlBus, planRegion, takeSnapshot } from '../../../src/index.js';
+import { applyPlan, CxlBus, planRegion } from '../../../src/index.js';
 import { cxlListing } from '../../../src/listing/listing.js';
 import { scratchFolder } from '../../support/helpers.js';
 import { boot, isQuick, KERNELS, shell } from './guests.js';
@@ -147,7 +148,7 @@ it.each(KERNELS)('prints what ndctl prints on Linux %s', async (kernel) => {
   );
   const real = (await shell(guest, '. ./calls')).split('=====\n').map(comparable);
   const reach = async (memdev) => targetOf(bus, memdev).transport;
-  const host = CxlBus.fromSnapshot(await takeSnapshot(guest.sysfs));
+  const host = CxlBus.fromSnapshot(await takeTree(guest.sysfs));
   for (const [index, words] of OPTION_SETS.entries()) {
     expect.soft(await cxlListing(bus, parsed(words), reach), `the model, with ${words.join(' ')}`).toBe(real[index]);
     if (/vvv|[HAIF]$/.test(words.join())) continue;

@@ -1,6 +1,7 @@
 import { expect, it, onTestFinished } from 'vitest';
+import { takeTree } from '../../../src/bus/snapshot/snapshot.js';
 import { EmulatedMachine } from '../../../src/emulator/index.js';
-import { applyPlan, CxlBus, planRegion, takeSnapshot } from '../../../src/index.js';
+import { applyPlan, CxlBus, planRegion } from '../../../src/index.js';
 import { MIXED, REGIONS } from '../../region/speed-machines.js';
 import { boot, KERNELS, shell } from './guests.js';
 
@@ -35,7 +36,7 @@ it.each(KERNELS)('Linux %s shows the latency, bandwidth and QoS classes that the
   }
   expect(shown).toEqual(expected);
 
-  const host = CxlBus.fromSnapshot(await takeSnapshot(guest.sysfs));
+  const host = CxlBus.fromSnapshot(await takeTree(guest.sysfs));
   const figures = ({ memdevs, regions }) => [
     memdevs.map(({ qosClass }) => qosClass.ram),
     regions.map(({ performance }) => performance),
