@@ -3,7 +3,6 @@
 import { NO_BYTES } from '../../base/bytes.js';
 import type { Command } from '../../mbox/command.js';
 import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
-import type { Exchange } from '../link.js';
 import type { Probe } from '../probe.js';
 import { expect, Failure, skipUnless } from '../verdict.js';
 
@@ -52,27 +51,6 @@ export async function mustRefuse(probe: Probe, sent: Call, code: CodeName, when:
   throw new Failure(wording(sent, code, when), answer, isAccepted(returnCode) ? 'error' : 'warning');
 }
 
-/** Judges each call that the device lists. A warning hides no error that comes after it. */
-export async function forEachListed(
-  probe: Probe,
-  calls: readonly Call[],
-  judge: (sent: Call) => Promise<void>,
-): Promise<void> {
-  const enabled = await probe.enabled();
-  let doubt: { warning: Failure; evidence: Exchange | undefined } | undefined;
-  for (const sent of calls.filter(({ command }) => enabled.lists(command))) {
-    try {
-      await judge(sent);
-    } catch (error) {
-      if (!(error instanceof Failure && error.severity === 'warning')) throw error;
-      doubt ??= { warning: error, evidence: probe.last };
-    }
-  }
-  if (!doubt) return;
-  probe.last = doubt.evidence;
-  throw doubt.warning;
-}
-
 export async function isRunning(probe: Probe, { opcode }: Command): Promise<boolean> {
   const evidence = probe.last;
   const status = await probe.status();
@@ -108,14 +86,4 @@ export async function whileRunning(
     probe.last = evidence;
   }
   await probe.payloadOf(command, { ...reply, returnCode });
-}
-
-/** The calls that succeed now. Only of those can it be said that another state changes their answer. */
-export async function working(probe: Probe, calls: readonly Call[]): Promise<Call[]> {
-  const found: Call[] = [];
-  await forEachListed(probe, calls, async (sent) => {
-    if ((await outcomeOf(probe, sent)) === ReturnCode.Success) found.push(sent);
-  });
-  skipUnless(found.length > 0, 'none of the commands that it would try works beforehand');
-  return found;
 }

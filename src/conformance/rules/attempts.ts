@@ -4,8 +4,9 @@ import { commands as c } from '../../mbox/catalogue.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
-import { type Call, forEachListed, mustAnswer, outcomeOf } from './answers.js';
+import { type Call, mustAnswer, outcomeOf } from './answers.js';
 import { expectKept, marksOrNone } from './data-bench.js';
+import { forEachListed } from './listed-calls.js';
 import {
   disable,
   erase,

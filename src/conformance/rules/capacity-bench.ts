@@ -15,8 +15,8 @@ import type { Probe } from '../probe.js';
 import { expect, Failure, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer } from './answers.js';
 import { regionsOf } from './media.js';
-import { EVENT_WAIT_MS } from './poison-events.js';
 
+const EVENT_WAIT_MS = 2000;
 const log = 'dynamic-capacity';
 /** Sharable capacity needs a tag. */
 export const TAG = '5f0c7a1e-3b64-4d29-8e17-c4a9d2b6f083';

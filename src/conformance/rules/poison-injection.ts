@@ -1,21 +1,24 @@
 import { sameBytes } from '../../base/bytes.js';
+import { poll } from '../../base/clock.js';
 import { hex, listOf } from '../../base/format.js';
 import { commands as c } from '../../mbox/catalogue.js';
 import { POISON_LINE } from '../../mbox/commands/poison.js';
-import { ReturnCode } from '../../mbox/return-codes.js';
-import type { Probe } from '../probe.js';
+import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
+import { meansNotNow, type Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
-import { call, forEachListed, mustAnswer, mustRefuse } from './answers.js';
+import { type Call, call, mustRefuse, outcomeOf } from './answers.js';
 import { markMedia, randomBytes, readLines, writeLines } from './data-bench.js';
+import { drain, recordsOf } from './event-sources.js';
+import { forEachListed } from './listed-calls.js';
 import { endOfMedia, needsHarmlessReset, persistentRange } from './media.js';
 import { type PoisonBench, withPoison } from './poison-bench.js';
-import { takeEvents } from './poison-events.js';
 import { covers, lineAt, listsPoison, poisonRange, volatileRange } from './poison-list.js';
 
 const LIST = shall('CXL 3.1 §8.2.9.9.4.1, Tables 8-138 and 8-140', 'destructive');
 const INJECT = shall('CXL 3.1 §8.2.9.9.4.2', 'destructive');
 const BOTH = shall('CXL 3.1 §8.2.9.9.4.2 and §8.2.9.9.4.3', 'destructive');
+const EVENT_WAIT_MS = 2000;
 const ZEROS = new Uint8Array(POISON_LINE);
 
 async function injectAndClear(bench: PoisonBench): Promise<void> {
@@ -33,9 +36,10 @@ async function injectAndClear(bench: PoisonBench): Promise<void> {
 async function expectEvent(bench: PoisonBench, isVolatile: boolean): Promise<void> {
   const { probe } = bench;
   const dpa = bench.line(0);
-  await takeEvents(probe, 'info');
+  await probe.given('the info log', () => drain(probe, 'info'));
   await bench.inject(dpa);
-  const records = await takeEvents(probe, 'info', { wait: true });
+  await poll(probe.clock, EVENT_WAIT_MS, async () => (await recordsOf(probe, 'info')).length > 0);
+  const records = await probe.given('the info log', () => drain(probe, 'info'));
   probe.last = undefined;
   const wanted = `an event for ${hex(dpa)} in the informational log`;
   expect(records.length > 0, wanted, 'none');
@@ -121,12 +125,22 @@ export const injectionRules: readonly Rule[] = [
   rule('poison.repeat', 'Injecting or clearing twice is no error', BOTH, (probe) =>
     withPoison(probe, 1, async (bench) => {
       const dpa = bench.line(0);
+      // The command has just worked, so here even Internal Error is an answer to the repeat.
+      const isNoError = async (sent: Call, when: string): Promise<void> => {
+        const returnCode = await outcomeOf(probe, sent);
+        skipUnless(!meansNotNow(returnCode), `${sent.command.name} answers ${describeReturnCode(returnCode)}`);
+        expect(
+          returnCode === ReturnCode.Success,
+          `${sent.command.name} to succeed ${when}`,
+          describeReturnCode(returnCode),
+        );
+      };
       await bench.inject(dpa);
-      await mustAnswer(probe, call(c.injectPoison, { dpa }), 'Success', 'for a line that is poisoned already');
+      await isNoError(call(c.injectPoison, { dpa }), 'for a line that is poisoned already');
       await bench.expectListed([dpa], 'after injecting it twice');
       await bench.clear(dpa);
       await bench.expectListed([], 'after clearing it once');
-      await mustAnswer(probe, call(c.clearPoison, { dpa, data: ZEROS }), 'Success', 'for a line with no poison');
+      await isNoError(call(c.clearPoison, { dpa, data: ZEROS }), 'for a line with no poison');
       await bench.expectListed([], 'after clearing it twice');
     }),
   ),

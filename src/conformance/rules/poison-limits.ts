@@ -9,9 +9,9 @@ import type { Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, Skip, skipUnless } from '../verdict.js';
 import { call, mustAnswer } from './answers.js';
+import { emptied } from './event-sources.js';
 import { LINE } from './media.js';
 import { type PoisonBench, withPoison } from './poison-bench.js';
-import { takeEvents } from './poison-events.js';
 import { expectSoundRecords, lineAt, midList, readPoison, volatileRange } from './poison-list.js';
 
 const MOST_INJECTIONS = 4096;
@@ -27,14 +27,9 @@ export async function withLines(
   await withPoison(probe, 2 * count, async (bench) => {
     const lines = Array.from({ length: count }, (_, index) => bench.line(2 * index));
     // So many injections overflow the log, which would then lose events that matter.
-    const log = {
-      what: 'the informational event log',
-      put: () => takeEvents(probe, 'info'),
-      isBack: async () => !(await probe.get(c.getEventRecords, { log: 'info' })).flags.includes('overflow'),
-    };
     const enabled = await probe.enabled();
     const hasLog = enabled.lists(c.getEventRecords) && enabled.lists(c.clearEventRecords);
-    await probe.restoring(() => work(bench, lines), hasLog ? [log] : []);
+    await probe.restoring(() => work(bench, lines), hasLog ? [emptied(probe, 'info')] : []);
   });
 }
 

@@ -5,10 +5,11 @@ import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import { meansNotNow, type Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
-import { call, forEachListed, isRunning, mustAnswer, mustRefuse, whileRunning } from './answers.js';
+import { call, isRunning, mustAnswer, mustRefuse, whileRunning } from './answers.js';
+import { drain } from './event-sources.js';
+import { forEachListed } from './listed-calls.js';
 import { endOfMedia, LINE, needsHarmlessReset } from './media.js';
 import { type PoisonBench, withPoison } from './poison-bench.js';
-import { takeEvents } from './poison-events.js';
 import { withTwoPages } from './poison-limits.js';
 import { covers, expectLines, lineAt, poisonRange } from './poison-list.js';
 import { loggedScan, quietScan, scan } from './scan-bench.js';
@@ -107,10 +108,10 @@ export const scanRules: readonly Rule[] = [
     await withScans(probe, 1, async (bench) => {
       const dpa = bench.line(0);
       await bench.inject(dpa);
-      for (const log of SEVERITIES) await takeEvents(probe, log);
+      for (const log of SEVERITIES) await probe.given(`the ${log} log`, () => drain(probe, log));
       await scan(probe, bench.area);
       for (const log of SEVERITIES) {
-        const isOfScan = (await takeEvents(probe, log)).some(
+        const isOfScan = (await drain(probe, log)).some(
           (record) => 'address' in record && record.address.dpa === dpa && record.transaction !== 'host-inject-poison',
         );
         probe.last = undefined;

@@ -7,7 +7,8 @@ import { PASSPHRASE_SIZE, type SecurityFlags } from '../../mbox/commands/securit
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import { isUnsupported, type Probe } from '../probe.js';
 import { expect, skipUnless } from '../verdict.js';
-import { type Call, call, forEachListed, mustAnswer, outcomeOf } from './answers.js';
+import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
+import { forEachListed } from './listed-calls.js';
 import { needsUnused } from './media.js';
 
 /** The only passphrase that a check sets, as the user's or the master's. Zeros fill it up to 32 bytes. */
