@@ -3,7 +3,7 @@ import type { Rule } from '../rule.js';
 import { alertEventRules } from './alert-events.js';
 import { alertRules } from './alerts.js';
 import { backgroundRules } from './background.js';
-import { backgroundWipeRules } from './background-wipe.js';
+
 import { commandSetRules } from './command-sets.js';
 import { commandRules } from './commands.js';
 import { definedFeatureRules } from './defined-features.js';
@@ -53,5 +53,4 @@ export const componentAreaRules: readonly Rule[] = [
   definedFeatureRules,
   maintenanceRules,
   backgroundRules,
-  backgroundWipeRules,
 ].flat();

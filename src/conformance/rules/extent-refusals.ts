@@ -59,24 +59,28 @@ async function refusesBadRelease(bench: CapacityBench): Promise<void> {
   await mustAnswer(probe, release([bench.span(0)]), 'InvalidPhysicalAddress', 'to what was released before');
 }
 
-/** The device may refuse any part of the answer, but must refuse one. */
-async function acceptsTooMany(bench: CapacityBench, extents: readonly Span[]): Promise<void> {
+/** Answers an offer in as many parts as it takes, of which the device may refuse any. False if it does not join them. */
+async function answersInParts(
+  bench: CapacityBench,
+  extents: readonly Span[],
+  code: 'Success' | 'ResourcesExhausted',
+): Promise<boolean> {
   const { probe } = bench;
   const atOnce = extentsAtOnce(probe);
-  const when = `to ${extents.length} extents, which is more than it has room for`;
   let at = 0;
   for (; at + atOnce < extents.length; at += atOnce) {
     const returnCode = await outcomeOf(probe, accept(extents.slice(at, at + atOnce), 'more'));
-    if (returnCode === ReturnCode.ResourcesExhausted) return;
-    const isJoined = returnCode === ReturnCode.Success && partsWithin(await bench.held(), extents).length === 0;
-    if (isJoined) continue;
-    if (returnCode === ReturnCode.Success) bench.open = 0;
-    return probe.untried('dynamic.add-exhausted', 'the device does not gather the parts of an answer');
+    if (returnCode !== ReturnCode.Success) return returnCode === ReturnCode[code];
+    if (partsWithin(await bench.held(), extents).length === 0) continue;
+    // A device that lists a part at once may have closed the offer with it.
+    bench.open = 0;
+    return false;
   }
-  await bench.answers(accept(extents.slice(at)), 'ResourcesExhausted', when);
+  await bench.answers(accept(extents.slice(at)), code, `to ${extents.length} more extents`);
+  return true;
 }
 
-/** Cuts one extent into as many as the device says that it can track, and then once more. */
+/** Comes to one extent more than the device says that it can track: by an answer, and then by cutting one extent up. */
 async function runsOutOfExtents(probe: Probe): Promise<void> {
   await probe.needs(c.getDynamicCapacityConfig);
   const { limits } = await probe.given('the limits', () =>
@@ -88,7 +92,9 @@ async function runsOutOfExtents(probe: Probe): Promise<void> {
     const apart = Array.from({ length: room }, (_, index) => bench.span(2 * index + 2));
     await bench.take(bench.span(0));
     await bench.offer(bench.span(2, 2 * room - 1));
-    await acceptsTooMany(bench, apart);
+    if (await answersInParts(bench, apart, 'ResourcesExhausted'))
+      await answersInParts(bench, apart.slice(1), 'Success');
+    else probe.untried('dynamic.add-exhausted', 'the device does not join the parts of an answer');
     await bench.giveBack();
     await bench.take(bench.blocks.area);
     const atOnce = extentsAtOnce(probe);

@@ -1,6 +1,7 @@
 // The rules for the commands of a memory device.
 import type { Rule } from '../rule.js';
 import { attemptRules } from './attempts.js';
+import { backgroundWipeRules } from './background-wipe.js';
 import { dynamicCapacityRules } from './dynamic-capacity.js';
 import { extentRefusalRules } from './extent-refusals.js';
 import { extentUpdateRules } from './extent-updates.js';
@@ -27,7 +28,9 @@ export const memoryAreaRules: readonly Rule[] = [
   ...poisonLimitRules,
   overflowRule,
   ...scanRules,
+  // Nothing may sanitize before these: it would wipe the poison, and could leave the media disabled unnoticed.
   ...sanitizeRules,
+  ...backgroundWipeRules,
   ...mediaOperationRules,
   ...passphraseRules,
   ...lockingRules,
