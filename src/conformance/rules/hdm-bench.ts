@@ -17,7 +17,7 @@ export const COMMIT = HdmDecoder.commit | HdmDecoder.hostOnly;
 
 export function blocksOf(probe: Probe): DeviceBlocks {
   const { registers } = probe.target;
-  skipUnless(registers, "it needs the device's registers, and only its mailbox is given");
+  skipUnless(registers, "it needs the device's registers, which are not given");
   const { memdev, component } = registers;
   return { memdev: probe.watched(memdev), component: component && probe.watched(component) };
 }
