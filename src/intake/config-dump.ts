@@ -9,7 +9,9 @@ import { boundedBlock, type RegisterBlock } from '../wire/registers.js';
 import { readDump } from './carried-dump.js';
 import type { DumpSection } from './hex-dump.js';
 
-const LEADING_ADDRESS = new RegExp(`^${PCI_ADDRESS}\\b`, 'i');
+/** With -P, lspci names a function by the path that leads to it. */
+const LEADING_ADDRESS = new RegExp(`^${PCI_ADDRESS}(?:/[\\da-f:.]+)*\\b`, 'i');
+const NO_DUMP = ['dump.empty', 'dump.format', 'pci.config-size'];
 const NAMES_SHOWN = 8;
 
 /** One function of a dump. */
@@ -78,11 +80,23 @@ function nothingToCheck(functions: readonly (DumpedFunction & { readonly name: s
   return new CxlError('ENODEV', 'dump.no-cxl-device', `the dump has no whole CXL device, only ${held}. ${advice}`);
 }
 
+/** Most often what is no dump is the output of `lspci -vvv` alone. */
+async function functionsIn(contents: Uint8Array): Promise<DumpedFunction[]> {
+  try {
+    return (await readDump(contents)).map(dumpedFunction);
+  } catch (error) {
+    if (!(error instanceof CxlError) || !NO_DUMP.includes(error.rule)) throw error;
+    const advice = 'The checker needs the bytes of config space: run lspci -xxxx as root.';
+    throw new CxlError(error.code, error.rule, `${error.message.replace(/\.$/, '')}. ${advice}`, { cause: error });
+  }
+}
+
 /** The CXL devices in the output of `lspci -xxxx`, or in a copy of a sysfs `config` file. Throws if there is none. */
 export async function readConfigTargets(contents: Uint8Array): Promise<ConfigTargets> {
-  const functions = (await readDump(contents))
-    .map(dumpedFunction)
-    .map((each, index) => ({ ...each, name: each.address ?? `function ${index + 1}` }));
+  const functions = (await functionsIn(contents)).map((each, index) => ({
+    ...each,
+    name: each.address ?? `function ${index + 1}`,
+  }));
   const targets = functions.flatMap(({ name, config, whyPassedOver }) => (whyPassedOver ? [] : [{ name, config }]));
   if (targets.length === 0) throw nothingToCheck(functions);
   const passedOver = functions.flatMap(({ name, whyPassedOver: reason }) => (reason ? [{ name, reason }] : []));

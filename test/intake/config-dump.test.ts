@@ -44,6 +44,16 @@ it('gives the CXL devices of a dump, and says why it passes the others over', as
   }
 });
 
+it('names a function by its path, where lspci does', async () => {
+  const { targets } = await readConfigTargets(lspci({ '00:00.0/01:00.0': DEVICE }));
+  expect(targets.map(({ name }) => name)).toEqual(['00:00.0/01:00.0']);
+});
+
+it('asks for the bytes, where lspci gave only its words', async () => {
+  const words = Buffer.from('0d:00.0 CXL: Device 1234\n\tControl: I/O- Mem+\n');
+  await refused(readConfigTargets(words), 'EINVAL', 'dump.empty', /lspci -xxxx as root/);
+});
+
 it('takes a copy of the sysfs file, which no rule can write', async () => {
   const [{ config }] = (await readConfigTargets(DEVICE.with(0x157, 4))).targets;
   const { results } = await checkDevice({ config }, { allow: 'destructive' });
