@@ -7,6 +7,7 @@ import type { Region } from '../region/region.js';
 import { regionOf } from '../region/region.js';
 import type { RegionRegistry } from '../region/registry.js';
 import { type RouteStep, trace } from '../region/trace.js';
+import { mayBePassedOn } from '../wire/keys.js';
 
 /** One byte of a region, seen from the host and from its device. */
 export interface AddressLocation {
@@ -18,6 +19,9 @@ export interface AddressLocation {
   /** Where the decoders really send `hpa`. It ends at `memdev`, unless the region is misrouted or not routed yet. */
   readonly route: readonly RouteStep[];
 }
+
+// So that a location can be given to a command that takes a DPA.
+mayBePassedOn({ required: ['region', 'hpa', 'memdev', 'position', 'dpa', 'route'], optional: [] });
 
 function checkTranslatable({ name, normalized, rootDecoder }: Region): void {
   rootDecoder.requireXorMaps();

@@ -1,10 +1,10 @@
 // core: one memory device and what it does, and the ports and decoders that lead to it.
 // Start here for the device, and at ports.ts for the rest.
 
-import { checkKeys } from '../base/arguments.js';
 import { nanoseconds } from '../base/clock.js';
 import { Emitter } from '../base/emitter.js';
 import { CxlError, refusalOf } from '../base/error.js';
+import { checkOptions } from '../base/options.js';
 import { formatSize, type Range } from '../base/size.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Identity, PartitionInfo } from '../mbox/commands/capacity.js';
@@ -33,7 +33,7 @@ export interface ProbeOptions extends MailboxOptions {
 }
 
 export function checkProbeOptions(options: ProbeOptions): void {
-  checkKeys(options, 'the options', ['setTimestamp', 'readFeatures', ...MAILBOX_KEYS], ['mediaReady']);
+  checkOptions(options, ['setTimestamp', 'readFeatures', ...MAILBOX_KEYS], ['mediaReady']);
 }
 
 /** A probed memory device. Linux: `struct cxl_dev_state` and `struct cxl_memdev_state`. */

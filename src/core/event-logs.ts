@@ -1,9 +1,10 @@
 import { throwIfAborted, untilAborted } from '../base/abort.js';
-import { checkArgument, checkKeys, checkList } from '../base/arguments.js';
+import { checkArgument, checkList } from '../base/arguments.js';
 import { TASK_KEYS } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { listOf, quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { checkOptions } from '../base/options.js';
 import { commands } from '../mbox/catalogue.js';
 import { eventDetails } from '../mbox/commands/event-details.js';
 import { type EventRecord, SEVERITIES } from '../mbox/commands/event-record.js';
@@ -39,7 +40,7 @@ export class EventLogs {
    * `cxl_mem_get_event_records`.
    */
   async drain(deliver: (event: DeviceEvent) => unknown, options: DrainOptions = {}): Promise<void> {
-    checkKeys(options, 'the options', ['logs', 'signal'], TASK_KEYS);
+    checkOptions(options, ['logs', 'signal'], TASK_KEYS);
     const { logs = SEVERITIES, signal } = options;
     checkArgument(typeof deliver === 'function', 'what takes the records', 'a function', deliver);
     checkList(logs, 'logs');

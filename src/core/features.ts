@@ -1,9 +1,10 @@
-import { checkArgument, checkBytes, checkKeys } from '../base/arguments.js';
+import { checkArgument, checkBytes } from '../base/arguments.js';
 import { concat, pieces, viewOf } from '../base/bytes.js';
 import { keysOf } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { checkOptions } from '../base/options.js';
 import { commands } from '../mbox/catalogue.js';
 import { type FeatureEntry, featureEntry } from '../mbox/commands/features.js';
 import { FeatureId } from '../mbox/commands/maintenance.js';
@@ -52,7 +53,7 @@ export class Features {
 
   /** Linux: `cxl_get_feature`. */
   async get(uuid: string, options: GetFeatureOptions = {}): Promise<Uint8Array> {
-    checkKeys(options, 'the options', ['selection', 'offset', 'length']);
+    checkOptions(options, ['selection', 'offset', 'length']);
     const entry = await this.entry(uuid);
     const { selection = 'current', offset = 0, length = Math.max(0, entry.getSize - offset) } = options;
     checkByteCount('the length', length);
@@ -69,7 +70,7 @@ export class Features {
 
   /** Linux: `cxl_set_feature`. */
   async set(uuid: string, data: Uint8Array, options: SetFeatureOptions = {}): Promise<void> {
-    checkKeys(options, 'the options', ['offset', 'version', 'save']);
+    checkOptions(options, ['offset', 'version', 'save']);
     checkBytes(data, "a feature's data");
     checkArgument(data.length > 0, "the length of a feature's data", 'at least 1', data.length);
     const { offset = 0, save = true, version = (await this.entry(uuid)).setVersion } = options;

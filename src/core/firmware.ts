@@ -1,9 +1,10 @@
 import { throwIfAborted } from '../base/abort.js';
-import { checkBytes, checkChoice, checkKeys } from '../base/arguments.js';
+import { checkBytes, checkChoice } from '../base/arguments.js';
 import { NO_BYTES } from '../base/bytes.js';
 import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { quote } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import { commands } from '../mbox/catalogue.js';
 import { FIRMWARE_ALIGNMENT } from '../mbox/commands/firmware.js';
 import type { Mailbox } from '../mbox/mailbox.js';
@@ -31,7 +32,7 @@ export class Firmware {
    * Linux: `cxl_memdev_fw_ops`.
    */
   async upload(image: Uint8Array, options: UploadOptions = {}): Promise<number> {
-    checkKeys(options, 'the options', ['slot', 'activate', ...TASK_KEYS]);
+    checkOptions(options, ['slot', 'activate', ...TASK_KEYS]);
     const { slot: wanted, activate = 'on-reset', signal, onProgress } = options;
     checkBytes(image, 'the firmware image');
     checkChoice(activate, 'activate', ['on-reset', 'online', 'never']);

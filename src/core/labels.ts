@@ -1,7 +1,8 @@
-import { checkBytes, checkKeys } from '../base/arguments.js';
+import { checkBytes } from '../base/arguments.js';
 import { concat } from '../base/bytes.js';
 import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
+import { checkOptions } from '../base/options.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Mailbox } from '../mbox/mailbox.js';
 import { checkByteCount } from '../mbox/size-rules.js';
@@ -54,7 +55,7 @@ export class Labels {
     options: TaskOptions,
     transfer: (done: number, count: number) => Promise<unknown>,
   ): Promise<void> {
-    checkKeys(options, 'the options', TASK_KEYS);
+    checkOptions(options, TASK_KEYS);
     checkByteCount('the offset', offset);
     checkByteCount('the length', length);
     if (offset + length > this.size) {

@@ -1,9 +1,9 @@
 import { untilAborted } from '../base/abort.js';
-import { checkKeys } from '../base/arguments.js';
 import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote, toJson } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { checkOptions } from '../base/options.js';
 import { endOf, formatSize, larger, type Range } from '../base/size.js';
 import type { MappingDecoder } from '../hdm/decoder.js';
 import { usedCapacity } from '../hdm/dpa.js';
@@ -64,7 +64,7 @@ export class Poison {
 
   /** Reads the list by committed decoder, or by partition if there is none. Linux: `cxl_trigger_poison_list`. */
   async list(options: TaskOptions = {}): Promise<PoisonList> {
-    checkKeys(options, 'the options', TASK_KEYS);
+    checkOptions(options, TASK_KEYS);
     const { signal, onProgress } = options;
     this.#checkListed(commands.getPoisonList);
     const result: Gathered = { records: [], overflow: false, truncated: false };

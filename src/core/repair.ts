@@ -2,6 +2,7 @@ import { checkArgument, checkBigint, checkChoice, checkKeys } from '../base/argu
 import { keysOf } from '../base/collections.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import { formatSize } from '../base/size.js';
 import { commands } from '../mbox/catalogue.js';
 import { eventDetails } from '../mbox/commands/event-details.js';
@@ -117,7 +118,7 @@ export class Repair {
     site: RepairSite,
     options: { readonly hard?: boolean | undefined } = {},
   ): Promise<void> {
-    checkKeys(options, 'the options', ['hard']);
+    checkOptions(options, ['hard']);
     checkChoice(scope, 'the scope', keysOf(SPARING_FEATURES));
     const { dpa, channel = 0, rank = 0, nibbleMask = 0, subChannel = 0 } = this.#checked(site);
     const feature = sparingFeature.decode(

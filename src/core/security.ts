@@ -1,8 +1,8 @@
 import { untilAborted } from '../base/abort.js';
-import { checkKeys } from '../base/arguments.js';
 import { isBytes, resized } from '../base/bytes.js';
 import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError, refusalOf } from '../base/error.js';
+import { checkOptions } from '../base/options.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { PASSPHRASE_SIZE, type SecurityFlags } from '../mbox/commands/security.js';
@@ -64,7 +64,7 @@ export class Security {
 
   /** Asks the device for its security flags. */
   async refresh(options: TaskOptions = {}): Promise<SecurityFlags> {
-    checkKeys(options, 'the options', TASK_KEYS);
+    checkOptions(options, TASK_KEYS);
     const { signal } = options;
     this.#flags = (await this.#device.mailbox.run(commands.getSecurityState, undefined, { signal })).state;
     this.#announce();
@@ -89,14 +89,14 @@ export class Security {
     passphrase: Passphrase,
     options: PassphraseOptions & { readonly current?: Passphrase } = {},
   ): Promise<void> {
-    checkKeys(options, 'the options', ['type', 'current']);
+    checkOptions(options, ['type', 'current']);
     const { type = 'user', current = '' } = options;
     await this.#change(commands.setPassphrase, { type, current: padded(current), passphrase: padded(passphrase) });
   }
 
   /** Removes a passphrase. */
   async disablePassphrase(passphrase: Passphrase, options: PassphraseOptions = {}): Promise<void> {
-    checkKeys(options, 'the options', ['type']);
+    checkOptions(options, ['type']);
     const { type = 'user' } = options;
     await this.#change(commands.disablePassphrase, { type, passphrase: padded(passphrase) });
   }
@@ -116,7 +116,7 @@ export class Security {
     passphrase: Passphrase,
     options: PassphraseOptions & Pick<WipeOptions, 'force'> = {},
   ): Promise<void> {
-    checkKeys(options, 'the options', ['type', 'force']);
+    checkOptions(options, ['type', 'force']);
     const { type = 'user', force } = options;
     const { mailbox, host } = this.#device;
     const command = commands.passphraseSecureErase;
@@ -175,7 +175,7 @@ export class Security {
   }
 
   async #wipe(kind: WipeKind, options: WipeOptions): Promise<void> {
-    checkKeys(options, 'the options', ['force', ...TASK_KEYS]);
+    checkOptions(options, ['force', ...TASK_KEYS]);
     const { name } = commands[kind];
     const ended = this.startWipe(kind, options).then(({ done }) => done ?? Promise.reject(wipeNotFollowed(name)));
     return untilAborted(ended, options.signal, `waiting for ${name}`, () => 'a wipe that has begun goes on');

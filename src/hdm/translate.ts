@@ -44,8 +44,10 @@ export function checkAddress(name: string, address: bigint, lowest = 0n): void {
 
 const INTERLEAVE_KEYS = ['base', 'ways', 'granularity', 'xorMaps'] as const;
 
+const keysFromWindowOrPlan = (record: object): string[] => (Object(record).targets ? Object.keys(record) : []);
+
 function check(interleave: Interleave): void {
-  checkKeys(interleave, 'the interleave', INTERLEAVE_KEYS);
+  checkKeys(interleave, 'the interleave', INTERLEAVE_KEYS, keysFromWindowOrPlan(interleave));
   const { base, ways, granularity } = interleave;
   checkAddress('the base', base);
   encodeWays(ways);

@@ -1,8 +1,9 @@
 // Records a transport's exchanges. replay.ts plays them back.
-import { checkKeys } from '../base/arguments.js';
+
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { toHex, toJson } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { checkOptions } from '../base/options.js';
 import { commands, findCommand } from './catalogue.js';
 import type { Command } from './command.js';
 import type { MailboxRequest, MailboxTransport } from './transport.js';
@@ -44,7 +45,7 @@ export function recordTransport(
   write: (line: string) => unknown,
   options: RecordOptions = {},
 ): MailboxTransport {
-  checkKeys(options, 'the options', ['vendorCommands']);
+  checkOptions(options, ['vendorCommands']);
   const { vendorCommands } = options;
   const { payloadSize, clock, managed, outOfBand } = transport;
   const status = transport.backgroundStatus?.bind(transport);

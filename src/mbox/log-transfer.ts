@@ -1,6 +1,6 @@
-import { checkKeys } from '../base/arguments.js';
 import { TASK_KEYS, type TaskOptions } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
+import { checkOptions } from '../base/options.js';
 import { formatSize } from '../base/size.js';
 import { checkByteCount } from './size-rules.js';
 
@@ -21,7 +21,7 @@ export async function transferLog(
   chunkSize: number,
   options: LogOptions,
 ): Promise<Uint8Array> {
-  checkKeys(options, 'the options', ['maxBytes', ...TASK_KEYS]);
+  checkOptions(options, ['maxBytes', ...TASK_KEYS]);
   const { maxBytes = DEFAULT_MAX_BYTES, onProgress } = options;
   checkByteCount('the size of a log', size);
   checkByteCount('maxBytes', maxBytes);

@@ -6,6 +6,7 @@ import { NO_BYTES, resized } from '../base/bytes.js';
 import { type Clock, systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import type { KernelRelease } from '../kernel/behaviours.js';
 import { type Kernel, type KernelOptions, kernelFor } from '../kernel/kernel.js';
 import { BACKGROUND_KEYS, type BackgroundOptions } from './background.js';
@@ -69,7 +70,7 @@ export class Mailbox {
   readonly #channel: Channel;
 
   constructor(transport: MailboxTransport, options: MailboxOptions = {}) {
-    checkKeys(options, 'the options', MAILBOX_KEYS);
+    checkOptions(options, MAILBOX_KEYS);
     const { clock, rawCommands = 'off', kernel } = options;
     checkImplements(transport, 'the transport', 'a MailboxTransport', 'send');
     checkChoice(rawCommands, 'rawCommands', ['off', 'filtered', 'all']);
@@ -128,7 +129,7 @@ export class Mailbox {
   run<In, Out>(command: Command<In, Out>, input: NoInfer<In>, options?: BackgroundOptions): Promise<Out>;
   async run<In, Out>(command: Command<In, Out>, input: In, options: BackgroundOptions = {}): Promise<Out> {
     checkImplements(command?.input, 'the command', 'one such as commands.identify', 'encode');
-    checkKeys(options, 'the options', BACKGROUND_KEYS);
+    checkOptions(options, BACKGROUND_KEYS);
     const { opcode, output } = command;
     const payloadIn = command.input.encode(input);
     const sizeOut = command.replySize?.(input) ?? Math.max(output.size, Math.min(output.maxSize, this.payloadSize));

@@ -1,6 +1,6 @@
-import { checkKeys } from '../base/arguments.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { listOf } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import { compare, U64_MAX } from '../base/size.js';
 import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
 import type { Tree } from '../bus/sysfs/sysfs.js';
@@ -87,7 +87,7 @@ function teardownSteps(region: Region, tree: Tree, warnings: string[]): PlanStep
  */
 export async function planTeardown(bus: CxlBus, region: string | Region, options: TeardownOptions = {}): Promise<Plan> {
   checkBus(bus);
-  checkKeys(options, 'the options', ['force']);
+  checkOptions(options, ['force']);
   const { force = false } = options;
   const { snapshot, plan } = await bus.model.change(() => {
     const found = bus.region(nameOf(region));

@@ -9,6 +9,7 @@ import * as core from '../../src/index.js';
 import { readPaste } from '../../src/intake/index.js';
 import * as linux from '../../src/linux/index.js';
 import { QemuMachine } from '../../src/qemu/index.js';
+import { observed } from '../intake/inputs.js';
 import { enumerated, fromRoot, makeRegion, probed, UUID } from '../support/helpers.js';
 
 const { CommandId, CxlBus, CxlDevState, CxlError, commands, LogId, Mailbox } = core;
@@ -152,4 +153,25 @@ it("the library's own records may be passed on, with all that they hold", async 
   await device.repair.spare('row', { ...events.at(-1), dpa: 0n });
   const { range } = await makeRegion(bus, { type: 'ram' });
   await device.repair.postPackage(bus.hpaToDpa(range.start));
+});
+
+it('a window of the CEDT and a plan may stand for an interleave, and a location for a DPA', async () => {
+  const { bus } = await enumerated('single');
+  const plan = await core.planRegion(bus, { type: 'ram' });
+  const [window] = core.parseCedt(observed('7.3-firmware/cedt.bin')).windows;
+  expect(core.hpaToDpa(window, window.base + 5n)).toEqual({ position: 0, dpaOffset: 5n });
+  expect(core.dpaToHpa({ ...plan, base: plan.start }, 0, 64n)).toBe(plan.start + 64n);
+  await core.applyPlan(plan, bus.sysfs);
+  const location = bus.hpaToDpa(plan.start + 64n);
+  expect(commands.injectPoison.input.encode(location)).toEqual(commands.injectPoison.input.encode({ dpa: 64n }));
+});
+
+it("one object of options serves several calls, but not one that has none of a call's own", async () => {
+  const shared = { signal: new AbortController().signal, timeoutMs: 5000, kernel: '6.18', allow: 'read', force: true };
+  const { labels, poison } = await CxlDevState.probe(hardware, shared);
+  expect(await labels.read(0, 4, shared)).toHaveLength(4);
+  expect((await poison.list(shared)).records).toEqual([]);
+  expect(new Mailbox(hardware, { kernel: '6.18', setTimestamp: false }).payloadSize).toBe(hardware.payloadSize);
+  await expect(async () => labels.read(0, 4, { timeoutMs: 5 })).rejects.toThrow(/not "timeoutMs"/);
+  await expect(async () => labels.read(0, 4, { ...shared, timeout: 5 })).rejects.toThrow(/not "timeout"/);
 });
