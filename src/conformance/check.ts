@@ -137,5 +137,3 @@ async function resultOf(rule: Rule, probe: Probe, options: CheckOptions): Promis
     ...(rule === linuxRule && status !== 'skip' && { kernel: kernel.release, acceptedBy }),
   };
 }
-
-export { rules };

@@ -6,18 +6,19 @@ import { listOf } from '../base/format.js';
 import { commands } from '../mbox/catalogue.js';
 import { exceeds } from '../mbox/command.js';
 import { isHostRefusal } from './blame.js';
-import type { Restore } from './link.js';
 import type { Probe } from './probe.js';
 import type { RuleResult } from './report.js';
 import { prepareResets } from './resets.js';
+import type { Restore } from './restore.js';
 import type { Rule } from './rule.js';
 import { Failure, Skip } from './verdict.js';
 
 export type Verdict = Pick<RuleResult, 'status' | 'reason' | 'expected' | 'actual' | 'exchange' | 'transportError'> &
   Partial<Pick<RuleResult, 'severity'>>;
 
-function verdictOn(error: unknown, rule: Rule, { last, unanswered }: Probe): Verdict {
-  if (error instanceof Skip) return { status: 'skip', reason: error.reason };
+function verdictOn(error: unknown, rule: Rule, probe: Probe): Verdict {
+  const { last, unanswered } = probe;
+  if (error instanceof Skip) return { status: 'skip', reason: probe.reasonToSkip(error.reason) };
   const failed = { status: 'fail', ...(last && { exchange: last }) } as const;
   if (error instanceof Failure)
     return { ...failed, expected: error.expected, actual: error.actual, severity: error.severity ?? rule.severity };

@@ -8,9 +8,10 @@ import { findCommand, nameOf } from '../mbox/catalogue.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
 import { checkReplyShape, transportError } from '../mbox/transport-errors.js';
 import type { RegisterBlock } from '../wire/registers.js';
-import { describeTrouble, isHostRefusal, isTransportTrouble, outOfReach } from './blame.js';
+import { isHostRefusal, isTransportTrouble, outOfReach } from './blame.js';
+import { putBack, type Restore } from './restore.js';
 import type { CheckTarget } from './target.js';
-import { expect, Skip } from './verdict.js';
+import { Failure, Skip } from './verdict.js';
 
 /** A command and its answer. Payloads are in hex, and cut after 256 bytes. */
 export interface Exchange {
@@ -25,8 +26,6 @@ export interface Exchange {
 }
 
 const SHOWN_BYTES = 256;
-const RESTORE_ATTEMPTS = 3;
-const BUSY_PAUSE_MS = 1000;
 const STANDSTILL_MS = 1000;
 
 const shown = (digits: string): string =>
@@ -40,26 +39,10 @@ export function exchangeOf(request: MailboxRequest, answer: MailboxReply | strin
   return { ...asked, returnCode: answer.returnCode, out: shown(toHex(answer.payload.subarray(0, SHOWN_BYTES + 1))) };
 }
 
-const troubleOf = (work: () => Promise<unknown>): Promise<unknown> =>
-  work().then(
-    () => undefined,
-    (error: unknown) => error,
-  );
-
 const noAnswer = (what: string, cause: unknown): CxlError =>
   new CxlError(errnoOf(cause) ?? 'ENXIO', 'mbox.transport', `${what} got no answer: ${messageOf(cause)}`, { cause });
 
-export { describeTrouble, isHostRefusal };
-
-/** The way back from a change. */
-export interface Restore {
-  /** What was changed, such as "the label storage". */
-  readonly what: string;
-  /** It may be called more than once, and also if the change never happened. */
-  put(): Promise<unknown>;
-  /** Reads the device. A command that answers Success may have done nothing. */
-  isBack(): Promise<boolean>;
-}
+export type { Restore };
 
 /** The way to a device under check. No access outlasts the time limit or the signal, and changes are put back. */
 export class Link implements MailboxTransport {
@@ -175,11 +158,12 @@ export class Link implements MailboxTransport {
     this.#checkAlive();
     this.wasReset = true;
     const cycle = async (): Promise<void> => target.reset?.();
-    await untilAborted(
-      cycle().catch((cause: unknown) => Promise.reject(this.#blameTransport('the reset', cause))),
-      this.#signal,
-      'the check',
-    );
+    const failed = (cause: unknown): never => {
+      // No later rule may count on a reset to undo what it does.
+      this.whyNoReset = `it needs a reset, and the target's failed: ${messageOf(cause)}`;
+      throw this.#blameTransport('the reset', cause);
+    };
+    await untilAborted(cycle().catch(failed), this.#signal, 'the check');
   }
 
   /** The same registers, under the time limit and the signal. */
@@ -199,21 +183,20 @@ export class Link implements MailboxTransport {
 
   /**
    * Runs `work`, and then each of `restores` whatever happened; `work` may still add to them. One that fails is noted,
-   * and changes neither the outcome nor its evidence.
+   * and leaves a finding and its evidence as they are.
    */
-  async restoring<T>(work: () => Promise<T>, restores: readonly (Restore | (() => Promise<unknown>))[]): Promise<T> {
+  async restoring<T>(work: () => Promise<T>, restores: readonly Restore[]): Promise<T> {
     this.#checkAlive();
+    let hasFinding = false;
     try {
       return await work();
+    } catch (error) {
+      hasFinding = error instanceof Failure;
+      throw error;
     } finally {
       const [evidence, late] = [this.last, this.#lateWrite];
       const restoreAll = async (): Promise<void> => {
-        for (const restore of restores)
-          await this.#restore(
-            typeof restore === 'function'
-              ? { what: 'the old state', put: async () => {}, isBack: async () => restore().then(() => true) }
-              : restore,
-          );
+        for (const restore of restores) await this.#restore(restore, hasFinding);
       };
       await restoreAll();
       this.#lateWrite = undefined;
@@ -222,30 +205,15 @@ export class Link implements MailboxTransport {
     }
   }
 
-  async #restore({ what, put, isBack }: Restore): Promise<void> {
+  async #restore(restore: Restore, hasFinding: boolean): Promise<void> {
+    const before = this.transportTrouble;
     this.#restores++;
-    try {
-      for (let attempt = 1; ; attempt++) {
-        const trouble = await troubleOf(put);
-        // A device that refuses the old value, as it refused the new one, may still be as it was.
-        const readBack = async (): Promise<void> => expect(await isBack(), 'the old state', 'it reads back changed');
-        const unread =
-          trouble instanceof CxlError && trouble.rule === 'check.hung' ? trouble : await troubleOf(readBack);
-        if (!unread) return;
-        const error = trouble ?? unread;
-        const { code, rule } = error instanceof CxlError ? error : { code: undefined, rule: undefined };
-        // Each hang costs the whole time limit, so that gets only one more try.
-        if (attempt >= (rule === 'check.hung' ? 2 : RESTORE_ATTEMPTS)) {
-          this.notes.push(`${what} could not be put back: ${describeTrouble(error)}`);
-          this.leftChanged.push(what);
-          return;
-        }
-        // A command that timed out may hold the mailbox for a while yet.
-        if (code === 'EBUSY') await troubleOf(() => this.clock.sleep(BUSY_PAUSE_MS));
-      }
-    } finally {
-      this.#restores--;
-    }
+    const trouble = await putBack(restore, this.clock).finally(() => this.#restores--);
+    // The transport's trouble counts only where it is why a device that passed so far stays changed.
+    if (!trouble || hasFinding) this.transportTrouble = before;
+    if (!trouble) return;
+    this.notes.push(`${restore.what} could not be put back: ${trouble}`);
+    this.leftChanged.push(restore.what);
   }
 
   /** On a test's clock that nobody moves, a wait would never end. */
@@ -262,10 +230,9 @@ export class Link implements MailboxTransport {
     throw outOfReach("it needs time to pass, and the device's clock stands still");
   }
 
-  /** A failure while a change is put back is reported with that, and leaves the rule's verdict standing. */
   #blameTransport(what: string, cause: unknown): CxlError {
     const error = cause instanceof CxlError ? cause : noAnswer(what, cause);
-    if (this.#restores === 0) this.transportTrouble ??= error;
+    this.transportTrouble ??= error;
     return error;
   }
 

@@ -16,9 +16,10 @@ import type { BackgroundStatus, MailboxReply } from '../mbox/transport.js';
 import type { Layout } from '../wire/layout.js';
 import type { RegisterBlock } from '../wire/registers.js';
 import { describeTrouble, OUT_OF_REACH } from './blame.js';
-import { type Exchange, exchangeOf, Link, type Restore } from './link.js';
+import { type Exchange, exchangeOf, Link } from './link.js';
 import { FOR_ALL, FOR_PERSISTENT, isAmong, supportsPersistence } from './mandatory.js';
 import { Recorded } from './recorded.js';
+import type { Restore } from './restore.js';
 import { NO_MAILBOX, ONLY_CONFIG } from './subject.js';
 import type { CheckTarget } from './target.js';
 import { expect, Failure, type Severity, Skip, skipUnless } from './verdict.js';
@@ -78,6 +79,7 @@ export class Probe extends Link {
   listed: readonly number[] | undefined;
   /** What is put back after a rule that resets the device. Read before the first destructive rule. */
   afterReset: readonly Restore[] | undefined;
+  #hasReadConfig = false;
   #enabled: Promise<EnabledCommands> | undefined;
 
   constructor(
@@ -92,10 +94,11 @@ export class Probe extends Link {
   override beginRule(): void {
     super.beginRule();
     this.recorded?.beginRule();
+    this.#hasReadConfig = false;
   }
 
   /** Nothing changes a capture, so nothing is put back. */
-  override restoring<T>(work: () => Promise<T>, restores: Parameters<Link['restoring']>[1]): Promise<T> {
+  override restoring<T>(work: () => Promise<T>, restores: readonly Restore[]): Promise<T> {
     return this.recorded ? work() : super.restoring(work, restores);
   }
 
@@ -119,7 +122,13 @@ export class Probe extends Link {
   get config(): RegisterBlock {
     const { config } = this.target;
     skipUnless(config, "it needs the device's config space, which is not given");
+    this.#hasReadConfig = true;
     return this.watched(config);
+  }
+
+  /** Of a target that is only config space, a rule that never asked for that lacks the device, whatever it says. */
+  reasonToSkip(reason: string): string {
+    return this.target.transport === NO_MAILBOX && !this.#hasReadConfig ? ONLY_CONFIG : reason;
   }
 
   /** Says that the running rule, whatever its verdict, did not test this row of the ledger. */

@@ -6,7 +6,7 @@ import { describeReturnCode } from '../mbox/return-codes.js';
 import { type Account, isFatal, outcomeOf, type Report, type RuleResult, withOutcome } from './report.js';
 
 /** The JSON has them all. */
-const MOST_NAMES = 6;
+const MOST_NAMES = 4;
 
 const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 const sum = (counts: readonly number[]): number => counts.reduce((total, each) => total + each, 0);
@@ -40,7 +40,8 @@ export function byDevice({ results, accounts = [] }: Report): DeviceReport[] {
   }));
 }
 
-export function accountLines(account: Account | undefined): string[] {
+/** The reasons in `shown` have their counts elsewhere. */
+export function accountLines(account: Account | undefined, shown: readonly unknown[] = []): string[] {
   const { requirements, commands } = account ?? {};
   const lines: string[] = [];
   if (account && requirements) {
@@ -53,7 +54,7 @@ export function accountLines(account: Account | undefined): string[] {
     ];
     lines.push(
       `requirements: of ${total}, ${parts.join(', ')}`,
-      ...untested.map(({ reason, ids }) => `  ${ids.length} not tested: ${reason}`),
+      ...untested.flatMap(({ reason, ids }) => (shown.includes(reason) ? [] : `  ${ids.length} not tested: ${reason}`)),
     );
   }
   if (commands) {
@@ -68,14 +69,18 @@ export function accountLines(account: Account | undefined): string[] {
 function deviceLines({ name, results, account }: DeviceReport): string[] {
   const findings = [...withOutcome(results, 'fail'), ...withOutcome(results, 'warn')];
   const skips = groupBy(withOutcome(results, 'skip'), ({ reason }) => reason);
+  const cost = (reason: string | undefined): string => {
+    const rows = account?.requirements?.untested.find((each) => each.reason === reason)?.ids;
+    return rows ? ` (${counted(rows.length, 'requirement')})` : '';
+  };
   const body = [
     ...findings.flatMap((each) => [
       `${outcomeOf(each).toUpperCase()} ${each.rule} (${each.severity}): ${each.title}`,
       ...evidence(each).map((line) => `     ${line}`),
     ]),
     ...results.flatMap(({ rule, notes = [] }) => notes.map((note) => `note ${rule}: ${note}`)),
-    ...[...skips].map(([reason, same]) => `skip ${some(same.map(({ rule }) => rule))}: ${reason}`),
-    ...accountLines(account),
+    ...[...skips].map(([reason, same]) => `skip ${some(same.map(({ rule }) => rule))}${cost(reason)}: ${reason}`),
+    ...accountLines(account, [...skips.keys()]),
   ];
   return [
     `${name}: ${withOutcome(results, 'pass').length} of ${results.length} rules pass`,

@@ -2,8 +2,8 @@
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
 import { describeTrouble } from './blame.js';
-import type { Restore } from './link.js';
 import type { Probe } from './probe.js';
+import type { Restore } from './restore.js';
 import { restorePolicy, saveTimestamp } from './settings.js';
 
 const { getFirmwareInfo, getTimestamp, setTimestamp, getEventInterruptPolicy, setEventInterruptPolicy } = commands;

@@ -2,11 +2,10 @@
 
 import { sameBytes } from '../base/bytes.js';
 import { nanoseconds } from '../base/clock.js';
-import { CxlError } from '../base/error.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Command } from '../mbox/command.js';
-import { isHostRefusal, type Restore } from './link.js';
 import type { Probe } from './probe.js';
+import type { Restore } from './restore.js';
 import { expect } from './verdict.js';
 
 const { getTimestamp, setTimestamp, getEventInterruptPolicy, setEventInterruptPolicy } = commands;
@@ -16,21 +15,12 @@ const TIME_TOLERANCE = 60_000_000_000n;
 
 export const isNear = (a: bigint, b: bigint): boolean => a - b < TIME_TOLERANCE && b - a < TIME_TOLERANCE;
 
-/** Sends `write`. A device that refuses it, as it refused the change, may still be as it was. */
-export async function putBack(write: () => Promise<unknown>, isUnchanged: () => Promise<boolean>): Promise<void> {
-  try {
-    await write();
-  } catch (error) {
-    if ((error instanceof CxlError && !isHostRefusal(error)) || !(await isUnchanged())) throw error;
-  }
-}
-
 /** Runs `work`, which sends `command`, and then `restore`. A device that will not go back fails the rule. */
 export async function tryOut(
   probe: Probe,
   command: Command,
   work: () => Promise<void>,
-  restore: Restore | (() => Promise<void>),
+  restore: Restore,
 ): Promise<void> {
   const weight = await probe.weightOf(command);
   await probe.restoring(work, [restore]);

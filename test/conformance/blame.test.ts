@@ -92,3 +92,15 @@ it('ends on a clock that nobody moves', async () => {
   });
   expect([summary.fail, results.some(({ reason }) => /clock stands still/.test(reason))]).toEqual([0, true]);
 });
+
+it('says that a change stays, and blames no device, if the transport fails on the way back', async () => {
+  const device = new EmulatedDevice();
+  let writes = 0;
+  const send = (request) =>
+    request.opcode === c.setLsa.opcode && writes++ > 0 ? Promise.reject(new Error('lost')) : device.send(request);
+  expect(await checkRule('labels.write', { payloadSize: 4096, send }, { allow: 'write' })).toMatchObject({
+    status: 'skip',
+    leftChanged: [expect.any(String)],
+    transportError: { message: expect.stringContaining('lost') },
+  });
+});

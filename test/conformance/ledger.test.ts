@@ -50,6 +50,10 @@ describe.each([
       if (isPlain) passedClean.add(rule);
     }
     const planted = await run(parts);
-    expect(planted.status, JSON.stringify(planted)).toBe('fail');
+    expect(planted, JSON.stringify(planted)).toMatchObject({
+      status: 'fail',
+      expected: expect.any(String),
+      actual: expect.any(String),
+    });
   });
 });

@@ -5,7 +5,8 @@ import { CxlDevState, commands as c, Mailbox, ReturnCode } from '../../src/index
 import { editReply, M256, makeRegion, spyOn } from '../support/helpers.js';
 import { answers, DECODER, edit, fault, findings, onBus } from './support.js';
 
-const accepts = async (target, allow = 'write') => (await checkDevice(target, { allow })).summary.linuxAccepts;
+const accepts = async (target, allow = 'write') =>
+  (await checkDevice(target, { allow, only: ['linux.probe'] })).summary.linuxAccepts;
 const mode = (name) => ({ mode: name, reserved: 0, messageNumber: 0 });
 const { getEventInterruptPolicy: getPolicy, setEventInterruptPolicy: setPolicy } = c;
 

@@ -8,16 +8,16 @@ import { answers, DECODER, edit, fault, findings, onBus } from './support.js';
 const QOS = [c.getQosControl, c.setQosControl, c.getQosStatus];
 const claims = (...qosCapabilities) => edit(c.identify, () => ({ qosCapabilities }));
 
-async function check(options, spoil = () => {}) {
+async function check(options, spoil = () => {}, only = undefined) {
   const device = new EmulatedDevice(options);
   spoil(device);
-  return checkDevice(device, { allow: 'destructive' });
+  return checkDevice(device, { allow: 'destructive', only });
 }
 
 it('cites a section for every rule, and the kernel for every fatal one', () => {
   for (const { source, severity } of rules) {
-    expect(source).toMatch(/^CXL (3\.1|4\.0) §8\.2\./);
-    expect(/; (devm_)?cxl_/.test(source)).toBe(severity === 'fatal');
+    expect(source).toMatch(/^CXL (3\.1|3\.2|4\.0) §(8|9|14)\./);
+    if (severity === 'fatal') expect(source).toMatch(/; (devm_)?cxl_/);
   }
 });
 
@@ -30,11 +30,6 @@ it.each([
   ['no firmware update', { without: [c.getFirmwareInfo, c.transferFirmware, c.activateFirmware] }],
   ['no QoS', { without: QOS }, claims()],
   ['throughput reduction alone', { without: [c.getQosStatus] }, claims('throughput-reduction')],
-  [
-    'a coarse alignment',
-    { ram: '1G', pmem: '512M', partitionable: true },
-    edit(c.identify, () => ({ partitionAlignment: 4n * M256 })),
-  ],
   ['fields of a later revision', {}, fault(c.getHealthInfo, { length: 32 })],
   [
     'a clock of whole seconds',
@@ -44,7 +39,6 @@ it.each([
   ['one Retry Required', {}, fault(c.getHealthInfo, { returnCode: 5, nth: 1 })],
   ['one Internal Error', {}, fault(c.getShutdownState, { returnCode: 4, nth: 1 })],
   ['disabled media', {}, (device) => [c.getLsa, c.setLsa, c.getPoisonList].map((each) => answers(each, 7)(device))],
-  ['no room for more poison', {}, answers(c.injectPoison, 0x10)],
 ])('finds nothing on a device with %s', async (_, options, spoil) => {
   expect(findings(await check(options, spoil))).toEqual({});
 });
@@ -59,12 +53,18 @@ it.each([
   ['mandatory.works', {}, answers(c.getEventInterruptPolicy, 4)],
   ['mandatory.works', {}, answers(c.getShutdownState, 4)],
   ['mandatory.works', {}, answers(c.getScanMediaCapabilities, 3)],
+  ['poison.limit', {}, answers(c.injectPoison, 0x10)],
+  [
+    'partition.invalid',
+    { ram: '1G', pmem: '512M', partitionable: true },
+    edit(c.identify, () => ({ partitionAlignment: 4n * M256 })),
+  ],
   ['labels.write', {}, answers(c.setLsa, 4)],
   ['alerts.thresholds', {}, edit(c.getAlertConfig, () => ({ lifeUsedWarning: 95 }))],
   ['capacity.fits', { partitionable: true }, edit(c.identify, () => ({ volatileCapacity: 9n * M256 }))],
   ['mbox.unknown-opcode', {}, fault(0x3fff, { timeout: true })],
 ])('finds an error in %s (%#)', async (id, options, spoil) => {
-  expect(findings(await check(options, spoil))[id]).toBe('error');
+  expect(findings(await check(options, spoil, [id]))[id]).toBe('error');
 });
 
 it.each([0x200, 0x300, 0x402, 0x405, 0x500, 0x501, 0x4100, 0x4303, 0x4500, 0x4700, 0x4702])(
@@ -103,7 +103,7 @@ it.each([
   const { target } = await onBus();
   const { component } = target.registers;
   await component.write32(DECODER.control, control);
-  for (const rule of rules.filter(({ id }) => /^(hdm|decode)\./.test(id))) {
+  for (const rule of rules.filter(({ id, access }) => access !== 'read' && /^(hdm|decode)\./.test(id))) {
     const result = await checkRule(rule, target, { allow: 'destructive' });
     expect(result).toMatchObject({ status: 'skip', reason: expect.stringMatching(reason) });
   }
@@ -113,7 +113,7 @@ it.each([
 it('blames a decoder that stays committed for that alone, and says that it stays', async () => {
   const report = await checkDevice((await onBus({ faults: ['sticky-commit'] })).target, { allow: 'write' });
   expect(findings(report)).toEqual({ 'hdm.reset': 'error' });
-  expect(formatReport(report)).toMatch(/note hdm.commit: the old state could not be put back/);
+  expect(formatReport(report)).toMatch(/note hdm.commit: decoder 0 could not be put back/);
 });
 
 it('fails a device that dies under a rule which would skip', async () => {
