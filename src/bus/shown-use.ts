@@ -1,17 +1,20 @@
 // Use of memory that any source shows counts, whatever the bus itself came from.
 
+import { parsePciAddress } from '../base/pci-address.js';
 import { overlaps } from '../base/size.js';
 import { hidesAddresses } from '../observed/iomem.js';
 import type { Observed } from '../observed/observed.js';
 import type { BusModel } from './model.js';
+import { hostOf } from './observe.js';
 import type { Facts } from './snapshot/facts.js';
 import { isUseUnknown, MemoryMap, SYSTEM_RAM, usualDevices } from './snapshot/memory-use.js';
 
-/** A map that lacks a window or a committed region of the bus has lost lines, whole as it may look. */
-function hasAllOf({ rootDecoders, regions }: BusModel, { iomem }: Observed): boolean {
+/** A map that lacks a window, a committed region or a device's BARs of the bus has lost lines, whole as it may look. */
+function hasAllOf({ rootDecoders, regions, memdevs }: BusModel, { iomem }: Observed): boolean {
   const names = new Set(iomem.map(({ name }) => name));
   const windows = iomem.filter(({ name }) => name.startsWith('CXL Window'));
   return (
+    [...memdevs.values()].map(hostOf).every((host) => !parsePciAddress(host) || names.has(host)) &&
     regions.all.every(({ name, state }) => state !== 'commit' || names.has(name)) &&
     rootDecoders.every(({ range, startKnown }) => !startKnown || windows.some((each) => overlaps(each, range)))
   );

@@ -71,6 +71,7 @@ describe('that nothing uses a region', () => {
     ['its head and its tail', lines.toSpliced(at + 1, lines.length - at - 5).join('\n')],
     ['its head and a grep', `${lines.slice(0, at + 1).join('\n')}\n${grep(/CXL/)}`],
     ['its head and another input', [lines.slice(0, at + 1).join('\n'), grep(/CXL/)]],
+    ['a shorter head and a grep', `${lines.slice(0, at - 1).join('\n')}\n${grep(/CXL|region/)}`],
     ['zeros', grep(/^(?!.*dax)/).replace(/\w+-\w+ :/g, '00000000-00000000 :')],
   ])('is not shown by %s, which is not asked for again', async (_, text) => {
     const refusal = await planTeardown((await readPaste([listing, text].flat())).bus, 'region0').catch(

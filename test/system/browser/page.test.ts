@@ -112,6 +112,19 @@ it.skipIf(cxlCore('list').status === 0)('opens on a box, and takes a paste, a pr
   await shows(page, /outside every window/);
 });
 
+it("keeps a paste's error after a plan is applied, and shows the lines that it rests on", async () => {
+  const page = await view('--from -', {
+    input: observed('7.3-firmware/cxl-list.json') + sample('lspci-mem-not-enabled/two-cards.txt'),
+  });
+  await page.getByLabel('Type').selectOption('ram');
+  await press(page, 'Plan');
+  await press(page, 'Apply');
+  await page.getByRole('button', { name: 'Undo', disabled: false }).waitFor();
+  await press(page, /0000:94:00.0 has no driver/);
+  expect(await page.locator('.findings pre').innerText()).toMatch(/:\d+: .*94:00.0 CXL/);
+  expect(await page.getByText('Nothing is found wrong').count()).toBe(0);
+});
+
 it('folds a large machine, and unfolds it by keyboard', async () => {
   const ports = Array(16).fill({ ram: '1G' });
   const page = await view('--emulate -', {
