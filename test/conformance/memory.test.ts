@@ -128,13 +128,16 @@ function withEverything(device) {
 
 const EVERYTHING = { device: { payloadSize: 256, dynamicCapacity: [{ size: '256M' }] }, prepare: withEverything };
 
-it('leaves the device usable, and sanitizes it to the end only twice', async () => {
+it('leaves the device usable, and runs one sanitize for all the rules that watch it', async () => {
   const { device, target } = await benchFor(EVERYTHING);
   const before = usability(device);
   let wipes = 0;
   device.state.labels.clear = () => wipes++;
-  const { results } = await checkDevice(target, { allow: 'destructive', only: idsOf(/^(?!sanitize.labels)/) });
-  expect([findings({ results }), usability(device), wipes]).toEqual([{}, before, 2]);
+  const { results } = await checkDevice(target, {
+    allow: 'destructive',
+    only: idsOf(/^(?!sanitize.labels|sanitize.interrupted|background)/),
+  });
+  expect([findings({ results }), usability(device), wipes]).toEqual([{}, before, 1]);
 });
 
 describe('a destructive rule leaves the device usable', () => {

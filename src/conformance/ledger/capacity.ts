@@ -2,6 +2,18 @@ import { type Section, section } from './requirement.js';
 import { NEEDS_TSP } from './tsp.js';
 
 export const CAPACITY_SECTIONS: readonly Section[] = [
+  section({ revision: '3.1', number: '8.2.9.9', title: 'Memory Device Command Sets' }, [
+    {
+      id: 'persistence.reset',
+      text: 'Completed writes to persistent memory reach the media at any reset.',
+      rule: 'partition.persistent',
+    },
+    {
+      id: 'persistence.flush',
+      text: 'So they do in phase 2 of a Global Persistent Flush, and at a loss of power without warning.',
+      whyNot: 'Software can start neither for one device.',
+    },
+  ]),
   section({ revision: '3.1', number: '8.2.9.9.1.1', title: 'Identify Memory Device' }, [
     { id: 'identify.fields', text: 'The reply holds every field up to the QoS capabilities.', rule: 'identify.length' },
     {

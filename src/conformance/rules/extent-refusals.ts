@@ -19,6 +19,7 @@ import {
   withBlocks,
 } from './capacity-bench.js';
 import { LINE } from './media.js';
+import { shouldFail } from './steps.js';
 
 const SECTION = 'CXL 3.1 §8.2.9.9.9';
 const ADD = shall(`${SECTION}.3`, 'destructive');
@@ -51,12 +52,13 @@ async function refusesBadRelease(bench: CapacityBench): Promise<void> {
   await bench.take(bench.span(0, 3));
   for (const { what, extents } of malformed(bench))
     await mustAnswer(probe, release(extents), 'InvalidExtentList', `to ${what}`);
-  for (const sent of [release([]), release([{ ...bench.span(0), length: 0n }])])
-    expect((await outcomeOf(probe, sent)) !== ReturnCode.Success, 'a release of nothing to be refused', 'Success');
   await mustAnswer(probe, release([bench.span(2, 2)]), 'InvalidPhysicalAddress', 'to more than the host holds');
   await bench.expectHeld([bench.span(0, 3)], 'after releases that were refused');
   await mustAnswer(probe, release([bench.span(0)]), 'Success', 'for a part of an extent');
   await mustAnswer(probe, release([bench.span(0)]), 'InvalidPhysicalAddress', 'to what was released before');
+  // The text forbids these to the host, and does not count them among its malformed lists.
+  for (const sent of [release([]), release([{ ...bench.span(1), length: 0n }])])
+    await shouldFail(probe, sent, 'a release of nothing');
 }
 
 /** Answers an offer in as many parts as it takes, of which the device may refuse any. False if it does not join them. */

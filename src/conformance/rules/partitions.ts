@@ -6,6 +6,7 @@ import { type Rule, rule, shall } from '../rule.js';
 import { tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer, mustRefuse } from './answers.js';
+import { expectKept, markMedia } from './data-bench.js';
 import { partitionableOf } from './identity.js';
 import { needsHarmlessReset, needsUnused } from './media.js';
 
@@ -151,5 +152,17 @@ export const partitionRules: readonly Rule[] = [
       }
       await expectShares(probe, bench, bench.before, 'after changes that were refused');
     }),
+  ),
+  rule(
+    'partition.persistent',
+    'Persistent memory keeps its data through a reset',
+    shall('CXL 3.1 §8.2.9.9', 'destructive'),
+    async (probe) => {
+      await needsHarmlessReset(probe);
+      const marks = (await markMedia(probe)).filter(({ isPersistent }) => isPersistent);
+      skipUnless(marks.length > 0, 'the device has no persistent capacity');
+      await probe.reset();
+      await expectKept(probe, marks, 'after a reset');
+    },
   ),
 ];

@@ -64,8 +64,6 @@ export async function readPages<Page extends { records: readonly MediaError[]; f
     expect(count === 0 || last.records.length > 0, 'records, since the reply before had the More flag', 'none');
     const [again] = partsWithin(last.records, records);
     expect(!again, 'new records, since the reply before had the More flag', `${hex(again?.dpa ?? 0)} again`);
-    const [twice] = findOverlap(last.records) ?? [];
-    expect(!twice, 'each line in one record', `${hex(twice?.dpa ?? 0)} in two`, 'warning');
     for (const record of last.records) records.push(record);
     if (!last.flags.includes('more')) return { records, last };
   }
@@ -104,4 +102,6 @@ export function expectLines(
   const [missing, extra] = [partsOutside(wanted, records), partsOutside(partsWithin(records, [range]), wanted)];
   expect(missing.length === 0, `poison at ${some(missing)} ${where}`, 'none');
   expect(extra.length === 0, `no poison at ${some(extra)} ${where}`, 'poison');
+  const [twice] = findOverlap(records) ?? [];
+  expect(!twice, `each line in one record ${where}`, `${hex(twice?.dpa ?? 0)} in two`, 'warning');
 }

@@ -2,8 +2,9 @@
 
 import { commands as c } from '../../mbox/catalogue.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
-import type { Exchange, Restore } from '../link.js';
+import type { Exchange } from '../link.js';
 import type { Probe } from '../probe.js';
+import type { Restore } from '../restore.js';
 import { type Rule, rule, shall, slowly } from '../rule.js';
 import { Failure, Skip, skipUnless } from '../verdict.js';
 import { type Call, call, isRunning, untilEnded, whileRunning } from './answers.js';

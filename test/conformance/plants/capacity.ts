@@ -23,6 +23,8 @@ function onlyFirstWrite(device) {
 }
 
 export default {
+  'persistence.reset': aroundReset((state) => () => state.erase(0n)),
+
   'identify.fields': fault(c.identify, { length: 66 }),
   'identify.constant': fault(c.identify, { ...editReply(c.identify, () => ({ labelSize: 1 })), nth: 2 }),
   'identify.ascii': identify({ firmwareRevision: 'v1\xff' }),
