@@ -22,8 +22,18 @@ export const WORD_ROW = /^0{6,7}\s+[0-9a-f]{4}|^0{8}: (?:[0-9a-f]{8}){1,2}(?:\s|
 /** Seven digits are `od` counting in octal. */
 export const offsetOf = (digits: string): number => Number.parseInt(digits, digits.length === 7 ? 8 : 16);
 
+/** A web page makes one space of two. The text of a whole row can still be told, by saying what the bytes say. */
+function squeezedRow(line: string): RegExpExecArray | null {
+  const match = /^([0-9a-f]{2,16}): ((?:[0-9a-f]{2} ?){16}) (.{1,16})$/i.exec(line);
+  const [, , bytes = '', text = ''] = match ?? [];
+  return textOf(bytes.split(' '), false).replace(/ +/g, ' ') === text.replace(/ +/g, ' ') ? match : null;
+}
+
 export function toRow(line: string): Row | undefined {
-  const match = line.length < 1024 ? (COLON_ROW.exec(line) ?? BAR_ROW.exec(line) ?? BARE_ROW.exec(line)) : null;
+  const match =
+    line.length < 1024
+      ? (COLON_ROW.exec(line) ?? squeezedRow(line) ?? BAR_ROW.exec(line) ?? BARE_ROW.exec(line))
+      : null;
   if (match) {
     const [, offset = '', bytes = ''] = match;
     // Older versions of xxd also give seven digits, in hex.

@@ -1,11 +1,13 @@
 // Finds the line ends that may be wraps, and what speaks for each.
 
+import { groupBy } from '../../base/collections.js';
 import { type Line, widthOf } from './line.js';
-import { isInString, type Seam, seamOf, type Vocabulary, vocabularyOf } from './seams.js';
+import { cutsValue, isInString, isKnownWord, type Seam, seamOf, TAIL, type Vocabulary, vocabularyOf } from './seams.js';
 import { type Shape, shapeOf } from './shapes.js';
-import { hasCodes, plainText } from './terminal.js';
 
 const MIN_WIDTH = 30;
+/** A shorter piece is the last of its line. */
+const MIN_PIECE = 12;
 const MAX_WORD_WRAP = 200;
 /** `fmt` evens its lines out, so it may wrap a word that would have fitted. */
 const NEARLY_FULL = 0.75;
@@ -14,6 +16,11 @@ const NEAR = 6;
 
 const FLAGS = /^\s+(?:[A-Z]\w*(?: \w+){0,3}:[ \t]|[\w/]+[+-] )/;
 const FIELD = /^\s*[A-Z][\w ()^]{1,40} : [\dA-F"]/;
+/** Of another driver or a program, in a log with no stamps. */
+const OTHER_MESSAGE =
+  /^(?!(?:mem|port|region|endpoint|decoder|root)\d)([A-Za-z][\w-]{2,30})(?:\[\d+\]| [\w.:-]{0,20}\d)?: /;
+const BARE_RANGE = /^\s*[\da-f]{8,12}-[\da-f]{8,12}$/;
+const ELISION = /^\s*[[(<]?(?:\.{2,3}|…|snip)[\])>]?\s*$/;
 const ARGUMENTS = /^(?:\s*(?:-[\w=.-]+|(?:mem|region|decoder|dax|port|endpoint)[\d.]+|\d\w*|p?mem|ram|\\)(?= |$))+\s*$/;
 const QEMU_ARGUMENTS = /^\s*(?:\\\s*$|\S*[,=]|[^A-Z]*\s-\w)/;
 /** Prose, an ellipsis, a signature, or the next line of a script. */
@@ -23,8 +30,11 @@ const EVENT = /\bcxl_\w+: (?:memdev|device)=/;
 
 /** Undefined for what may be the rest of the line above. */
 export function byShape({ text, isLogged }: Line): Shape | undefined {
-  const shape = shapeOf(hasCodes(text) ? plainText(text) : text);
+  const shape = shapeOf(text);
   if (shape || isLogged) return shape ?? 'logged';
+  if (BARE_RANGE.test(text)) return 'iomem';
+  const speaker = OTHER_MESSAGE.exec(text)?.[1];
+  if (speaker && !isKnownWord(speaker)) return 'message';
   return text.startsWith('\t') || FLAGS.test(text) ? 'detail' : FIELD.test(text) ? 'field' : undefined;
 }
 
@@ -65,15 +75,19 @@ function beliefInJson({ above, below, next, isAtLimit }: Ending): Break['belief'
 function beliefIn(ending: Ending): Break['belief'] | undefined {
   const { shape, above, below, next, isAtLimit, isFull, isBetween } = ending;
   if (shape === 'json') return beliefInJson(ending);
-  if (shape === 'hex' || (shape === 'qemu' && /\\\s*$/.test(above))) return undefined;
+  if (shape === 'hex' || shape === 'base64' || (shape === 'qemu' && /\\\s*$/.test(above))) return undefined;
+  const ifFolded = isAtLimit ? 'folded' : undefined;
+  if (ELISION.test(below) && shape !== 'trace' && shape !== 'dump') return ifFolded;
+  if (cutsValue(shape, above, below) || (shape === 'prompt' && /^-[a-zA-Z-]/.test(below) && ARGUMENTS.test(below)))
+    return 'sure';
   // A line that was wrapped twice has short pieces in its middle.
   if (!isFull && !isAtLimit)
     return /logged|message/.test(shape) && !next && /^\s*[a-z]/.test(below) ? 'likely' : undefined;
   if (shape === 'prompt' && ARGUMENTS.test(below)) return 'sure';
-  const ifFolded = isAtLimit ? 'folded' : undefined;
   // The rest of a line may happen to look like the start of another kind.
   if (next && next !== shape && isBetween && (shape === 'dump' || (shape === 'logged' && next === 'message')))
     return 'sure';
+  if (next === 'message' && !shapeOf(below)) return shape === 'message' ? ifFolded : isBetween ? 'sure' : ifFolded;
   if (next === 'detail' && !shapeOf(below) && /^ \S/.test(below)) return ifFolded;
   if (next === 'detail' && !shapeOf(below) && !/^\s*[\w ]+:/.test(below) && indentOf(below) === indentOf(above))
     return 'likely';
@@ -102,8 +116,8 @@ function beliefIn(ending: Ending): Break['belief'] | undefined {
 
 /** Keeps the end of a long line, and whether a string is open there. */
 function shortened(text: string, shape: Shape | undefined): string {
-  if (text.length < 2000) return text;
-  const [mark, tail] = [shape === 'json' ? '"' : "'", text.slice(-500).replace(/^\\+./, '')];
+  if (text.length < 2 * TAIL) return text;
+  const [mark, tail] = [shape === 'json' ? '"' : "'", text.slice(-TAIL).replace(/^\\+./, '')];
   return isInString(text, mark) === isInString(tail, mark) ? tail : mark + tail;
 }
 
@@ -122,7 +136,7 @@ function* blocksOf(lines: readonly Line[], widths: ReadonlyMap<Line, number> | u
   for (const [index, line] of lines.entries()) {
     const { text } = line;
     const hadPrefix = widths?.has(line);
-    const shape = byShape(line) ?? (hadPrefix ? 'logged' : undefined);
+    const shape = byShape(line) ?? (hadPrefix ? (shapeOf(text.replace(/^[> ]+/, '')) ?? 'logged') : undefined);
     if ((text !== '' || hadPrefix) && shape !== 'fence')
       block.push({ index, text, shape, hadPrefix, width: widths?.get(line) ?? widthOf(text) });
     else if (block.length > 0) {
@@ -133,12 +147,19 @@ function* blocksOf(lines: readonly Line[], widths: ReadonlyMap<Line, number> | u
   yield block;
 }
 
+const isRest = (piece: Piece | undefined): boolean => piece !== undefined && !piece.shape;
+
 /** A mailer leaves a word that is longer than a line whole, so such a line says nothing of the limit. */
 function limitOf(block: readonly Piece[]): number {
   const isLongWord = ({ text }: Piece, at: number): boolean =>
     !/\S\s+\S/.test(text) && block[at + 1]?.shape !== undefined;
   const starts = block.filter((piece, at) => (piece.hadPrefix ?? piece.shape) && !isLongWord(piece, at));
-  return starts.reduce((most, { width }) => Math.max(most, width), 0);
+  const widest = starts.reduce((most, { width }) => Math.max(most, width), 0);
+  // A few longer lines may be of another output, which was not folded.
+  const broken = starts.filter(({ index }) => isRest(block[index + 1 - (block[0]?.index ?? 0)]));
+  const [usual = []] = [...groupBy(broken, ({ width }) => width).values()].sort((a, b) => b.length - a.length);
+  const width = usual[0]?.width ?? 0;
+  return usual.length > 2 + 4 * starts.filter((piece) => piece.width > width).length ? width : widest;
 }
 
 /** By the index of the line that ends there. With `widths`, only in the lines that have just lost a prefix. */
@@ -161,7 +182,7 @@ export function breaksIn(lines: readonly Line[], widths?: ReadonlyMap<Line, numb
       }
       if (shape && shape !== 'json' && EVENT.test(above)) shape = 'trace';
       const next = block[at + 1];
-      if (!shape || !next || next.hadPrefix) continue;
+      if (!shape || !next || next.hadPrefix || (piece !== first && width < MIN_PIECE)) continue;
       const below = next.text;
       const isAtLimit = width === limit && limit >= MIN_WIDTH;
       const reach = width + 1 + (/\S+/.exec(below)?.[0].length ?? 0);

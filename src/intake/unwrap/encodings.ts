@@ -52,6 +52,8 @@ export interface Enclosure {
 
 /** Takes the blocks of base64 out of a text. Hex has the same letters, and is left. */
 export function takeBase64(lines: readonly Line[]): { rest: Line[]; enclosures: Enclosure[] } {
+  if (!lines.some(({ text }) => text.length >= MIN_BASE64 && BASE64.test(text.trim())))
+    return { rest: [...lines], enclosures: [] };
   const [rest, enclosures]: [Line[], Enclosure[]] = [[], []];
   const rowAt = (index: number): string => lines[index]?.text.trim() ?? '';
   for (let start = 0, end = 1; start < lines.length; start = end++) {

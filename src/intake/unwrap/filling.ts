@@ -5,7 +5,7 @@ import { finderOf, shapeOf, startOf } from './shapes.js';
 
 /** These stand within no line of any tool's. A path may, but not with a value behind it. */
 const SURE = new RegExp(
-  String.raw`(?<=\S\s{1,40})(?:${startOf(['logged', 'iomem', 'device', 'detail'])}|\[\w{3,4}h \d{4} |\S+-\d+ +\[\d{3}\] |(?<!\] )(?=\w{4,8}: )(?:${startOf(['dump'])})|(?=\S+:\S)(?:${startOf(['sysfs'])})|cxl [a-z]{3,10}: |\[$)`,
+  String.raw`(?<=\S\s{1,40})(?:${startOf(['logged', 'iomem', 'device', 'detail'])}|\[\w{3,4}h \d{4} |\S{1,24}-\d+ +\[\d{3}\] |(?<!\] )(?=\w{4,8}: )(?:${startOf(['dump'])})|(?=\S{1,200}:\S)(?:${startOf(['sysfs'])})|cxl [a-z]{3,10}: |\[$)`,
   'gu',
 );
 /** These start a line unless a stamp or a function's name is before them. */
@@ -16,14 +16,17 @@ const LIKELY = new RegExp(
 /** The share of a paragraph's width from which a line counts as filled. */
 const FULL = 0.7;
 
-const startsIn = (text: string, finder: RegExp): number[] => [...text.matchAll(finder)].map(({ index }) => index);
+function startsIn(text: string, finder: RegExp): number[] {
+  const starts: number[] = [];
+  for (let found = finder.exec(text); found; found = finder.exec(text)) starts.push(found.index);
+  return starts;
+}
+
+export const hasInnerStart = ({ text }: Line): boolean => text.search(SURE) >= 0 && shapeOf(text) !== 'json';
 
 /** A console, too, may put a message behind a prompt now and then. */
 function isFilled(paragraph: readonly Line[]): boolean {
-  const inner = paragraph.reduce(
-    (total, { text }) => total + (shapeOf(text) === 'json' ? 0 : startsIn(text, SURE).length),
-    0,
-  );
+  const inner = paragraph.filter(hasInnerStart).length;
   return inner > 0 && 4 * inner >= paragraph.filter(({ text }) => shapeOf(text)).length;
 }
 
@@ -34,7 +37,7 @@ function refilled(pieces: readonly Line[]): Line[] {
   return starts.flatMap((start, index) => {
     while (start > end) end += (pieces[++piece]?.text.length ?? Infinity) + 1;
     const line = pieces[piece];
-    return line ? { ...line, text: text.slice(start, starts[index + 1]).trimEnd() } : [];
+    return line ? { ...line, text: text.slice(start, starts[index + 1]).replace(/(?<![\s>])[\s>]+$/, '') } : [];
   });
 }
 
@@ -45,7 +48,7 @@ function unfilled(paragraph: readonly Line[]): Line[] {
     const above = runs.at(-1)?.at(-1)?.text ?? '';
     const reach = widthOf(above) + (/\S+/.exec(line.text)?.[0].length ?? -Infinity);
     const startsAnew = /^(?:json|fence|sysfs|iomem|device|prompt|qemu)$/.test(shapeOf(line.text) ?? '');
-    if (reach > width * FULL && !startsAnew && above !== '')
+    if ((reach > width * FULL || above.endsWith(' [')) && !startsAnew && above !== '')
       runs.at(-1)?.push({ ...line, text: line.text.trimStart() });
     else runs.push([line]);
   }

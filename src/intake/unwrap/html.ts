@@ -15,7 +15,10 @@ const [BREAK, EDGE] = ['\u2028', '\u2029'];
 /** Edges that meet end one line, and so does a break before an edge. */
 const LINE_END = new RegExp(`${BREAK}${EDGE}*|${EDGE}+`);
 
-export const hasEntities = (text: string): boolean => ENTITY.test(text);
+export const hasMarkup = (text: string): boolean => ENTITY.test(text) || IS_HTML.test(text);
+
+export const startsWithTag = (lines: readonly Line[]): boolean =>
+  lines.some(({ text }) => /^\s*<(?:!|html|body|div|pre|p\b)/i.test(text));
 
 function withoutTags(lines: readonly Line[]): Line[] | undefined {
   const lineEndsIn = (text: string): string => text.replace(/[^\n]+/g, '');
@@ -34,7 +37,7 @@ function withoutTags(lines: readonly Line[]): Line[] | undefined {
 
 export const undoHtml: Step = async (lines) => {
   const untagged = lines.some(({ text }) => text.includes('<') && IS_HTML.test(text)) ? withoutTags(lines) : undefined;
-  if (untagged || !lines.some(({ text }) => hasEntities(text))) return untagged;
+  if (untagged || !lines.some(({ text }) => ENTITY.test(text))) return untagged;
   const { decodeHTMLStrict } = await import('entities/decode');
   return rewritten(lines, (text) => decodeHTMLStrict(text).replaceAll('\u00a0', ' '));
 };

@@ -1,6 +1,7 @@
 // Turns logs in JSON into their lines: `journalctl -o json`, `dmesg --json`, and a container's or a runner's log.
 
 import type { Line, Step } from './line.js';
+import { isInString } from './seams.js';
 
 const STRING = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"`;
 /** journalctl gives a message with control characters as a list of bytes. */
@@ -75,6 +76,9 @@ function withListsOnOneLine(lines: readonly Line[]): Line[] {
   return result;
 }
 
+/** An entry that is wrapped within a string must be joined first. */
+const isNoEntry = ({ text }: Line): boolean => IS_CXL.test(text) || isInString(text);
+
 export const undoJsonLogs: Step = (lines) => {
   if (!lines.some(({ text }) => HAS_MESSAGE.test(text))) return undefined;
   const runs: (readonly Line[])[] = [];
@@ -86,7 +90,7 @@ export const undoJsonLogs: Step = (lines) => {
     const closer = `${/^\s*/.exec(first)?.[0]}}`;
     while (opens && !isAlone && GOES_ON.test(lines[end]?.text ?? '') && lines[end - 1]?.text !== closer) end++;
     const run = lines.slice(start, end);
-    const isLog = opens && GOES_ON.test(first.replace(OPENS, '{')) && !run.some(({ text }) => IS_CXL.test(text));
+    const isLog = opens && GOES_ON.test(first.replace(OPENS, '{')) && !run.some(isNoEntry);
     const messages = isLog ? messagesOf(run) : [];
     isChanged ||= messages.length > 0;
     runs.push(messages.length > 0 ? messages : run);

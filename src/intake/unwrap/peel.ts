@@ -3,21 +3,19 @@
 import { withCutsMarked } from './cuts.js';
 import { type Enclosure, takeBase64, undoQuotedPrintable } from './encodings.js';
 import { undoFilling } from './filling.js';
-import { hasEntities, undoHtml } from './html.js';
+import { undoFoldedCodes } from './folded-codes.js';
+import { startsWithTag, undoHtml } from './html.js';
 import { undoJsonLogs } from './json-logs.js';
 import { type Line, rewritten, type Step } from './line.js';
 import { undoDiff, undoPrefix, undoWholePrefix } from './prefixes.js';
 import { withoutRepeats } from './repeats.js';
-import { hasCodes, undoTerminal } from './terminal.js';
+import { undoTerminal } from './terminal.js';
 import { mended } from './wraps.js';
 
 const MAX_LAYERS = 48;
 
+const undoOuterPrefix: Step = (lines) => (startsWithTag(lines) ? undefined : undoWholePrefix(lines));
 const undoFolds: Step = (lines) => mended(lines, { onlyFolds: true });
-
-/** A fold may have cut a code or an entity in two, and counted its letters. */
-const undoFoldOfCodes: Step = (lines) =>
-  lines.some(({ text }) => hasCodes(text) || hasEntities(text)) ? undoFolds(lines) : undefined;
 
 const FENCE = /^[ \t]{0,16}(?:```|~~~)\w{0,16}[ \t]{0,16}$/;
 
@@ -44,19 +42,19 @@ export async function peel(given: readonly Line[]): Promise<Peeled> {
   // Each is tried only where none above it finds anything.
   const steps: readonly Step[] = [
     undoDiff,
-    undoWholePrefix,
+    undoOuterPrefix,
     undoQuotedPrintable,
+    undoJsonLogs,
+    undoFoldedCodes,
     takeEnclosures,
-    undoFoldOfCodes,
-    undoTerminal,
     undoHtml,
+    undoTerminal,
     undoPrefix,
     undoFolds,
-    undoJsonLogs,
     undoFilling,
     undoWraps,
   ];
-  let lines = given;
+  let lines: readonly Line[] = given.filter(({ text }, index) => text !== '' || given[index - 1]?.text !== '');
   for (let [next, layers] = [0, 0]; next < steps.length && layers < MAX_LAYERS; ) {
     const peeled = await steps[next]?.(lines);
     [lines, next, layers] = peeled ? [peeled, 0, layers + 1] : [lines, next + 1, layers];

@@ -1,6 +1,7 @@
 // Takes off what stands before every line: a reply's quoting, a time, a line number, a host, a file's name.
 
 import { groupBy } from '../../base/collections.js';
+import { hasInnerStart } from './filling.js';
 import { isBlank, type Line, widthOf } from './line.js';
 import { BLOCKS, CLOCK, finderOf, KERNEL_STAMP, shapeOf, startOf } from './shapes.js';
 import { mended } from './wraps.js';
@@ -18,7 +19,7 @@ function stripping(source: string, marks: (line: Line) => Partial<Line> = () => 
 }
 
 const logged = (): Partial<Line> => ({ isLogged: true });
-const PROGRAM = String.raw`[\w.@()/-]{1,60}\[\d{1,10}\]: `;
+const PROGRAM = String.raw`[\w.@()/-]{1,60}\[\d{1,10}\]:(?: |$)`;
 
 /** These can be told on one line alone. */
 const KNOWN: readonly Strip[] = [
@@ -26,13 +27,14 @@ const KNOWN: readonly Strip[] = [
   stripping(String.raw`^ {0,8}\d{1,9}\t|^ {2,5}\d{1,4}$(?<=^.{6})`),
   stripping(String.raw`^(?:${CLOCK} |(?<kept>${KERNEL_STAMP} ))[\w.-]{1,64} (?:kernel: ?|(?=${PROGRAM}))`, logged),
   stripping(String.raw`^ {0,4}(?:\[${CLOCK}\]:? ?|${CLOCK}:?(?:[ \t]|$))`),
+  stripping(String.raw`^[^\t]{1,80}\t[^\t]{1,80}\t${CLOCK} ?`),
   stripping(String.raw`^(?:<\d{1,3}>|\d{1,3},\d+,\d+,[-c+][^;]{0,40};|kern +:\w+ *: |kernel: |\s*MESSAGE=)`, logged),
   stripping(String.raw`^(?<kept>${KERNEL_STAMP}) ?\[ *[TC]\d+\]`),
   // A console stamps whatever is written to it, and no message of the kernel's starts like these.
   stripping(`^${KERNEL_STAMP} (?:${PROGRAM})?(?=\\t|\\s*(?:${startOf([...BLOCKS, 'prompt', 'tool', 'logged'])}))`),
 ];
 
-const OUTPUT = finderOf([...BLOCKS, 'logged', 'trace', 'message', 'tool', 'prompt', 'hex']);
+const OUTPUT = finderOf([...BLOCKS, 'logged', 'trace', 'message', 'tool', 'prompt', 'hex', 'base64']);
 const MAX_PREFIX = 200;
 const MAX_PATTERNS = 64;
 /** How far apart two lines with one prefix may be, with the pieces of a wrapped line between them. */
@@ -60,11 +62,15 @@ const patternOf = (prefix: string): string =>
     number ? '\\s*\\d+' : space ? '\\s+' : colon ? '[:-]' : `\\u{${mark.codePointAt(0)?.toString(16)}}`,
   );
 
-const matcherOf = (patterns: readonly string[]): RegExp => new RegExp(`^\\s*(?:${patterns.join('|')})`, 'u');
+/** A prefix does not end within a word. */
+const matcherOf = (patterns: readonly string[]): RegExp =>
+  new RegExp(`^\\s*(?:${patterns.join('|')})(?:(?<!\\w)|(?=\\s|$))`, 'u');
 
 /** A prefix may be several, of which the first is on more lines than the rest. */
 function outermost(prefix: string, around: readonly Line[]): string {
-  const cuts = [...prefix.matchAll(/\S(?=\s|$)/g)].map(({ index }) => patternOf(prefix.slice(0, index + 1)));
+  const cuts = [...prefix.matchAll(/\S(?=\s|$)|[:|\]]|^[+-]/g)].map(({ index }) =>
+    patternOf(prefix.slice(0, index + 1)),
+  );
   const counts = cuts.map((cut) => matcherOf([cut])).map((cut) => around.filter(({ text }) => cut.test(text)).length);
   return cuts[counts.lastIndexOf(Math.max(...counts))] ?? patternOf(prefix);
 }
@@ -85,7 +91,9 @@ function learned(lines: readonly Line[]): Strip | undefined {
       const pattern = outermost(first.prefix, around);
       const matcher = matcherOf([pattern]);
       const isRepeated = group.some(({ index }) => index > first.index && index <= first.index + NEAR);
-      const isEverywhere = around.filter(({ text }) => matcher.test(text)).length >= Math.max(2, around.length * 0.8);
+      const isEverywhere =
+        !/^\d+$/.test(first.prefix) &&
+        around.filter(({ text }) => matcher.test(text)).length >= Math.max(2, around.length * 0.6);
       return isRepeated || isEverywhere || (lines.length <= NEAR && /^\S*\s*[:|\]+]$/.test(first.prefix))
         ? pattern
         : [];
@@ -114,10 +122,11 @@ interface Layer {
 }
 
 function layerOf(before: readonly Line[], strip: Strip | undefined): Layer | undefined {
+  if (!strip || !before.some(strip)) return undefined;
   const widths = new Map<Line, number>();
   const lines = before.map((line, index) => {
     const isArrow = line.text.startsWith('>') && before[index - 1]?.text.endsWith(' -');
-    const bare = isArrow ? undefined : strip?.(line);
+    const bare = isArrow ? undefined : strip(line);
     if (bare) widths.set(bare, widthOf(line.text));
     return bare ?? line;
   });
@@ -139,7 +148,8 @@ function* layersOf(lines: readonly Line[]): Generator<Layer> {
     if (layer) yield layer;
   }
   const layer = layerOf(lines, learned(lines));
-  if (layer) yield layer;
+  // In a filled paragraph too, something stands before the start of a line, but seldom twice the same.
+  if (layer && 2 * layer.widths.size > lines.filter(hasInnerStart).length) yield layer;
 }
 
 /** Takes off a prefix that no other carrier has disturbed. */

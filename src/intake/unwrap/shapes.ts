@@ -5,7 +5,7 @@ const BUS_DEVICE = String.raw`(?:(?:root|port|endpoint|mem|region)\d+|decoder\d+
 const TIME = String.raw`\d\d:\d\d:\d\d(?:[.,]\d{2,9})?`;
 
 /** What dmesg puts before a message: seconds since the boot, or with -T a date. */
-export const KERNEL_STAMP = String.raw`\[(?: {0,8}\d{1,9}\.\d{3,9}(?: ?< *[\d.]{1,20}>)?|\p{L}{2,4} \p{L}{3,4} {1,2}\d\d? ${TIME} \d{4})\]`;
+export const KERNEL_STAMP = String.raw`\[(?: {0,8}\d{1,9}\.\d{1,9}(?: ?< *[\d.]{1,20}>)?|\p{L}{2,4} \p{L}{3,4} {1,2}\d\d? ${TIME} \d{4})\]`;
 
 /** What syslog, `ts`, a console server or a CI runner puts before a line. */
 export const CLOCK = String.raw`(?:\d{4}[-/]\d\d[-/]\d\d[T _]|(?:\p{L}{3} )?\p{L}{3,4}\.? {1,2}\d\d? |\w{3} \d{4}-\d\d-\d\d )?${TIME}(?:Z| ?[+-]\d\d:?\d\d| UTC)?`;
@@ -14,11 +14,12 @@ export const CLOCK = String.raw`(?:\d{4}[-/]\d\d[-/]\d\d[T _]|(?:\p{L}{3} )?\p{L
 const SHAPES = {
   logged: KERNEL_STAMP,
   json: String.raw`(?:[[{]\s{0,8}){0,3}"[\w .:-]{1,60}"\s?:|[[{] ?\{?\s*$|[\]}]{1,3},?(?: ?\{)?\s*$|\[ ?\{\s?"`,
-  trace: String.raw`(?:[\w<][\w<>/:.-]{0,24}-\d{1,7} +\[\d{3}\] )|cxl_[a-z_]{4,40}: (?:memdev|device)=`,
+  trace: String.raw`(?:(?:(?:irq|kworker)/[\w:.-]{1,16}|[\w<][\w<>.-]{0,15})-\d{1,7} +\[\d{3}\] )|cxl_[a-z_]{4,40}: (?:memdev|device)=`,
   iomem: `${HEX}{8,16}-${HEX}{8,16} :`,
   sysfs: String.raw`/sys/(?:bus|devices)/|(?:\./)?(?:[\w.]{1,20}/){0,8}${BUS_DEVICE}/[\w/]{1,50}:`,
   dump: `${HEX}{2,8}: {1,2}${HEX}{2}(?:${HEX}{2})?(?: ${HEX}{2}(?:${HEX}{2})?(?: |$)|  )|${HEX}{4,8} {1,3}(?:${HEX}{2} ){7}`,
   hex: `(?:${HEX}{2} ?){16,64}$|(?:0x${HEX}{2}, ?){8}`,
+  base64: String.raw`(?=.{0,70}[G-Z])[A-Za-z\d][A-Za-z\d+/]{58,75}={0,2}$`,
   field: String.raw`\[${HEX}{3,4}h \d{4} [ \w]{3,4}\]|(?:Subtable Type|Window base address|Window size) : `,
   device: String.raw`(?:${HEX}{4,5}:)?${HEX}{2}:${HEX}{2}\.[0-7] [A-Z][^:]{1,60}:`,
   detail: String.raw`(?:Capabilities|Subsystem|Region \d|Kernel modules|Kernel driver in use|(?:CXL|Dev|Lnk)[A-Z]\w{1,8}|Range\d|Block\d):[ \t]`,

@@ -8,7 +8,7 @@ import { BLOCKS, finderOf } from './shapes.js';
 
 /** A line with none of these says nothing to any reader. A search that ignores case takes twice as long. */
 const KEYWORDS =
-  /cxl|CXL|dax|DAX|[kh]mem|memdev|decoder|endpoint\d|region\d|mem\d|CEDT|CFMWS|CHBS|CXIMS|SRAT|Linux version|ainted|Hardware Error|AER|ommand line|oft [rR]eserved|target node|Kernel panic|BUG:|WARNING:|Oops|emory block|System RAM|Window base|CPER|0: (?:fb ?cd|60 ?1d|fe ?92|e7 ?1f)|ACPI001[67]|pci\d{4}:/g;
+  /cxl|CXL|dax|DAX|[kh]mem|memdev|decoder|endpoint\d|region\d|mem\d|CEDT|CFMWS|CHBS|CXIMS|SRAT|Linux version|ainted|Hardware Error|AER|ommand line|oft [rR]eserved|target node|Kernel panic|BUG:|WARNING:|Oops|emory block|System RAM|Window base|CPER|0: (?:fb ?cd|60 ?1d|fe ?92|e7 ?1f)|offline|hotremov|stuck online|ACPI001[67]|pci\d{4}:/g;
 /** These are followed by many lines that belong to them. */
 const REPORT = /\b(?:BUG|WARNING|Oops):|Kernel panic|Hardware error from/;
 const REPORT_LINES = 60;

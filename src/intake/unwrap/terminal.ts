@@ -13,7 +13,7 @@ const ERASES = new RegExp(`\r${ESCAPE}\\[[02]?K|${ESCAPE}\\[2K\r`);
 const CURSOR_RIGHT = new RegExp(`${ESCAPE}\\[(\\d{0,2})C`, 'g');
 const UNUSUAL = /[^\t -~]|\^[[M]|\\(?:033|x1|e\[|u001)|#0[13]|\[[\d;]{0,12}m/;
 
-export const hasCodes = (text: string): boolean => text.includes(ESCAPE);
+export const hasCodes = (text: string): boolean => text.includes(ESCAPE) || text.includes('^[');
 
 function withoutBackspaces(text: string): string {
   if (!text.includes(BACKSPACE)) return text;

@@ -3,13 +3,13 @@
 import { remembered } from '../../base/collections.js';
 import { type Break, breaksIn } from './breaks.js';
 import { type Line, LOST } from './line.js';
-import { joinedRow, mayCutNumber } from './seams.js';
+import { cutsValue, joinedRow, mayCutNumber, TAIL } from './seams.js';
 
 /** Votes from which a width counts as that of a hard fold, and from which it does whatever one seam seems to show. */
 const FOLDED = 3;
 const SURELY_FOLDED = 6;
-/** A folded line that ended in a space may have lost it. */
-const TRIMMED = 1;
+/** A folded line that ended in spaces may have lost them. */
+const TRIMMED = 2;
 
 interface Votes {
   /** For a fold at this column, and against a wrap at spaces. */
@@ -34,12 +34,12 @@ function joined(above: Line, below: string, found: Break, { fold, wraps }: Votes
   const { shape, width, limit, seam, belief } = found;
   const isFolded = width === limit && fold >= FOLDED;
   const glued = { ...above, text: above.text + below };
-  if (isFolded && fold >= SURELY_FOLDED) return glued;
+  if (isFolded && fold >= SURELY_FOLDED && shape !== 'dump') return glued;
   if (belief !== 'sure' && !isFolded && (belief === 'folded' || wraps < 2)) return undefined;
   if (shape === 'dump') return { ...above, text: joinedRow(above.text, below) };
   // Some mailers also wrap after a hyphen, and within a word that is longer than a line.
   const isHyphenated = /\w-/.test(above.text.slice(-2)) && /^[a-z]/.test(below) && shape !== 'detail';
-  const mayBeInWord = width === limit || shape === 'json' || shape === 'qemu';
+  const mayBeInWord = width === limit || /json|qemu|sysfs/.test(shape) || cutsValue(shape, above.text, below);
   if (isHyphenated || (mayBeInWord && seam === 'glued') || (isFolded && seam !== 'spaced')) return glued;
   if (width === limit && fold > 0 && !seam && mayCutNumber(above.text, below))
     return { ...above, text: above.text.replace(/(?<!\w)\w+$/, '') + below.replace(/^\w+/, LOST), isCut: true };
@@ -57,13 +57,19 @@ export function mended(lines: readonly Line[], { widths, onlyFolds }: MendOption
   const breaks = breaksIn(lines, widths);
   const votesAt = votesByWidth(breaks.values());
   const result: Line[] = [];
+  // A line of many pieces is looked at only by its end, and gets its start back at last.
+  const starts = new Map<number, string>();
   for (const [index, line] of lines.entries()) {
     const [above, found] = [result.at(-1), breaks.get(index - 1)];
     const votes = found && votesAt.get(found.limit);
     const isWanted = votes && (!onlyFolds || (votes.fold >= FOLDED && found.width >= found.limit - TRIMMED));
     const whole = above && isWanted ? joined(above, line.text, found, votes) : undefined;
-    if (whole) result.pop();
-    result.push(whole ?? line);
+    const last = result.length - 1;
+    if (whole) {
+      starts.set(last, (starts.get(last) ?? '') + whole.text.slice(0, -TAIL));
+      result[last] = { ...whole, text: whole.text.slice(-TAIL) };
+    } else result.push(line);
   }
-  return result.length < lines.length ? result : undefined;
+  if (starts.size === 0) return undefined;
+  return result.map((line, index) => (starts.get(index) ? { ...line, text: starts.get(index) + line.text } : line));
 }
