@@ -7,15 +7,21 @@ const NOT_IN_A_DEVICE =
 const FM_ONLY = "Only the fabric manager's own logical device has this DVSEC, and no host sees its config space.";
 const ANY_REVISION = 'The test asks for one revision. The rules take each that the specification defines.';
 
+/** The numbers are the same in each revision that has the test. */
+function revisionRead(number: string): ComplianceTest['revision'] {
+  if (number === '14.8.24') return '3.2';
+  return number.startsWith('14.8.') ? '3.1' : '4.0';
+}
+
 const performed = (number: string, title: string, rules: readonly string[], leavesOut?: string): ComplianceTest => ({
-  revision: '4.0',
+  revision: revisionRead(number),
   number,
   title,
   rules,
   ...(leavesOut && { leavesOut }),
 });
 const beyond = (number: string, title: string, whyNot: string): ComplianceTest => ({
-  revision: '4.0',
+  revision: revisionRead(number),
   number,
   title,
   whyNot,
@@ -104,7 +110,7 @@ export const COMPLIANCE_TESTS: readonly ComplianceTest[] = [
     '14.14.1',
     'DVSEC CXL Range 1 Size Low Registers',
     ['dvsec.range-fields'],
-    'The test asks for a Memory_Class of 000b or 001b. The rule follows the register definition, which asks for 010b since CXL 2.0.',
+    'A device of CXL 1.1 may also give one of the older classes, as the register definition allows.',
   ),
   performed('14.14.2', 'DVSEC CXL Range 2 Size Low Registers', ['dvsec.range-fields']),
 ];

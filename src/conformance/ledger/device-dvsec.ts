@@ -187,7 +187,7 @@ export const DEVICE_DVSEC_SECTIONS: readonly Section[] = [
     {
       id: 'range.cleared-by-reset',
       text: 'A device that says so clears or scrambles its volatile memory in a reset.',
-      whyNot: 'No host that the checker runs on both reaches the media and can reset a device that says so.',
+      whyNot: 'It needs both a reset and a way to the media. Only the emulator gives both, and it does not say so.',
     },
   ]),
 ];
