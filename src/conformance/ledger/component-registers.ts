@@ -135,7 +135,11 @@ export const COMPONENT_REGISTER_SECTIONS: readonly Section[] = [
       text: 'The granularity, the ways and Lock On Commit take a write.',
       rule: 'hdm.writable',
     },
-    { id: 'hdm.low-bits', text: 'The bits below 256 MiB stay 0.', rule: 'hdm.writable' },
+    {
+      id: 'hdm.low-bits',
+      text: "The bits below 256 MiB stay 0, and so does a decoder's last word.",
+      rule: 'hdm.writable',
+    },
     { id: 'hdm.outcome-read-only', text: 'Committed and Error Not Committed cannot be written.', rule: 'hdm.writable' },
     {
       id: 'hdm.control-reserved',
@@ -188,6 +192,11 @@ export const COMPONENT_REGISTER_SECTIONS: readonly Section[] = [
     { id: 'hdm.locked-commit', text: 'A locked decoder stays committed.', rule: 'hdm.lock' },
     { id: 'hdm.locked-fields', text: 'None of its settings takes a write.', rule: 'hdm.lock' },
     { id: 'hdm.lock-own', text: 'The lock leaves other decoders as they are.', rule: 'hdm.lock' },
+    {
+      id: 'decode.committed',
+      text: "A committed decoder maps the addresses of its range to the device's memory.",
+      rule: 'decode.reaches',
+    },
     {
       id: 'decode.from-base',
       text: "A device's decoder takes no address below its base.",

@@ -1,5 +1,6 @@
 // Where data really goes, with a device's decoders programmed one way or another.
 import { sameBytes } from '../../base/bytes.js';
+import { refusalOf } from '../../base/error.js';
 import { hex } from '../../base/format.js';
 import { CAPACITY_UNIT, type Range } from '../../base/size.js';
 import { HdmDecoder } from '../../hdm/registers.js';
@@ -30,8 +31,16 @@ const ODD_DPA = 0x7f40n;
 /** Says whether the marked line shows this far above the path's first address. */
 type ShowsAt = (offset: bigint) => Promise<boolean>;
 
-/** Marks the line at `dpa` through a plain route, lets `look` search for it through others, and restores the line. */
-async function withMark(probe: Probe, dpa: bigint, look: (showsAt: ShowsAt) => Promise<void>): Promise<void> {
+/**
+ * Marks the line at `dpa` through a plain route, lets `look` search for it through others, and restores the line.
+ * `demand` decides what it means that the plain route does not work.
+ */
+async function withMark(
+  probe: Probe,
+  dpa: bigint,
+  look: (showsAt: ShowsAt) => Promise<void>,
+  demand: (works: boolean, problem: string) => void = skipUnless,
+): Promise<void> {
   const { memory, hpa, isInterleaved } = pathOf(probe);
   skipUnless(dpa === 0n || !isInterleaved, 'the window sends only some of its addresses to the device');
   const plain = { range: trialRange(probe, dpa < CAPACITY_UNIT ? 1 : 2) };
@@ -43,11 +52,14 @@ async function withMark(probe: Probe, dpa: bigint, look: (showsAt: ShowsAt) => P
   let original: Uint8Array | undefined;
   let isBack = true;
   const mark = async (): Promise<void> => {
+    const problem = `data does not reach DPA ${hex(dpa)} even with every decoder committed`;
+    // Poison, and a device that is locked, give another error than an address that leads nowhere.
+    demand((await refusalOf(() => memory.read(hpa + dpa, LINE)))?.code !== 'EFAULT', problem);
     original = await read(dpa);
     skipUnless(original, `the line at DPA ${hex(dpa)} cannot be read`);
     isBack = false;
     await memory.write(hpa + dpa, marker);
-    skipUnless(await holds(dpa, marker), 'data does not reach the device even with every decoder committed');
+    demand(await holds(dpa, marker), problem);
   };
   const unmark = async (): Promise<void> => {
     if (original) await memory.write(hpa + dpa, original);
@@ -106,6 +118,19 @@ const DECODE = 'CXL 4.0 §8.2.4.20.13';
 
 export const decodingRules: readonly Rule[] = [
   rule(
+    'decode.reaches',
+    'Data reaches the device through committed decoders',
+    shall(DECODE, 'destructive'),
+    async (probe) => {
+      const { isInterleaved } = pathOf(probe);
+      const isLarge = (await probe.identity()).totalCapacity > CAPACITY_UNIT;
+      const dpas = isInterleaved ? [0n] : [0n, ODD_DPA, ...(isLarge ? [CAPACITY_UNIT] : [])];
+      const demand = (works: boolean, problem: string): void =>
+        expect(works, 'what is written to be read back', problem);
+      for (const dpa of dpas) await withMark(probe, dpa, async () => {}, demand);
+    },
+  ),
+  rule(
     'decode.uncommitted',
     'A decoder that is not committed decodes nothing',
     advised('CXL 4.0 §8.2.4.20.12', 'destructive'),
@@ -118,6 +143,12 @@ export const decodingRules: readonly Rule[] = [
     async (probe) => {
       await needsTwoUnits(probe);
       await expectOutOfReach(probe, 'the data at DPA 0x10000000', { targetsOrSkip: CAPACITY_UNIT });
+      if (pathOf(probe).isInterleaved) return;
+      await withMark(probe, CAPACITY_UNIT, (showsAt) =>
+        withRoute(probe, { targetsOrSkip: CAPACITY_UNIT }, async () =>
+          expect(await showsAt(0n), 'the data at DPA 0x10000000', 'other data, or none'),
+        ),
+      );
     },
   ),
   rule(

@@ -1,5 +1,5 @@
 // What a mailbox's registers do as a command passes through them.
-import { sameBytes } from '../../base/bytes.js';
+import { sameBytes, viewOf } from '../../base/bytes.js';
 import { poll } from '../../base/clock.js';
 import { hex, listOf } from '../../base/format.js';
 import { commands, nameOf } from '../../mbox/catalogue.js';
@@ -131,14 +131,19 @@ export const doorbellRules: readonly Rule[] = [
         interruptsOf(await mailbox.read32(MailboxRegister.capabilities)),
       ];
       // No two words are alike, so that one which stands for another shows.
-      const payload = new Uint8Array(Uint32Array.from({ length: payloadSize / 4 }, (_, index) => ~index << 8).buffer);
+      const payload = new Uint8Array(
+        Uint32Array.from({ length: payloadSize / 4 }, (_, index) => (~index << 8) | 0x1a).buffer,
+      );
       const command = BigInt(commands.identify.opcode) | (BigInt(payloadSize) << 16n);
       const fill = async (): Promise<void> => {
         await mailbox.write32(MailboxRegister.control, interrupts);
         await mailbox.write64(MailboxRegister.command, command);
         await mailbox.writeBytes(MailboxRegister.payload, payload);
         const [control, kept] = [await readControl(), await mailbox.read64(MailboxRegister.command)];
+        const wordAt = (at: number): Promise<number> => mailbox.read32(MailboxRegister.payload + at);
         expectNone(
+          mustBe('the first word of the payload', await wordAt(0), viewOf(payload).getUint32(0, true)),
+          mustBe('its last word', await wordAt(payloadSize - 4), viewOf(payload).getUint32(payloadSize - 4, true)),
           mustBe('Mailbox Control', control, interrupts),
           unless(kept === command, `a Command register of ${hex(command)}`, `a Command register of ${hex(kept)}`),
           unless(

@@ -34,6 +34,8 @@ export async function hdmOf(probe: Probe): Promise<HdmRegisters> {
 
 /** Whether the ranges of the DVSEC map the device's memory, as far as the target shows. */
 export async function decodesByRanges(probe: Probe): Promise<boolean> {
+  // There is a path only to a device that the bus knows to be idle.
+  if (probe.target.dataPath) return false;
   const dvsec = (await layoutIfGiven(probe))?.cxlDevice;
   if (!dvsec || !((await probe.config.read32(dvsec.offset + DeviceDvsec.control)) & DeviceDvsec.mem)) return false;
   const component = probe.target.registers && blocksOf(probe).component;

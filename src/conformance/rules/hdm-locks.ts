@@ -58,6 +58,28 @@ const wrapping = (): Trial => ({
 });
 
 export const hdmLockRules: readonly Rule[] = [
+  // The others count on it.
+  rule(
+    'hdm.defaults',
+    'A reset unlocks and clears the decoders',
+    shall('CXL 3.2 §8.2.4.20.3 to §8.2.4.20.7, and Table 8-1', 'destructive'),
+    async (probe) => {
+      const hdm = await lockableHdm(probe);
+      await withDecoder(probe, hdm, { range: trialRange(probe, 2), control: withWays(2) | 1 }, async () => {
+        await probe.reset();
+        const { control, range } = await hdm.read(0);
+        // The bits above Error Not Committed may be hardwired.
+        expectNone(
+          unless((control & 0xfff) === 0, 'a cleared control register', `a control register of ${hex(control)}`),
+          unless(
+            (range.start | range.size) === 0n,
+            'no base and no size',
+            `${hex(range.size)} bytes at ${hex(range.start)}`,
+          ),
+        );
+      });
+    },
+  ),
   rule(
     'hdm.check-overlap',
     'A decoder does not lock on addresses below the end of the one before',
@@ -65,8 +87,8 @@ export const hdmLockRules: readonly Rule[] = [
     async (probe) => {
       const hdm = await lockableHdm(probe, 2);
       await aboveFirst(probe, hdm, async () => {
-        for (const skipped of [1, 0])
-          await expectRefused(probe, hdm, { index: 1, range: trialRange(probe, 1, skipped) });
+        const [same, below, emptyBelow] = [trialRange(probe, 1, 1), trialRange(probe), trialRange(probe, 0)];
+        for (const range of [same, below, emptyBelow]) await expectRefused(probe, hdm, { index: 1, range });
       });
     },
   ),
@@ -111,27 +133,6 @@ export const hdmLockRules: readonly Rule[] = [
       ),
     );
   }),
-  rule(
-    'hdm.defaults',
-    'A reset unlocks and clears the decoders',
-    shall('CXL 3.2 §8.2.4.20.3 to §8.2.4.20.7, and Table 8-1', 'destructive'),
-    async (probe) => {
-      const hdm = await lockableHdm(probe);
-      await withDecoder(probe, hdm, { range: trialRange(probe, 2), control: withWays(2) | 1 }, async () => {
-        await probe.reset();
-        const { control, range } = await hdm.read(0);
-        // The bits above Error Not Committed may be hardwired.
-        expectNone(
-          unless((control & 0xfff) === 0, 'a cleared control register', `a control register of ${hex(control)}`),
-          unless(
-            (range.start | range.size) === 0n,
-            'no base and no size',
-            `${hex(range.size)} bytes at ${hex(range.start)}`,
-          ),
-        );
-      });
-    },
-  ),
   // Without a reset, a device that obeys stays locked. So this runs last.
   rule(
     'hdm.lock',

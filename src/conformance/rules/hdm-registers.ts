@@ -43,6 +43,7 @@ export function decoderRegisters(index: number): Attributes[] {
       writable: 0xff | HdmDecoder.lockOnCommit,
       fixed: OUTCOMES,
     },
+    readOnly(`the reserved word of decoder ${index}`, at + Hdm.decoderStride - 4),
   ];
 }
 

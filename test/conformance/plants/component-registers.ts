@@ -137,6 +137,7 @@ export default {
     write: async (offset, value) =>
       offset >= BASE + STRIDE && (await block.read32(CONTROL)) & COMMITTED ? null : value,
   })),
+  'decode.committed': decodes(() => undefined),
   'decode.from-base': decodes((granule, dpaFor) => dpaFor(granule) ?? dpaFor(granule + UNIT)),
   'decode.to-size': decodes((granule, dpaFor) => dpaFor(granule) ?? (dpaFor(granule - UNIT) === 0 ? UNIT : undefined)),
   'decode.port-range': { bridgeFaults: ['ignores-range'] },
