@@ -1,6 +1,7 @@
 import { throwIfAborted } from '../base/abort.js';
-import { checkBytes, checkChoice, checkKeys, checkList } from '../base/arguments.js';
+import { checkBytes, checkChoice, checkList } from '../base/arguments.js';
 import type { TaskOptions } from '../base/clock.js';
+import { checkOptions } from '../base/options.js';
 import type { FileContents } from '../base/text.js';
 import { type KernelOptions, kernelFor } from '../kernel/kernel.js';
 import { ACCESSES, type Access } from '../mbox/command.js';
@@ -62,7 +63,7 @@ export async function checkCapture(
     readonly only?: readonly string[] | undefined;
   } = {},
 ): Promise<Report> {
-  checkKeys(options, 'the options', ['name', 'only', 'kernel', 'signal', 'onProgress']);
+  checkOptions(options, ['name', 'only', 'kernel', 'signal', 'onProgress']);
   return check([...rules, ...captureRules], new Recorded(readCapture(capture)), options);
 }
 
@@ -81,7 +82,7 @@ async function check(
   device: MailboxTransport | CheckTarget | ConfigTarget,
   options: CheckOptions & { readonly only?: readonly string[] | undefined },
 ): Promise<Report> {
-  checkKeys(options, 'the options', [
+  checkOptions(options, [
     'allow',
     'name',
     'timeoutMs',

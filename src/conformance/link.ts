@@ -1,17 +1,20 @@
 // Bounds every access to a device under check, and puts changes back.
 import { throwIfAborted, untilAborted } from '../base/abort.js';
-import { type Clock, systemClock } from '../base/clock.js';
+import { NO_BYTES } from '../base/bytes.js';
+import type { Clock } from '../base/clock.js';
 import { CxlError, errnoOf, messageOf } from '../base/error.js';
 import { toHex } from '../base/format.js';
 import { maskedInput } from '../mbox/capture.js';
-import { findCommand, nameOf } from '../mbox/catalogue.js';
+import { commands, findCommand, nameOf } from '../mbox/catalogue.js';
+import { ReturnCode } from '../mbox/return-codes.js';
 import type { BackgroundStatus, MailboxReply, MailboxRequest, MailboxTransport } from '../mbox/transport.js';
 import { checkReplyShape, transportError } from '../mbox/transport-errors.js';
 import type { RegisterBlock } from '../wire/registers.js';
-import { isHostRefusal, isTransportTrouble, outOfReach } from './blame.js';
+import { isHostRefusal, isTransportTrouble } from './blame.js';
 import { putBack, type Restore } from './restore.js';
 import type { CheckTarget } from './target.js';
 import { Failure, Skip } from './verdict.js';
+import { Waiter } from './waiting.js';
 
 /** A command and its answer. Payloads are in hex, and cut after 256 bytes. */
 export interface Exchange {
@@ -26,7 +29,6 @@ export interface Exchange {
 }
 
 const SHOWN_BYTES = 256;
-const STANDSTILL_MS = 1000;
 
 const shown = (digits: string): string =>
   digits.length > 2 * SHOWN_BYTES ? `${digits.slice(0, 2 * SHOWN_BYTES)}…` : digits;
@@ -68,8 +70,6 @@ export class Link implements MailboxTransport {
   /** Whether the running rule has reset it. */
   wasReset = false;
   #restores = 0;
-  /** When the device's clock was found to stand still, by that clock. */
-  #stoppedAt: number | undefined;
   /** A write that was given up on, and may still land. */
   #lateWrite: Promise<unknown> | undefined;
 
@@ -79,11 +79,11 @@ export class Link implements MailboxTransport {
     private readonly signal: AbortSignal | undefined,
   ) {
     const { transport } = target;
-    const clock = transport.clock ?? systemClock;
+    const waiter = new Waiter(transport.clock, () => this.#readTime());
     const status = transport.backgroundStatus?.bind(transport);
     this.clock = {
-      now: () => clock.now(),
-      sleep: (ms) => untilAborted(this.#sleep(clock, ms), this.#signal, 'the check'),
+      now: () => waiter.clock.now(),
+      sleep: (ms) => untilAborted(waiter.sleep(ms, this.#signal), this.#signal, 'the check'),
     };
     this.whyNoReset = target.reset ? undefined : 'it needs a reset, and the target has none';
     if (status) this.backgroundStatus = () => this.#inTime('the background status', status);
@@ -216,18 +216,13 @@ export class Link implements MailboxTransport {
     this.leftChanged.push(restore.what);
   }
 
-  /** On a test's clock that nobody moves, a wait would never end. */
-  async #sleep(clock: Clock, ms: number): Promise<void> {
-    const start = clock.now();
-    const woken = this.#stoppedAt === start ? undefined : clock.sleep(ms, this.#signal).then(() => true);
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const watched = new Promise<false>((resolve) => {
-      timer = setTimeout(() => resolve(false), woken ? STANDSTILL_MS : 0);
-    });
-    const isOver = await Promise.race([watched, ...(woken ? [woken] : [])]).finally(() => clearTimeout(timer));
-    if (isOver || (woken && clock.now() !== start)) return void (await woken);
-    this.#stoppedAt = start;
-    throw outOfReach("it needs time to pass, and the device's clock stands still");
+  async #readTime(): Promise<bigint | undefined> {
+    const evidence = this.last;
+    const { opcode, output } = commands.getTimestamp;
+    const { returnCode, payload } = await this.send({ opcode, payload: NO_BYTES, sizeOut: output.size });
+    this.last = evidence;
+    const isGiven = returnCode === ReturnCode.Success && payload.length >= output.size;
+    return (isGiven && output.decode(payload).timestamp) || undefined;
   }
 
   #blameTransport(what: string, cause: unknown): CxlError {

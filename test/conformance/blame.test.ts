@@ -104,3 +104,13 @@ it('says that a change stays, and blames no device, if the transport fails on th
     transportError: { message: expect.stringContaining('lost') },
   });
 });
+
+it("does not wait for, or blame, a device whose time is not the checker's", async () => {
+  const device = new EmulatedDevice();
+  const { summary, results } = await checkDevice(
+    { payloadSize: 4096, send: (request) => device.send(request) },
+    { allow: 'write' },
+  );
+  expect([summary.fail, summary.warn]).toEqual([0, undefined]);
+  expect(results.find(({ rule }) => rule === 'timestamp.pace').reason).toMatch(/timestamp stands still/);
+});
