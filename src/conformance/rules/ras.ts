@@ -11,8 +11,8 @@ import {
 } from '../../pci/ras.js';
 import { Component } from '../../pci/register-maps.js';
 import type { RegisterBlock } from '../../wire/registers.js';
-import type { Restore } from '../link.js';
 import type { Probe } from '../probe.js';
+import type { Restore } from '../restore.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { openCapability } from './component-capabilities.js';
