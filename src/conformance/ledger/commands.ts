@@ -12,6 +12,7 @@ export const COMMAND_SECTIONS: readonly Section[] = [
       text: 'An opcode that the device does not have is Unsupported.',
       rule: 'mbox.unknown-opcode',
     },
+    { id: 'codes.busy', text: 'Busy means that a background command is running.', rule: 'firmware.activate-active' },
     {
       id: 'codes.short-query',
       text: 'A query with less than its shortest input gets Invalid Payload Length.',

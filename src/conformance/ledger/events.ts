@@ -83,6 +83,7 @@ export const EVENT_SECTIONS: readonly Section[] = [
       text: 'Clear All Events gets Invalid Input unless the log has overflowed.',
       rule: 'events.clear-all-refused',
     },
+    { id: 'events.all-no-handles', text: 'Clear All Events comes with no handles.', rule: 'events.clear-all' },
     { id: 'events.all-empties', text: 'Clear All Events empties a log that has overflowed.', rule: 'events.clear-all' },
     { id: 'events.all-ends-overflow', text: 'Clear All Events ends the overflow.', rule: 'events.clear-all' },
   ]),

@@ -8,6 +8,11 @@ export const MAINTENANCE_SECTIONS: readonly Section[] = [
       text: 'A class that the device does not have gets Invalid Input.',
       rule: 'maintenance.unsupported',
     },
+    {
+      id: 'maintenance.parameters',
+      text: 'An operation without all its parameters is refused.',
+      rule: 'maintenance.truncated',
+    },
     { id: 'maintenance.subclass', text: 'So does a subclass that it does not have.', rule: 'maintenance.unsupported' },
     {
       id: 'maintenance.one',
@@ -52,7 +57,18 @@ export const MAINTENANCE_SECTIONS: readonly Section[] = [
     },
   ]),
   section({ revision: '3.1', number: '8.2.9.7.1.4', title: 'Memory Sparing Maintenance Operations' }, [
+    { id: 'sparing.record', text: 'Sparing is followed by a record of its outcome.', rule: 'maintenance.soft-sparing' },
+    {
+      id: 'sparing.exhausted',
+      text: 'Sparing with no spare left gets Resources Exhausted.',
+      rule: 'maintenance.soft-sparing',
+    },
     { id: 'sparing.query-record', text: 'A query is answered by a sparing record.', rule: 'maintenance.sparing-query' },
+    {
+      id: 'sparing.query-valid',
+      text: 'The fields that it repeats are marked as valid.',
+      rule: 'maintenance.sparing-query',
+    },
     {
       id: 'sparing.query-flag',
       text: 'That record is marked as the answer to a query.',
@@ -65,8 +81,8 @@ export const MAINTENANCE_SECTIONS: readonly Section[] = [
     },
     {
       id: 'sparing.performed',
-      text: 'Sparing runs in the background, can be aborted, and ends with a record or with Resources Exhausted.',
-      whyNot: 'A place to spare is known only from an error there, and a spare may be used up for good.',
+      text: 'Sparing runs in the background, and can be aborted.',
+      whyNot: 'Sparing that is over by the time of its reply cannot be told from sparing that is quick.',
     },
   ]),
   section({ revision: '3.1', number: '8.2.9.7.1.5', title: 'Device Built-in Test Operations' }, [

@@ -4,6 +4,7 @@ import type { Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { isNear } from '../settings.js';
 import { expect, Failure, skipUnless } from '../verdict.js';
+import { call } from './answers.js';
 import {
   capacityOf,
   describeRecords,
@@ -14,6 +15,7 @@ import {
   handlesOf,
   startsWith,
 } from './event-sources.js';
+import { shouldFail } from './steps.js';
 import { deviceTime } from './timestamp.js';
 
 const { getEventRecords, clearEventRecords } = commands;
@@ -116,7 +118,13 @@ export const overflowRules: readonly Rule[] = [
     (probe) =>
       forEachSource(probe, async (source) => {
         const { log } = source;
-        await probe.given('an overflowed log', () => overflow(probe, source));
+        const { page: full } = await probe.given('an overflowed log', () => overflow(probe, source));
+        const handles = handlesOf(full.records.slice(0, 1));
+        await shouldFail(
+          probe,
+          call(clearEventRecords, { log, flags: ['all'], handles }),
+          'Clear All Events with a handle',
+        );
         await probe.bytes(clearEventRecords, { log, flags: ['all'], handles: [] });
         const page = await probe.get(getEventRecords, { log });
         expect(page.records.length === 0, 'an empty log', describeRecords(page.records));

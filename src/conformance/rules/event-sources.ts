@@ -15,6 +15,7 @@ import { outcomeOf } from './answers.js';
 import { featuresOf } from './feature-bench.js';
 import { spare } from './maintenance-requests.js';
 import { persistentRange } from './media.js';
+import { replyLimit } from './steps.js';
 
 const { getEventRecords, clearEventRecords, injectPoison, clearPoison } = commands;
 const MAX_PAGES = 0x10000;
@@ -176,7 +177,5 @@ export async function capacityOf(probe: Probe, { log }: EventSource): Promise<nu
 
 /** How many records fit one reply. */
 export async function pageSize(probe: Probe): Promise<number> {
-  const hasLimit = (await probe.enabled()).lists(commands.getResponseMessageLimit);
-  const limit = hasLimit ? 2 ** (await probe.get(commands.getResponseMessageLimit)).limitLog2 : Infinity;
-  return Math.floor((Math.min(limit, probe.payloadSize) - getEventRecords.output.size) / eventRecord.size);
+  return Math.floor(((await replyLimit(probe)) - getEventRecords.output.size) / eventRecord.size);
 }

@@ -2,10 +2,10 @@
 import { concat } from '../../base/bytes.js';
 import { commands } from '../../mbox/catalogue.js';
 import { CURRENT_FEATURE, persistenceOf } from '../../mbox/commands/features.js';
-import { ReturnCode } from '../../mbox/return-codes.js';
-import type { Probe } from '../probe.js';
+import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
+import { meansNotNow, type Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
-import { skipUnless } from '../verdict.js';
+import { expect, skipUnless } from '../verdict.js';
 import { call, mustAnswer, outcomeOf } from './answers.js';
 import { type FeatureBench, featuresOf, forEachWritable, readFeature } from './feature-bench.js';
 import { expectPieces, NO_SUCH_FEATURE } from './features.js';
@@ -24,7 +24,13 @@ const onEach =
 /** Sends the first byte. A device need not take a feature in parts if it fits one command. */
 async function begin(bench: FeatureBench, save = 0): Promise<void> {
   const first = bench.part('initiate', 0, 1, { transfer: { action: 'initiate', save } });
-  skipUnless((await outcomeOf(bench.probe, first)) === ReturnCode.Success, 'the device takes no feature in parts');
+  const returnCode = await outcomeOf(bench.probe, first);
+  const answer = describeReturnCode(returnCode);
+  const isDeclined =
+    returnCode === ReturnCode.InvalidInput || returnCode === ReturnCode.Unsupported || meansNotNow(returnCode);
+  skipUnless(!isDeclined, `the first part of a feature gets ${answer}`);
+  const weight = returnCode === ReturnCode.FeatureTransferOutOfOrder ? 'error' : 'warning';
+  expect(returnCode === ReturnCode.Success, 'Set Feature to take a first part', answer, weight);
 }
 
 async function expectOver(bench: FeatureBench, offset: number, when: string): Promise<void> {
@@ -156,6 +162,13 @@ export const featureWriteRules: readonly Rule[] = [
       if (next < bench.data.length) await expectOver(bench, next, 'that a part out of order has ended');
       await bench.expectValue(bench.original, 'after a transfer out of order');
       await shouldFail(probe, bench.part('continue', 0, 1), 'a part with no transfer open', 'error');
+      await shouldFail(
+        probe,
+        bench.part('continue', 0, 1, { uuid: CURRENT_FEATURE }),
+        'the UUID of all ones with no transfer open',
+        'error',
+      );
+      await shouldFail(probe, bench.part('initiate', 1, 2), 'a first part that is not at the offset 0', 'error');
     }),
   ),
   rule('features.in-progress', 'A second transfer is refused while one is open', SET, async (probe) => {
@@ -172,6 +185,13 @@ export const featureWriteRules: readonly Rule[] = [
       ];
       for (const rival of rivals)
         await mustAnswer(probe, rival, 'FeatureTransferInProgress', 'to a new transfer while one is open');
+      if (before)
+        await shouldFail(
+          probe,
+          before.part('continue', 1, 2),
+          'a part of another feature while a transfer is open',
+          'error',
+        );
     });
   }),
   rule(
@@ -224,6 +244,8 @@ export const featureWriteRules: readonly Rule[] = [
       await forEachWritable(probe, async (bench) => {
         await shouldFail(probe, bench.part(RESERVED_ACTION), `the action ${RESERVED_ACTION}`);
         await shouldFail(probe, bench.part('full', 0, 1), `1 byte for ${bench.entry.uuid}`);
+        if ((await outcomeOf(probe, bench.part('initiate', 0, 1))) === ReturnCode.Success)
+          await shouldFail(probe, bench.part(RESERVED_ACTION, 1, 2), `the action ${RESERVED_ACTION} during a transfer`);
       });
     },
   ),

@@ -50,6 +50,7 @@ export async function expectPieces(probe: Probe, entry: FeatureEntry): Promise<v
   const parts = [
     { offset: 0, length: half },
     { offset: half, length: 1 },
+    { offset: whole.length - 1, length: 1 },
     { offset: 1, length: getSize + 8 },
   ];
   for (const { offset, length } of parts) {

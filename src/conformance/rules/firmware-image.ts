@@ -102,6 +102,7 @@ async function withActivation(
       quote(firmwareRevision),
     );
   }, [reactivate(transfer)]);
+  expect(probe.leftChanged.length === 0, `slot ${info.slots.active} to be activated again`, 'it is not');
 }
 
 export const firmwareImageRules: readonly Rule[] = [

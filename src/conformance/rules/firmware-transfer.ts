@@ -243,6 +243,12 @@ export const firmwareTransferRules: readonly Rule[] = [
     onTransfer(async (transfer, probe) => {
       await shouldFail(probe, transfer.part(RESERVED_ACTION, 0, 1, 0), `the action ${RESERVED_ACTION}`);
       await transfer.restart(1);
+      await shouldFail(
+        probe,
+        transfer.part(RESERVED_ACTION, 1, 1, 0),
+        `the action ${RESERVED_ACTION} during a transfer`,
+      );
+      await transfer.restart(1);
       await shouldFail(probe, transfer.part('continue', 1, 1 / 2), 'a part of 64 bytes');
     }),
   ),

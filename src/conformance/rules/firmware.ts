@@ -6,7 +6,7 @@ import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, mustAnswer, mustRefuse } from './answers.js';
-import { judgeEach, shouldFail } from './steps.js';
+import { expectNotBusy, judgeEach, shouldFail } from './steps.js';
 
 const { getFirmwareInfo, activateFirmware } = commands;
 const INFO = 'CXL 3.1 §8.2.9.3.1, Table 8-65';
@@ -133,6 +133,7 @@ export const firmwareRules: readonly Rule[] = [
     async (probe) => {
       await probe.needs(activateFirmware);
       const info = await firmwareInfo(probe);
+      await expectNotBusy(probe, call(activateFirmware, { action: 'on-reset', slot: info.slots.active }));
       for (const action of actionsOf(info))
         await mustAnswer(
           probe,

@@ -142,6 +142,11 @@ export const interruptRules: readonly Rule[] = [
           'none for dynamic capacity, after an input of four bytes',
           off?.mode ?? 'no setting',
         );
+        await shouldFail(
+          probe,
+          call(setPolicy, { ...four, dynamicCapacity: setting('firmware') }),
+          'a firmware interrupt for dynamic capacity',
+        );
       });
     },
   ),

@@ -10,7 +10,7 @@ import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, mustAnswer, outcomeOf } from './answers.js';
 import { effectsOf } from './effects.js';
-import { shouldFail } from './steps.js';
+import { replyLimit, shouldFail } from './steps.js';
 
 const { getLog, getSupportedLogs, getSupportedLogsSublist, getLogCapabilities, clearLog, populateLog } = commands;
 const CAPABILITIES = 'CXL 3.1 §8.2.9.5.3, Table 8-90';
@@ -108,6 +108,14 @@ export const logCommandRules: readonly Rule[] = [
           describeReturnCode(returnCode),
         );
         if (returnCode !== ReturnCode.Success || size >= 2 ** 32 - 8) continue;
+        const most = Math.min(size, await replyLimit(probe));
+        if (most > 0)
+          await mustAnswer(
+            probe,
+            call(getLog, { uuid, offset: 0, length: most }),
+            'Success',
+            `for the first ${most} bytes of a log of ${size}`,
+          );
         for (const [offset, length] of [
           [Math.max(0, size - 3), 4],
           [size, 4],

@@ -28,3 +28,17 @@ export function spare(subclass: number, flags: ValueOf<typeof sparingParameters>
     parameters: sparingParameters.encode({ ...blank, ...PLACES[subclass], flags }),
   });
 }
+
+/** What a record must mark as valid, in answer to a request with a nibble mask. */
+export const validFor = (
+  subclass: number,
+): ('channel' | 'rank' | 'nibble' | 'bank-group' | 'bank' | 'row' | 'column')[] =>
+  (['nibble', 'channel', 'rank', 'bank-group', 'bank', 'row', 'column'] as const).slice(
+    0,
+    1 + Object.keys(PLACES[subclass] ?? {}).length,
+  );
+
+export function truncated({ input }: Call): Call {
+  const request = input as ValueOf<typeof performMaintenance.input>;
+  return call(performMaintenance, { ...request, parameters: request.parameters.subarray(0, -1) });
+}

@@ -6,14 +6,15 @@ import { FeatureId, repairFeature, repairParameters } from '../../mbox/commands/
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import { meansNotNow, type Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
-import { expect, skipUnless } from '../verdict.js';
+import { expect, Skip, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
 import { repairsOf, sparingsOf } from './defined-features.js';
+import { effectsOf } from './effects.js';
 import { checkEncodings } from './event-records.js';
 import { drain, emptied } from './event-sources.js';
 import { forEachWritable } from './feature-bench.js';
-import { PLACES, repair, spare } from './maintenance-requests.js';
-import { shouldFail } from './steps.js';
+import { PLACES, repair, spare, truncated, validFor } from './maintenance-requests.js';
+import { judgeEach, shouldFail } from './steps.js';
 
 const { performMaintenance, getEventRecords, clearEventRecords } = commands;
 const REPAIR = 'CXL 3.1 §8.2.9.7.1.1, Tables 8-103 and 8-104';
@@ -28,16 +29,25 @@ type Sparing = Extract<EventDetails, { kind: 'sparing' }>;
 async function hasSpare(probe: Probe, query: Call): Promise<boolean | undefined> {
   const returnCode = await outcomeOf(probe, query);
   const answer = describeReturnCode(returnCode);
-  skipUnless(
-    !meansNotNow(returnCode) && returnCode !== ReturnCode.InvalidPhysicalAddress,
-    `Perform Maintenance answers ${answer}`,
-  );
+  skipUnless(!meansNotNow(returnCode), `Perform Maintenance answers ${answer}`);
   if (returnCode === ReturnCode.InvalidInput) return undefined;
   expect(
     returnCode === ReturnCode.Success || returnCode === ReturnCode.ResourcesExhausted,
     'Success, ResourcesExhausted or InvalidInput for a query',
     answer,
+    // A device may repair only where it has seen an error.
+    returnCode === ReturnCode.InvalidPhysicalAddress ? 'warning' : 'error',
   );
+  return returnCode === ReturnCode.Success;
+}
+
+/** For an operation that a feature offers. False if there is no spare. */
+async function expectTaken(probe: Probe, operation: Call): Promise<boolean> {
+  const returnCode = await outcomeOf(probe, operation);
+  const answer = describeReturnCode(returnCode);
+  skipUnless(!meansNotNow(returnCode), `Perform Maintenance answers ${answer}`);
+  const isTaken = returnCode === ReturnCode.Success || returnCode === ReturnCode.ResourcesExhausted;
+  expect(isTaken, 'Success or ResourcesExhausted for an operation that a feature offers', answer, 'warning');
   return returnCode === ReturnCode.Success;
 }
 
@@ -131,7 +141,7 @@ export const maintenanceRules: readonly Rule[] = [
         for (const {
           value: { subclass },
         } of await sparingsOf(probe)) {
-          const isFree = await hasSpare(probe, spare(subclass, ['query']));
+          const isFree = await hasSpare(probe, spare(subclass, ['query', 'nibble']));
           if (isFree === undefined) continue;
           answered++;
           const [record] = await newSparings(probe);
@@ -150,8 +160,57 @@ export const maintenanceRules: readonly Rule[] = [
             Object.entries(record).filter(([field]) => field in (PLACES[subclass] ?? {})),
           );
           expect(toJson(place) === toJson(PLACES[subclass]), toJson(PLACES[subclass]), toJson(place));
+          const unmarked = validFor(subclass).filter((field) => !record.valid.includes(field));
+          expect(
+            unmarked.length === 0,
+            `${listOf(unmarked)} to be marked as valid`,
+            listOf(record.valid) || 'nothing is',
+          );
+          const effects = await effectsOf(probe, performMaintenance);
+          expect(
+            effects.includes('immediate-log-change'),
+            'Perform Maintenance, which logs a record, to say so',
+            listOf(effects) || 'no effects',
+          );
         }
         skipUnless(answered > 0, 'the device answers no query for a spare');
+      }),
+  ),
+  rule(
+    'maintenance.truncated',
+    'An operation without all its parameters is refused',
+    shall(`${REPAIR}, and Table 8-34`, 'destructive'),
+    async (probe) => {
+      await probe.needs(performMaintenance);
+      const queries = [
+        ...(await repairsOf(probe)).map(({ value }) => repair(value.subclass, ['query'])),
+        ...(await sparingsOf(probe)).map(({ value }) => spare(value.subclass, ['query'])),
+      ];
+      skipUnless(queries.length > 0, 'the device has no repair or sparing');
+      await judgeEach(probe, queries, (query) =>
+        shouldFail(probe, truncated(query), 'parameters that lack a byte', 'error'),
+      );
+    },
+  ),
+  rule(
+    'maintenance.soft-sparing',
+    'Soft sparing is followed by a record of its outcome',
+    shall(SPARING, 'destructive'),
+    (probe) =>
+      withLogs(probe, async () => {
+        const soft = (await sparingsOf(probe)).find(({ value }) => value.restrictions.includes('soft'));
+        skipUnless(soft, 'the device has no soft sparing');
+        await withSoftRepairs(probe, async () => {
+          for (let count = 0, isFree = true; isFree && count < MOST_REPAIRS; count++) {
+            await newSparings(probe);
+            isFree = await expectTaken(probe, spare(soft.value.subclass, []));
+            const [record] = await newSparings(probe);
+            expect(record || !isFree, 'a sparing record', 'none');
+            if (!record) continue;
+            expect(record.flags.length === 0, 'a record of soft sparing that the host asked for', listOf(record.flags));
+            expect((record.result === 0) === isFree, 'a result that agrees with the return code', record.result);
+          }
+        });
       }),
   ),
   rule(
@@ -163,7 +222,10 @@ export const maintenanceRules: readonly Rule[] = [
         for (let count = 0; count < MOST_REPAIRS; count++) {
           const dpa = BigInt(count) << 20n;
           const isFree = await hasSpare(probe, repair(0, ['query'], dpa));
-          skipUnless(isFree !== undefined, 'the device answers no query for a spare');
+          if (isFree === undefined) {
+            await expectTaken(probe, repair(0, [], dpa));
+            throw new Skip('the device answers no query for a spare');
+          }
           await mustAnswer(
             probe,
             repair(0, [], dpa),

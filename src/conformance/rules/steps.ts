@@ -1,8 +1,11 @@
 // Steps that rules of several subjects share.
+import { commands } from '../../mbox/catalogue.js';
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import { meansNotNow, type Probe } from '../probe.js';
 import { expect, Failure, type Severity, skipUnless } from '../verdict.js';
 import { type Call, outcomeOf } from './answers.js';
+
+const BUSY_PAUSE_MS = 2000;
 
 /** For a request that should fail, where the text names no code. */
 export async function shouldFail(
@@ -35,4 +38,28 @@ export async function judgeEach<T>(
   if (!doubt) return;
   probe.last = doubt.evidence;
   throw doubt.warning;
+}
+
+/** Rules take Busy for "not now", which a device must not hide behind. The request must be one that changes nothing. */
+export async function expectNotBusy(probe: Probe, sent: Call): Promise<void> {
+  for (const attempt of ['first', 'second']) {
+    if ((await outcomeOf(probe, sent)) !== ReturnCode.Busy) return;
+    const { opcode, percent, running = opcode !== 0 && percent < 100 } = await probe.status();
+    if (running) return;
+    // The work may be that of another interface.
+    expect(
+      attempt === 'first',
+      `${sent.command.name} to be Busy only during a background command`,
+      'none runs',
+      'warning',
+    );
+    await probe.clock.sleep(BUSY_PAUSE_MS);
+  }
+}
+
+/** The most bytes that a reply may have. */
+export async function replyLimit(probe: Probe): Promise<number> {
+  if (!(await probe.enabled()).lists(commands.getResponseMessageLimit)) return probe.payloadSize;
+  const { limitLog2 } = await probe.given('the message limit', () => probe.get(commands.getResponseMessageLimit));
+  return Math.min(2 ** limitLog2, probe.payloadSize);
 }

@@ -14,6 +14,7 @@ const anyLength = (command) =>
 export default {
   'codes.payload-size': (_, target) => void Object.assign(target.transport, { payloadSize: 300 }),
   'codes.unsupported': succeed(0x3fff),
+  'codes.busy': answers(c.activateFirmware, ReturnCode.Busy),
   'codes.short-query': anyLength(c.getEventRecords),
   'codes.short-change': anyLength(c.setTimestamp),
   'codes.long-query': anyLength(c.getHealthInfo),

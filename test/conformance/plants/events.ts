@@ -108,6 +108,7 @@ export default {
   'events.all-needs-overflow': onLog(clear, (log, { flags }) => {
     if (flags.length > 0 && log.records.length > 0) log.overflow = { count: 1, first: 0n, last: 0n };
   }),
+  'events.all-no-handles': editInput(clear, (input) => (input.flags.length > 0 ? { ...input, handles: [] } : input)),
   'events.all-empties': onLog(clear, (_, { flags }) => flags.length > 0 && reply('Success')),
   'events.all-ends-overflow': onLog(clear, (log, { flags }, run) => {
     const { overflow } = log;

@@ -26,6 +26,7 @@ const takesAll = (uuid) =>
 
 export default {
   'maintenance.class': tamper(perform, ({ input }) => input.class === 0xdf && reply('Unsupported')),
+  'maintenance.parameters': recode(perform, 'InvalidPayloadLength', 'Success'),
   'maintenance.subclass': onRepair(({ input, run }) => run({ ...input, subclass: 0 })),
   'repair.query': onRepair(() => reply('Unsupported')),
   'repair.query-only': onRepair(({ state, run }) => {
@@ -36,7 +37,10 @@ export default {
   'repair.soft': outlastsReset('softRepairs'),
   'repair.record': unlogged('post-package-repair'),
   'repair.no-record': tamper(setFeature, ({ input, run }) => run({ ...input, data: Uint8Array.of(0, 0, 1) })),
+  'sparing.record': unlogged('sparing'),
+  'sparing.exhausted': recode(perform, 'ResourcesExhausted', 'Success'),
   'sparing.query-record': unlogged('sparing'),
+  'sparing.query-valid': inRecord({ 4: 3 }),
   'sparing.query-flag': inRecord({ 2: 0 }),
   'sparing.query-place': inRecord({ 21: 0 }),
   'maintenance.feature-class': bytesOf(RowSparing, { 6: 0 }),
