@@ -6,7 +6,14 @@ import type { Probe } from './probe.js';
 import type { Restore } from './restore.js';
 import { restorePolicy, saveTimestamp } from './settings.js';
 
-const { getFirmwareInfo, getTimestamp, setTimestamp, getEventInterruptPolicy, setEventInterruptPolicy } = commands;
+const {
+  getFirmwareInfo,
+  getPartitionInfo,
+  getTimestamp,
+  setTimestamp,
+  getEventInterruptPolicy,
+  setEventInterruptPolicy,
+} = commands;
 
 /** Other rules report a command that does not work, so here that only means that there is nothing to read. */
 async function ifReadable<T>(probe: Probe, needed: readonly Command[], read: () => Promise<T>): Promise<T[]> {
@@ -19,11 +26,22 @@ async function ifReadable<T>(probe: Probe, needed: readonly Command[], read: () 
   }
 }
 
-/** Forbids resets that would activate the owner's firmware. Gives the way back to what a driver sets up at its probe. */
-export async function prepareResets(probe: Probe): Promise<Restore[]> {
+/** What the device's owner has prepared for the next power cycle. */
+async function pendingChange(probe: Probe): Promise<string | undefined> {
   const [firmware] = await ifReadable(probe, [getFirmwareInfo], () => probe.get(getFirmwareInfo));
-  if (firmware?.slots.staged && firmware.slots.staged !== firmware.slots.active && !probe.firmwareImage) {
-    probe.whyNoReset = 'it needs a reset, which would activate the firmware that is staged';
+  if (firmware?.slots.staged && firmware.slots.staged !== firmware.slots.active && !probe.firmwareImage)
+    return 'activate the firmware that is staged';
+  const [split] = await ifReadable(probe, [getPartitionInfo], () => probe.get(getPartitionInfo));
+  const isPending =
+    split && split.nextVolatile + split.nextPersistent > 0n && split.nextVolatile !== split.activeVolatile;
+  return isPending ? 'repartition the device' : undefined;
+}
+
+/** Forbids resets that would bring a pending change about. Gives the way back to what a driver sets up at its probe. */
+export async function prepareResets(probe: Probe): Promise<Restore[]> {
+  const pending = await pendingChange(probe);
+  if (pending) {
+    probe.whyNoReset = `it needs a reset, which would ${pending}`;
     return [];
   }
   const clocks = await ifReadable(probe, [getTimestamp, setTimestamp], () => saveTimestamp(probe));

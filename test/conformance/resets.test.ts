@@ -1,6 +1,7 @@
-import { expect, it } from 'vitest';
-import { checkDevice } from '../../src/conformance/index.js';
-import { commands as c } from '../../src/index.js';
+import { expect, it, vi } from 'vitest';
+import { checkDevice, checkRule } from '../../src/conformance/index.js';
+import { EmulatedDevice } from '../../src/emulator/index.js';
+import { commands as c, Mailbox } from '../../src/index.js';
 import { makeRegion, pattern, spyOn } from '../support/helpers.js';
 import { findings, onBus } from './support.js';
 
@@ -28,4 +29,12 @@ it('does not reset a device whose owner has staged firmware, and so never freeze
   const report = await checkDevice(target, { allow: 'destructive' });
   expect([findings(report), await mailbox.run(c.getFirmwareInfo), freezes]).toEqual([{}, before, []]);
   expect(report.results.map(({ reason }) => reason).join()).toMatch(/firmware that is staged/);
+});
+
+it('does not reset a device whose owner has a new split pending', async () => {
+  const transport = new EmulatedDevice({ partitionable: true });
+  await new Mailbox(transport).run(c.setPartitionInfo, { volatileCapacity: 0n, flags: [] });
+  const reset = vi.fn();
+  const { reason } = await checkRule('timestamp.unset', { transport, reset }, { allow: 'destructive' });
+  expect([reason, reset.mock.calls]).toEqual([expect.stringMatching(/repartition/), []]);
 });
