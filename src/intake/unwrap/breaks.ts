@@ -2,7 +2,8 @@
 
 import { groupBy } from '../../base/collections.js';
 import { type Line, widthOf } from './line.js';
-import { cutsValue, isInString, isKnownWord, type Seam, seamOf, TAIL, type Vocabulary, vocabularyOf } from './seams.js';
+import { type Belief, beliefIn, byShape } from './line-ends.js';
+import { isInString, type Seam, seamOf, TAIL, type Vocabulary, vocabularyOf } from './seams.js';
 import { type Shape, shapeOf } from './shapes.js';
 
 const MIN_WIDTH = 30;
@@ -14,29 +15,7 @@ const NEARLY_FULL = 0.75;
 /** The most pieces that a line is looked through for the start of the next. */
 const NEAR = 6;
 
-const FLAGS = /^\s+(?:[A-Z]\w*(?: \w+){0,3}:[ \t]|[\w/]+[+-] )/;
-const FIELD = /^\s*[A-Z][\w ()^]{1,40} : [\dA-F"]/;
-/** Of another driver or a program, in a log with no stamps. */
-const OTHER_MESSAGE =
-  /^(?!(?:mem|port|region|endpoint|decoder|root)\d)([A-Za-z][\w-]{2,30})(?:\[\d+\]| [\w.:-]{0,20}\d)?: /;
-const BARE_RANGE = /^\s*[\da-f]{8,12}-[\da-f]{8,12}$/;
-const ELISION = /^\s*[[(<]?(?:\.{2,3}|…|snip)[\])>]?\s*$/;
-const ARGUMENTS = /^(?:\s*(?:-[\w=.-]+|(?:mem|region|decoder|dax|port|endpoint)[\d.]+|\d\w*|p?mem|ram|\\)(?= |$))+\s*$/;
-const QEMU_ARGUMENTS = /^\s*(?:\\\s*$|\S*[,=]|[^A-Z]*\s-\w)/;
-/** Prose, an ellipsis, a signature, or the next line of a script. */
-const OTHER_TEXT =
-  /^\s*(?:(?:I|A|An|Any\w*|The\w*|Th[ai][st]|It|Is|My|We|You|Wh\w+|How|Does|Can|Could|And|But|So|Also|On|Here|Hi|Hello|Thanks?|Regards|Best|Cheers)\b|[A-Z][a-z]* .*[?:]$|\.\.|\[\.|--\s*$|[A-Z_]+\+?=|\w+\+?=["(])/;
 const EVENT = /\bcxl_\w+: (?:memdev|device)=/;
-
-/** Undefined for what may be the rest of the line above. */
-export function byShape({ text, isLogged }: Line): Shape | undefined {
-  const shape = shapeOf(text);
-  if (shape || isLogged) return shape ?? 'logged';
-  if (BARE_RANGE.test(text)) return 'iomem';
-  const speaker = OTHER_MESSAGE.exec(text)?.[1];
-  if (speaker && !isKnownWord(speaker)) return 'message';
-  return text.startsWith('\t') || FLAGS.test(text) ? 'detail' : FIELD.test(text) ? 'field' : undefined;
-}
 
 export interface Break {
   /** Of the line that the pieces belong to. */
@@ -45,73 +24,7 @@ export interface Break {
   /** The width of the widest line around. */
   readonly limit: number;
   readonly seam: Seam | undefined;
-  /** `folded` is a wrap only if the text is folded at this column, and `likely` if other lines are wrapped too. */
-  readonly belief: 'sure' | 'likely' | 'folded';
-}
-
-interface Ending {
-  readonly shape: Shape;
-  /** The line so far, with its earlier pieces. */
-  readonly above: string;
-  readonly below: string;
-  /** How the line below starts. */
-  readonly next: Shape | undefined;
-  readonly isAtLimit: boolean;
-  readonly isFull: boolean;
-  /** Soon after comes another line like this one. */
-  readonly isBetween: boolean;
-}
-
-const indentOf = (text: string): number => widthOf(/^\s*/.exec(text)?.[0] ?? '');
-
-/** JSON may be wrapped between any two of its tokens, and needs joining only within one. */
-function beliefInJson({ above, below, next, isAtLimit }: Ending): Break['belief'] | undefined {
-  const isMember = /^\s*"\w+":/.test(below);
-  if (isInString(above)) return isMember || next === 'prompt' ? undefined : 'sure';
-  if (/[\w.-]/.test(above.slice(-1)) && /^\w+\s*(?:[,\]}]|$)/.test(below)) return 'sure';
-  return isAtLimit && !isMember && !/[,[\]{}]/.test(above.slice(-1)) ? 'folded' : undefined;
-}
-
-function beliefIn(ending: Ending): Break['belief'] | undefined {
-  const { shape, above, below, next, isAtLimit, isFull, isBetween } = ending;
-  if (shape === 'json') return beliefInJson(ending);
-  if (shape === 'hex' || shape === 'base64' || (shape === 'qemu' && /\\\s*$/.test(above))) return undefined;
-  const ifFolded = isAtLimit ? 'folded' : undefined;
-  if (ELISION.test(below) && shape !== 'trace' && shape !== 'dump') return ifFolded;
-  if (cutsValue(shape, above, below) || (shape === 'prompt' && /^-[a-zA-Z-]/.test(below) && ARGUMENTS.test(below)))
-    return 'sure';
-  // A line that was wrapped twice has short pieces in its middle.
-  if (!isFull && !isAtLimit)
-    return /logged|message/.test(shape) && !next && /^\s*[a-z]/.test(below) ? 'likely' : undefined;
-  if (shape === 'prompt' && ARGUMENTS.test(below)) return 'sure';
-  // The rest of a line may happen to look like the start of another kind.
-  if (next && next !== shape && isBetween && (shape === 'dump' || (shape === 'logged' && next === 'message')))
-    return 'sure';
-  if (next === 'message' && !shapeOf(below)) return shape === 'message' ? ifFolded : isBetween ? 'sure' : ifFolded;
-  if (next === 'detail' && !shapeOf(below) && /^ \S/.test(below)) return ifFolded;
-  if (next === 'detail' && !shapeOf(below) && !/^\s*[\w ]+:/.test(below) && indentOf(below) === indentOf(above))
-    return 'likely';
-  if (next === 'qemu' && /^ ?-/.test(below) && !/\s/.test(above.slice(-1))) return ifFolded;
-  if (next === 'json' && /^\]/.test(below) && /\[[^\]]+$/.test(above.slice(-200))) return 'sure';
-  if (next === 'trace' && shape === 'trace' && /\d: ?$/.test(above.slice(-3))) return 'sure';
-  if (next === 'oops' && shape === 'logged' && isBetween) return 'sure';
-  if (next && !(next === 'sysfs' && shape !== 'sysfs' && !/:\S/.test(below))) return undefined;
-  switch (shape) {
-    case 'prompt':
-      return ifFolded;
-    case 'iomem':
-      return isBetween || /^\s*(?:[^A-Z]|RAM|Window|Reserved|Bus|CXL|System|Soft)/.test(below) ? 'sure' : ifFolded;
-    case 'qemu':
-      return (QEMU_ARGUMENTS.test(below) && !OTHER_TEXT.test(below)) || /\s-\w*\s*$/.test(above) ? 'sure' : 'likely';
-    case 'trace':
-      return /\w=|'|^[\da-f ]+$|^\.\.\./.test(below) || isInString(above, "'") ? 'sure' : ifFolded;
-    case 'sysfs':
-      return !/:\S/.test(above) || /^[\da-fx,]+$/.test(below) ? 'sure' : ifFolded;
-    case 'dump':
-      return /^(?:\*|[\da-f]{6,8})$/.test(below) && !isBetween ? undefined : isBetween ? 'sure' : 'likely';
-    default:
-      return isBetween || /[:,] ?$/.test(above.slice(-2)) || !OTHER_TEXT.test(below) ? 'sure' : 'likely';
-  }
+  readonly belief: Belief;
 }
 
 /** Keeps the end of a long line, and whether a string is open there. */
@@ -173,9 +86,11 @@ export function breaksIn(lines: readonly Line[], widths?: ReadonlyMap<Line, numb
     for (const [at, piece] of block.entries()) {
       const { index, text, width } = piece;
       const earlier = breaks.get(index - 1);
-      if (earlier && !(earlier.belief === 'folded' && piece.shape && piece.hadPrefix !== false))
-        above = shortened(above + (earlier.width < limit && earlier.seam !== 'glued' ? ' ' : '') + text, shape);
-      else {
+      const startsAnew = !earlier || (earlier.belief === 'folded' && piece.shape && piece.hadPrefix !== false);
+      if (!startsAnew) {
+        const gap = earlier.width < limit && earlier.seam !== 'glued' ? ' ' : '';
+        above = shortened(above + gap + text, shape);
+      } else {
         const isMoreJson: boolean = shape === 'json' && !piece.shape && /^\s*[",:[\]{}\d]/.test(text);
         [first, above] = [piece, text];
         shape = isMoreJson ? 'json' : piece.hadPrefix === false ? undefined : piece.shape;

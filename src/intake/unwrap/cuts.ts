@@ -1,7 +1,7 @@
 // Finds the lines whose ends a pager or a narrow window cut off. Their last word may be the start of a longer number.
 
-import { byShape } from './breaks.js';
 import { type Line, LOST, paragraphsOf } from './line.js';
+import { byShape } from './line-ends.js';
 
 /** less and journalctl put these where a line goes on. */
 const MARK = /(?<=\w)(?:>|…|\.\.\.)$/;

@@ -15,7 +15,11 @@ const [BREAK, EDGE] = ['\u2028', '\u2029'];
 /** Edges that meet end one line, and so does a break before an edge. */
 const LINE_END = new RegExp(`${BREAK}${EDGE}*|${EDGE}+`);
 
-export const hasMarkup = (text: string): boolean => ENTITY.test(text) || IS_HTML.test(text);
+/** A device may have any text for its firmware's version, and that stays as it is. */
+const hasTags = (text: string): boolean =>
+  text.includes('<') && IS_HTML.test(text.replace(/":\s?"(?:[^"\\]|\\.){0,4096}"/g, ''));
+
+export const hasMarkup = (text: string): boolean => ENTITY.test(text) || hasTags(text);
 
 export const startsWithTag = (lines: readonly Line[]): boolean =>
   lines.some(({ text }) => /^\s*<(?:!|html|body|div|pre|p\b)/i.test(text));
@@ -36,7 +40,7 @@ function withoutTags(lines: readonly Line[]): Line[] | undefined {
 }
 
 export const undoHtml: Step = async (lines) => {
-  const untagged = lines.some(({ text }) => text.includes('<') && IS_HTML.test(text)) ? withoutTags(lines) : undefined;
+  const untagged = lines.some(({ text }) => hasTags(text)) ? withoutTags(lines) : undefined;
   if (untagged || !lines.some(({ text }) => ENTITY.test(text))) return untagged;
   const { decodeHTMLStrict } = await import('entities/decode');
   return rewritten(lines, (text) => decodeHTMLStrict(text).replaceAll('\u00a0', ' '));

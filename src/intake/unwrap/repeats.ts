@@ -1,7 +1,7 @@
 // Drops what a reply quotes of an output that the text has already.
 
-import { byShape } from './breaks.js';
 import type { Line } from './line.js';
+import { byShape } from './line-ends.js';
 
 const squeezed = (line: Line | undefined): string => line?.text.replace(/[\s\\]/g, '') ?? '';
 const depthOf = (line: Line | undefined): number => line?.quotes ?? 0;

@@ -28,6 +28,7 @@ describe('a text that nothing carried', () => {
     ],
     ['hex that looks like base64', `${'0123456789abcdef'.repeat(4)}\n${'0123456789abcdef'.repeat(4)}`],
     ['the line of another driver', `${MESSAGE}\nlpfc 0000:5e:00.0: 0:0310 mailbox timeout\n${MESSAGE}\nnvme: a`],
+    ['tags within a string', '{"firmware_version":"</title><br>"}'],
     ['an elision', '  850000000-284fffffff : region0\n...\n850000000-284fffffff : dax0.0'],
     ['a question below a log', `${STAMPED}\nAny idea?`],
     ['a command above its output', '# cxl create-region -d decoder0.1 -w 2 -g 8192 -m mem1 mem3\nno room'],
