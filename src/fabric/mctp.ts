@@ -6,6 +6,7 @@ import type { Clock } from '../base/clock.js';
 import { systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { toHex } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import { commands } from '../mbox/catalogue.js';
 import { ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxTransport } from '../mbox/transport.js';
@@ -147,7 +148,7 @@ export function serveMctp(
   component: MailboxTransport,
   options: { readonly eid: number },
 ): () => void {
-  checkKeys(options, 'the options', ['eid']);
+  checkOptions(options, ['eid']);
   const { eid } = options;
   checkImplements(component, 'the component', 'a MailboxTransport', 'send');
   checkEndpointId(eid, 'eid');

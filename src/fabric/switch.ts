@@ -4,6 +4,7 @@
 import { checkKeys } from '../base/arguments.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { listOf } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import type { BackgroundOptions } from '../mbox/background.js';
 import { Mailbox } from '../mbox/mailbox.js';
 import { ReturnCode } from '../mbox/return-codes.js';
@@ -86,7 +87,7 @@ export class FabricSwitch {
   /** Gives a port, or with `ld` one logical device, to a host. That host finds it on its next rescan. */
   async bind(binding: Binding, options: BackgroundOptions = {}): Promise<void> {
     checkKeys(binding, 'the binding', ['vcs', 'vppb', 'port', 'ld']);
-    checkKeys(options, 'the options', BACKGROUND_OPTIONS);
+    checkOptions(options, BACKGROUND_OPTIONS);
     const { vcs, vppb, port, ld = NO_LD } = binding;
     const sending = this.mailbox.run(fabricCommands.bindVppb, { vcs, vppb, port, ld }, options);
     const refusal = await failureOf(sending, async () => {
@@ -112,7 +113,7 @@ export class FabricSwitch {
   async unbind(address: VppbAddress, options: UnbindOptions = {}): Promise<void> {
     // A binding may stand for its address.
     checkKeys<Partial<Binding>>(address, 'the vPPB', ['vcs', 'vppb', 'port', 'ld']);
-    checkKeys(options, 'the options', ['how', ...BACKGROUND_OPTIONS]);
+    checkOptions(options, ['how', ...BACKGROUND_OPTIONS]);
     const { vcs, vppb } = address;
     const { how = 'managed', ...background } = options;
     const sending = this.mailbox.run(fabricCommands.unbindVppb, { vcs, vppb, option: how }, background);

@@ -2,6 +2,7 @@
 
 import { checkArgument, checkImplements, checkKeys } from '../base/arguments.js';
 import { CxlError } from '../base/error.js';
+import { checkOptions } from '../base/options.js';
 import { nameOf } from '../mbox/catalogue.js';
 import { describeReturnCode, ReturnCode } from '../mbox/return-codes.js';
 import type { MailboxTransport } from '../mbox/transport.js';
@@ -55,7 +56,7 @@ export async function openTunnel(
 ): Promise<MailboxTransport> {
   checkImplements(transport, 'the transport', 'a MailboxTransport', 'send');
   checkKeys(target, "the tunnel's target", ['port', 'ld', 'pool']);
-  checkKeys(options, 'the options', ['managed']);
+  checkOptions(options, ['managed']);
   const { port, ld, pool } = target;
   checkArgument(
     port !== undefined || ld !== undefined || pool === true,

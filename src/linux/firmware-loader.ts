@@ -6,6 +6,7 @@ import type { TaskOptions } from '../base/clock.js';
 import { systemClock } from '../base/clock.js';
 import { CxlError, refusalOf } from '../base/error.js';
 import { quote } from '../base/format.js';
+import { shellCommand } from '../base/shell.js';
 import type { Sysfs } from '../bus/sysfs/sysfs.js';
 
 const POLL_MS = 100;
@@ -35,7 +36,7 @@ export async function loadFirmware(
     new CxlError(
       'EIO',
       'firmware.unconfirmed',
-      `${problem}. Check the slots of ${memdev} (cxl list -m ${memdev} --firmware), and that no other program uses its loader, and try again`,
+      `${problem}. Check the slots of ${memdev} (${shellCommand('cxl', 'list', '-m', memdev, '--firmware')}), and that no other program uses its loader, and try again`,
     );
   if (image.length === 0) throw new CxlError('EINVAL', 'firmware.empty', 'the firmware image is empty');
   if ((await read('status')) !== 'idle')

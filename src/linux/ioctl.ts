@@ -1,11 +1,12 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { checkChoice, checkKeys } from '../base/arguments.js';
+import { checkChoice } from '../base/arguments.js';
 import { NO_BYTES, resized } from '../base/bytes.js';
 import { CxlError, type Errno } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { checkOptions } from '../base/options.js';
 import { SYSFS_ROOT } from '../bus/sysfs/sysfs.js';
 import type { GuardOptions } from '../fabric/guard.js';
 import { checkAllowed } from '../fabric/guard.js';
@@ -167,7 +168,7 @@ class IoctlTransport implements HostTransport {
 
 /** The mailbox of /dev/cxl/memN, through the kernel's driver. Probing it writes nothing to the device. */
 export async function openMemdev(memdev: string, options: MemdevOptions = {}): Promise<HostTransport> {
-  checkKeys(options, 'the options', ['allow', 'raw']);
+  checkOptions(options, ['allow', 'raw']);
   checkChoice(options.allow ?? 'write', 'allow', ACCESSES);
   const name = /^(?:\/dev\/cxl\/)?(mem\d+)$/.exec(memdev)?.[1];
   if (!name)

@@ -1,11 +1,12 @@
 import { mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { checkBigint, checkBytes, checkKeys } from '../base/arguments.js';
+import { checkBigint, checkBytes } from '../base/arguments.js';
 import { atExit } from '../base/at-exit.js';
 import { concat, pieces } from '../base/bytes.js';
 import { CxlError } from '../base/error.js';
 import { hex } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import { SMALLEST_GRANULE } from '../hdm/encoding.js';
 import type { HostBridgeAddress, HostMemory, PciAddress, Platform } from '../pci/platform.js';
 import { type Blueprint, blueprintOf } from '../topology/blueprint.js';
@@ -44,7 +45,7 @@ export class QemuMachine implements Platform, HostMemory {
 
   /** Starts QEMU with this topology, and does the firmware's work on it. `notes` says where it differs. */
   static async start(topology: Topology | PresetName, options: QemuOptions = {}): Promise<QemuMachine> {
-    checkKeys(options, 'the options', ['binary']);
+    checkOptions(options, ['binary']);
     const { binary = 'qemu-system-x86_64' } = options;
     const machine = new QemuMachine(blueprintOf(topology), binary, await abilitiesOf(binary));
     try {

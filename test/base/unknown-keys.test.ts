@@ -172,6 +172,8 @@ it("one object of options serves several calls, but not one that has none of a c
   expect(await labels.read(0, 4, shared)).toHaveLength(4);
   expect((await poison.list(shared)).records).toEqual([]);
   expect(new Mailbox(hardware, { kernel: '6.18', setTimestamp: false }).payloadSize).toBe(hardware.payloadSize);
+  expect(() => fabric.serveMctp(link, hardware, { ...shared, eid: 9 })).not.toThrow();
+  await expect(linux.openMemdev('no memdev', shared)).rejects.toThrow(/no memdev/);
   await expect(async () => labels.read(0, 4, { timeoutMs: 5 })).rejects.toThrow(/not "timeoutMs"/);
   await expect(async () => labels.read(0, 4, { ...shared, timeout: 5 })).rejects.toThrow(/not "timeout"/);
 });
