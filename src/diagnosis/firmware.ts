@@ -63,7 +63,9 @@ export class FirmwareDiagnosis {
 
   /** `others` are what was found of regions. Those that follow from a cause here are taken out of it. */
   *findings(others: Map<Region, Found[]>): Generator<Found> {
+    // By number, since the order of probing is not in a snapshot.
     const committed = this.#bus.ports
+      .sort((a, b) => a.id - b.id)
       .flatMap(({ decoders }) => decoders)
       .filter((decoder) => decoder.committed && this.#bus.knows(decoder, 'start'));
     const rangeOf = (decoder: AnyDecoder): Range =>

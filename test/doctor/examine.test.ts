@@ -57,6 +57,13 @@ describe('a live bus', () => {
     expect(rulesOf(await examine(bus)).slice(0, 2)).toEqual(['device.no-driver', 'device.health']);
   });
 
+  it('names the same decoder as its snapshot, in whatever order its devices were probed', async () => {
+    const { bus } = await enumerated(JSON.parse(sample('x1-bridge-granularity/machine.json')));
+    await bus.unbindMemdev('mem0');
+    await bus.bindMemdev('mem0');
+    expect(await examine(await reopened(bus))).toEqual(await examine(bus));
+  });
+
   it('keeps in its snapshot why probes failed', async () => {
     const { bus } = await enumerated(JSON.parse(sample('memory-block-loss/machine.json')), { kernel: '6.18' });
     await applyPlan(await planTeardown(bus, 'region0'), bus.sysfs);
