@@ -2,11 +2,11 @@
 
 import { holds, U64_MAX } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
-import { lacks } from '../bus/knowledge.js';
+import { isPartial, lacks, nameAt, shownDports } from '../bus/knowledge.js';
 import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { PoisonRecord } from '../core/device-context.js';
 import type { Dport, Memdev } from '../core/ports.js';
-import { lineage, type Port } from '../core/ports.js';
+import { lineage, listedTargets, type Port } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import { commands } from '../mbox/catalogue.js';
 import type { Region } from '../region/region.js';
@@ -69,7 +69,12 @@ export class Objects {
     if (kind === 'regions') return this.#region(object);
     if (kind === 'decoders') return this.#decoder(object);
     if (kind !== 'buses') return this.#port(object);
-    return { bus: object.name, provider: providerOf(object), injectable_protocol_errors: [], ...this.#dports(object) };
+    return {
+      bus: object.name,
+      provider: nameAt(object.uport) && providerOf(object),
+      injectable_protocol_errors: [],
+      ...this.#dports(object),
+    };
   }
 
   #knowing(object: { readonly name: string }): (file: string, value: Value) => Value {
@@ -77,16 +82,15 @@ export class Objects {
   }
 
   #place({ path }: Dport, key: string): Fields {
-    return { [key]: lastSegment(path), alias: this.bus.model.aliases.get(path) };
+    return { [key]: nameAt(path), alias: this.bus.model.aliases.get(path) };
   }
 
   #dports(port: Port): Fields {
-    if (!this.options.targets || port.dports.length === 0) return {};
-    const dports = inListingOrder(port.dports, ({ id }) => `dport${id}`).filter((dport) =>
-      this.#filters.takesDport(dport),
-    );
+    const shown = shownDports(port);
+    if (!this.options.targets || shown.length === 0) return {};
+    const dports = inListingOrder(shown, ({ id }) => `dport${id}`).filter((dport) => this.#filters.takesDport(dport));
     return {
-      nr_dports: port.dports.length,
+      nr_dports: shown.length === port.dports.length ? shown.length : undefined,
       dports: dports.map((dport) => ({
         ...this.#place(dport, 'dport'),
         id: this.#numbers.hex(dport.id),
@@ -99,7 +103,7 @@ export class Objects {
     const { name, memdev, uport, parent, parentDport, hasKnownPlace } = port;
     return {
       [memdev ? 'endpoint' : 'port']: name,
-      host: unlessUnknown(lastSegment(uport)),
+      host: nameAt(uport),
       parent_dport: parent?.parent && parentDport && hasKnownPlace ? lastSegment(parentDport.path) : undefined,
       depth: hasKnownPlace ? lineage(port).length : undefined,
       state: disabledUnless(port.bound),
@@ -143,7 +147,7 @@ export class Objects {
       host: unlessUnknown(hostOf(memdev)),
       firmware_version: known('firmware_version', details?.firmwareVersion),
       state: disabledUnless(memdev.endpoint !== undefined || isUnplaced === true),
-      poison_injectable: this.bus.model.facts?.assumed ? undefined : memdev.endpoint !== undefined && takesPoison,
+      poison_injectable: isPartial(this.bus) ? undefined : memdev.endpoint !== undefined && takesPoison,
       ...reports,
       media_errors: this.#mediaErrors(({ of, dpa }) => (of === memdev ? dpa : undefined)),
     };
@@ -160,7 +164,7 @@ export class Objects {
       interleave_ways: known('interleave_ways', ways),
       interleave_granularity: ways > 1 ? known('interleave_granularity', granularity) : undefined,
       region: region && this.bus.model.regions.named(region.name)?.name,
-      state: disabledUnless(range.size > 0n),
+      state: known('size', disabledUnless(range.size > 0n)),
     };
     if (decoder.kind === 'endpoint') {
       const { dpa, mode } = decoder;
@@ -177,7 +181,10 @@ export class Objects {
     return {
       ...common,
       ...(decoder.kind === 'root' && this.#window(decoder)),
-      nr_targets: known('target_list', dports.length),
+      nr_targets: known(
+        'target_list',
+        isPartial(this.bus) && decoder.kind === 'switch' ? listedTargets(decoder).length : dports.length,
+      ),
       targets: this.options.targets && dports.length > 0 ? targets.reverse() : undefined,
     };
   }
@@ -208,11 +215,12 @@ export class Objects {
     const mappings = region.targets.flatMap((decoder, position) =>
       decoder ? { position, memdev: decoder.memdev.name, decoder: decoder.name } : [],
     );
+    const isClassKnown = !isPartial(this.bus) || attached.every(({ memdev }) => memdev.qosClass?.[type] !== undefined);
     const isMismatch = attached.some(({ memdev }) => (memdev.qosClass?.[type] ?? -1) !== rootDecoder.qosClass);
     return {
       region: name,
       resource: known('resource', hex(range?.start ?? 0n)),
-      size: known('size', size(range?.size ?? 0n)),
+      size: known(range ? 'size' : 'resource', size(range?.size ?? 0n)),
       extended_linear_cache_size: kernel.showsLinearCache && linearCacheSize > 0n ? size(linearCacheSize) : undefined,
       type: known('mode', type),
       interleave_ways: known('interleave_ways', ways),
@@ -224,7 +232,7 @@ export class Objects {
         range && hpa !== undefined && holds(range, hpa) ? hpa - range.start : undefined,
       ),
       mappings: this.options.targets && ways > 0 ? mappings.reverse() : undefined,
-      qos_class_mismatch: isMismatch || undefined,
+      qos_class_mismatch: (isMismatch && isClassKnown) || undefined,
     };
   }
 }

@@ -3,6 +3,7 @@ import { listOf } from '../base/format.js';
 import { checkOptions } from '../base/options.js';
 import { compare, U64_MAX } from '../base/size.js';
 import { CxlBus, checkBus, nameOf } from '../bus/bus.js';
+import { checkShown } from '../bus/knowledge.js';
 import type { Tree } from '../bus/sysfs/sysfs.js';
 import { type EndpointDecoder, endpointDecodersOf, lineage } from '../core/ports.js';
 import type { Region } from '../region/region.js';
@@ -94,6 +95,7 @@ export async function planTeardown(bus: CxlBus, region: string | Region, options
     const snapshot = bus.view.captureNow();
     checkUnlocked(found);
     checkUnused(found.name, snapshot.facts, { bound: found.bound, force });
+    checkShown(bus, found);
     const warnings = blockedPorts(found);
     const steps = teardownSteps(found, snapshot.tree, warnings);
     return { snapshot, plan: { ...layoutOf(found), ...steps, ...(force && { force: true }), warnings } };
