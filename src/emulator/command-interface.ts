@@ -51,6 +51,7 @@ export class CommandInterface<State extends ComponentState> implements Cci {
   execute({ opcode, payload }: MailboxRequest): MailboxReply | Promise<MailboxReply> {
     const { state } = this;
     const handler = this.handlers.get(opcode);
+    state.noteCommand();
     state.background();
     try {
       need(handler, 'Unsupported');

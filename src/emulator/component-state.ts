@@ -1,7 +1,7 @@
 // What every emulated component remembers, be it a device or a switch.
 
 import { NO_BYTES } from '../base/bytes.js';
-import type { Clock } from '../base/clock.js';
+import { type Clock, InstantClock } from '../base/clock.js';
 import type { commands } from '../mbox/catalogue.js';
 import type { EventLogName } from '../mbox/commands/events.js';
 import type { BackgroundStatus } from '../mbox/transport.js';
@@ -24,6 +24,10 @@ export interface ComponentConfig {
 }
 
 export const BACKGROUND_MS = 1000;
+/** So many looks at the status, with nothing else happening, show that the host is waiting. */
+const PATIENT_LOOKS = 6;
+/** In how many steps a background command then ends. */
+const STEPS = 8;
 export const NO_INTERRUPT = { mode: 'none', reserved: 0, messageNumber: 0 } as const;
 
 /** What a cold reset forgets. */
@@ -58,6 +62,8 @@ export class ComponentState {
   mediaDisabled = false;
   debugLog = NO_BYTES;
   volatile = new ComponentVolatiles((cause) => this.signal(cause));
+  /** The host's looks at the background status since it last sent a command or let time pass. */
+  #looks = { count: 0, at: 0 };
   #listener: ((cause: Signal) => void) | undefined;
 
   constructor(
@@ -80,6 +86,26 @@ export class ComponentState {
     return time
       ? BigInt.asUintN(64, time.timestamp + BigInt(Math.round((this.config.clock.now() - time.at) * 1000)) * 1000n)
       : 0n;
+  }
+
+  /** For each command that arrives. */
+  noteCommand(): void {
+    this.#looks.count = 0;
+  }
+
+  /** A host that waits on a clock of its own would leave an instant one standing, so this moves that on. */
+  hurry(): void {
+    const { clock, backgroundMs } = this.config;
+    if (this.volatile.job && clock instanceof InstantClock) clock.skip(backgroundMs / STEPS);
+  }
+
+  /** The background status, as the host reads it. */
+  watchBackground(): JobStatus {
+    const { clock } = this.config;
+    const count = clock.now() === this.#looks.at ? this.#looks.count + 1 : 1;
+    if (count > PATIENT_LOOKS) this.hurry();
+    this.#looks = { count, at: clock.now() };
+    return this.background();
   }
 
   /** Ends the background command if its time is up, and says how it stands. */

@@ -62,7 +62,7 @@ export abstract class EmulatedComponent implements MailboxTransport {
 
   /** How the latest background command stands. All is 0 if there has been none since the last reset. */
   async backgroundStatus(): Promise<BackgroundStatus & { readonly running: boolean }> {
-    return this.state.background();
+    return this.state.watchBackground();
   }
 
   /** Makes a command go wrong, always or the nth time. Returns a function that ends the fault. */

@@ -147,6 +147,23 @@ it.each([
   expect(report.summary.pass).toBeGreaterThan(0);
 });
 
+it.each([
+  ['the device', ({ device }) => device],
+  ['its registers', ({ target }) => target.transport],
+])('follows background commands through a wrapper of %s that passes no clock on', async (_, innerOf) => {
+  const inner = innerOf(await benchFor());
+  const wrapper = {
+    payloadSize: inner.payloadSize,
+    send: (request) => inner.send(request),
+    backgroundStatus: () => inner.backgroundStatus(),
+  };
+  const { summary } = await checkDevice(wrapper, {
+    allow: 'destructive',
+    only: ['background.status', 'background.busy', 'background.abort', 'background.sanitize'],
+  });
+  expect(summary).toMatchObject({ pass: 4, fail: 0 });
+});
+
 describe('a destructive check', () => {
   const SETTINGS = [c.getAlertConfig, c.getEventInterruptPolicy, c.getShutdownState];
 

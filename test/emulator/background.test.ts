@@ -1,7 +1,8 @@
 import { expect, it } from 'vitest';
+import { EmulatedDevice } from '../../src/emulator/index.js';
 import { commands as c, ReturnCode } from '../../src/index.js';
 import { pattern } from '../support/helpers.js';
-import { bench } from './bench.js';
+import { bench, talkTo } from './bench.js';
 
 const scan = { dpa: 0n, length: 64n, flags: [] };
 
@@ -47,4 +48,14 @@ it('keeps an event that comes after the end of a sanitize', async () => {
   await clock.advance(1000);
   device.addEvent('info', { kind: 'generic' });
   expect(await events('info')).toHaveLength(1);
+});
+
+it('ends on an instant clock for a host that only keeps looking, and stands still for one that sends commands', async () => {
+  const device = new EmulatedDevice();
+  const { send } = talkTo(device);
+  await send(c.scanMedia, scan);
+  for (let look = 0; look < 20; look++) await device.backgroundStatus().then(() => send(c.identify));
+  const seen = [];
+  for (let look = 0; look < 14; look++) seen.push((await device.backgroundStatus()).percent);
+  expect(seen).toEqual([0, 0, 0, 0, 0, 0, 12, 25, 37, 50, 62, 75, 87, 100]);
 });

@@ -2,8 +2,8 @@
 import { commands } from '../../mbox/catalogue.js';
 import { NO_LIFE_USED, NO_TEMPERATURE } from '../../mbox/commands/health.js';
 import type { ValueOf } from '../../wire/layout.js';
-import type { Restore } from '../link.js';
 import type { Probe } from '../probe.js';
+import type { Restore } from '../restore.js';
 
 const { getAlertConfig, setAlertConfig, getHealthInfo } = commands;
 

@@ -71,7 +71,7 @@ export const alertEventRules: readonly Rule[] = [
       forEachReachable(probe, async (bench, setting) => {
         const { alert, threshold } = setting;
         await bench.set(setting);
-        await expectLevel(probe, alert, 'warning', `with a ${alert.name} threshold of ${threshold}`);
+        await expectLevel(probe, alert, 'warning', `with the ${alert.name} threshold at ${threshold}`);
         const records = await drain(probe, 'warning');
         expect(records.length > 0, `a record in the warning log for ${alert.name}`, 'none');
         for (const record of records) checkFields(record, 'warning');

@@ -127,7 +127,7 @@ export const alertRules: readonly Rule[] = [
         const evidence = probe.last;
         const config = await probe.get(getAlertConfig);
         probe.last = evidence;
-        const expected = `InvalidInput for a ${alert.name} warning at ${threshold}`;
+        const expected = `InvalidInput for the ${alert.name} warning at ${threshold}`;
         expect(
           !config.enabled.includes(alert.name) || marginOf(alert, config, config[alert.threshold]) > 0,
           expected,

@@ -15,6 +15,7 @@ import {
   handlesOf,
   startsWith,
 } from './event-sources.js';
+import { unlessBarred } from './queries.js';
 import { shouldFail } from './steps.js';
 import { deviceTime } from './timestamp.js';
 
@@ -61,7 +62,8 @@ function expectCount({ overflowCount }: Page, lost: number): void {
 
 async function expectTimes(probe: Probe, source: EventSource, { firstOverflow, lastOverflow }: Page): Promise<Page> {
   const start = await deviceTime(probe);
-  if (start) await probe.clock.sleep(PAUSE_MS);
+  // A clock that stands still leaves only one row untried.
+  if (start) await unlessBarred(() => probe.clock.sleep(PAUSE_MS));
   const end = await deviceTime(probe);
   await source.emit();
   const page = await probe.get(getEventRecords, { log: source.log });
@@ -74,6 +76,7 @@ async function expectTimes(probe: Probe, source: EventSource, { firstOverflow, l
     probe.untried('events.overflow-last', 'the device does not list Get Timestamp');
     return page;
   }
+  if (end === start) probe.untried('events.overflow-last', "the device's time did not move between two events");
   expect(isNear(firstOverflow, start), `the first overflow at about ${start}`, firstOverflow);
   expect(isNear(page.lastOverflow, end), `the last overflow at about ${end}`, page.lastOverflow);
   expect(

@@ -13,8 +13,8 @@ import {
   repairSetting,
 } from '../../mbox/commands/maintenance.js';
 import type { ValueOf } from '../../wire/layout.js';
-import type { Restore } from '../link.js';
 import type { Probe } from '../probe.js';
+import type { Restore } from '../restore.js';
 import { expect, Skip, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer } from './answers.js';
 import { judgeEach } from './steps.js';

@@ -4,6 +4,7 @@ import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { isNear, saveTimestamp, tryOut } from '../settings.js';
 import { expect } from '../verdict.js';
+import { unlessBarred } from './queries.js';
 
 const { getTimestamp, setTimestamp } = commands;
 const SECOND = 1_000_000_000n;
@@ -86,7 +87,7 @@ export const timestampRules: readonly Rule[] = [
         const start = nanoseconds(probe.clock);
         await probe.reset();
         // A clock that counts from power-on would still read 0 at first.
-        await probe.clock.sleep(SHORT_WAIT_MS);
+        await unlessBarred(() => probe.clock.sleep(SHORT_WAIT_MS));
         const got = await read(probe);
         const due = timestamp + nanoseconds(probe.clock) - start;
         const isKept = isNear(got, due) || (got >= timestamp && got <= due);

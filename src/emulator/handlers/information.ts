@@ -1,4 +1,3 @@
-import { InstantClock } from '../../base/clock.js';
 import { commands } from '../../mbox/catalogue.js';
 import { ReturnCode } from '../../mbox/return-codes.js';
 import type { ComponentState, Output } from '../component-state.js';
@@ -26,9 +25,9 @@ export const messageHandlers: readonly Handler<ComponentState>[] = [
     maxMessageSizeLog2: Math.log2(config.payloadSize),
     componentType: type,
   })),
-  handle(commands.backgroundOperationStatus, [], ({ config, volatile: { job, lastJob } }) => {
-    // A host that asks this way may be waiting on a clock of its own, which would leave this one standing.
-    if (job && config.clock instanceof InstantClock) config.clock.skip(config.backgroundMs / 8);
+  handle(commands.backgroundOperationStatus, [], (state) => {
+    const { job, lastJob } = state.volatile;
+    state.hurry();
     return {
       status: { running: job ? 1 : 0, percent: lastJob.percent },
       opcode: lastJob.opcode,

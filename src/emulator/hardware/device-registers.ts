@@ -58,7 +58,7 @@ export class DeviceRegisterBlock implements Words {
     const { state, payloadSize } = this.device;
     if (offset >= PAYLOAD) return viewOf(resized(this.#payload.subarray(offset - PAYLOAD), 4)).getUint32(0, true);
     if (offset < STATUS) return this.#capabilityArray()[offset / 4] ?? 0;
-    const background = state.background();
+    const background = offset === MAILBOX + MailboxRegister.background ? state.watchBackground() : state.background();
     switch (offset) {
       case STATUS:
         return Object.values(state.volatile.logs).reduce(
