@@ -1,7 +1,8 @@
-import { checkArgument, checkBigint, checkBytes, checkKeys } from '../base/arguments.js';
+import { checkArgument, checkBigint, checkBytes } from '../base/arguments.js';
 import { type Clock, InstantClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { hex, quote } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import { pciName } from '../base/pci-address.js';
 import { type Range, sameRange } from '../base/size.js';
 import { invalidAt } from '../base/validate.js';
@@ -64,7 +65,7 @@ export class EmulatedMachine implements Platform, HostMemory {
   #lastSerial: number;
 
   constructor(topology: Topology | PresetName, options: MachineOptions = {}) {
-    checkKeys(options, "the machine's options", ['clock', 'sharedSwitch']);
+    checkOptions(options, ['clock', 'sharedSwitch']);
     const { sharedSwitch, clock = sharedSwitch?.clock ?? new InstantClock() } = options;
     this.clock = clock;
     this.#blueprint = blueprintOf(topology);

@@ -1,11 +1,11 @@
 import { constants } from 'node:fs';
 import { access, open, readFile, readlink, writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { checkKeys } from '../base/arguments.js';
 import { systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { quote } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { checkOptions } from '../base/options.js';
 import { parsePciAddress, pciName } from '../base/pci-address.js';
 import type { GuardOptions } from '../fabric/guard.js';
 import { checkAllowed } from '../fabric/guard.js';
@@ -108,7 +108,7 @@ export async function mapBar(address: string, index: number): Promise<MappedBar>
 
 /** The mailbox of a memory device or a switch that has no driver bound, through its mapped registers. */
 export async function openPciDevice(address: string, options: GuardOptions = {}): Promise<BarTransport> {
-  checkKeys(options, 'the options', ['allow'], ['raw']);
+  checkOptions(options, ['allow'], ['raw']);
   const { allow } = options;
   const folder = await unboundFolder(address);
   const config = await openConfigFile(`${folder}/config`, allow !== 'read');

@@ -1,9 +1,9 @@
-import { checkKeys } from '../base/arguments.js';
 import { NO_BYTES } from '../base/bytes.js';
 import { type Clock, poll, systemClock } from '../base/clock.js';
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { Lock } from '../base/lock.js';
+import { checkOptions } from '../base/options.js';
 import { nameOf } from '../mbox/catalogue.js';
 import { isAccepted } from '../mbox/return-codes.js';
 import { checkRequestSize } from '../mbox/size-rules.js';
@@ -185,6 +185,6 @@ export async function openMailbox(
   registers: RegisterBlock,
   options: { readonly clock?: Clock } = {},
 ): Promise<MailboxTransport> {
-  checkKeys(options, 'the options', ['clock']);
+  checkOptions(options, ['clock']);
   return DoorbellMailbox.open(await findDeviceRegisters(registers), options.clock ?? systemClock);
 }
