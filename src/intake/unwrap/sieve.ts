@@ -2,13 +2,11 @@
 
 import { checkLength } from '../../base/text.js';
 import { messageIn } from './json-logs.js';
+import { hasKeyword, KeywordSearch } from './keywords.js';
 import { type Budget, checkCount, MAX_KEPT_BYTES } from './limits.js';
 import type { Line } from './line.js';
 import { BLOCKS, finderOf } from './shapes.js';
 
-/** A line with none of these says nothing to any reader. A search that ignores case takes twice as long. */
-const KEYWORDS =
-  /cxl|CXL|dax|DAX|[kh]mem|memdev|decoder|endpoint\d|region\d|mem\d|CEDT|CFMWS|CHBS|CXIMS|SRAT|Linux version|ainted|Hardware Error|AER|ommand line|oft [rR]eserved|target node|Kernel panic|BUG:|WARNING:|Oops|emory block|System RAM|Window base|CPER|0: (?:fb ?cd|60 ?1d|fe ?92|e7 ?1f)|offline|hotremov|stuck online|ACPI001[67]|pci\d{4}:/g;
 /** These are followed by many lines that belong to them. */
 const REPORT = /\b(?:BUG|WARNING|Oops):|Kernel panic|Hardware error from/;
 const REPORT_LINES = 60;
@@ -41,9 +39,9 @@ class Repeats {
   /** Messages that were left out, though none of those kept is the same. */
   passedOver = 0;
 
-  admits(text: string, start: number, end: number, maxCopies: number): boolean {
+  admits(text: string, maxCopies: number): boolean {
     let [exact, form] = [0, 0];
-    for (let at = start; at < end; at++) {
+    for (let at = 0; at < text.length; at++) {
       const code = text.charCodeAt(at);
       exact = Math.imul(exact ^ code, FNV_PRIME);
       if (code > 127 || !IS_HEX[code]) form = Math.imul(form ^ code, FNV_PRIME);
@@ -94,51 +92,46 @@ export class Sieve {
   }
 
   #sift(text: string): void {
-    const keywordFrom = (at: number): number => {
-      KEYWORDS.lastIndex = at;
-      return KEYWORDS.test(text) ? KEYWORDS.lastIndex - 1 : Infinity;
-    };
-    let keyword = keywordFrom(0);
+    const search = new KeywordSearch(text);
+    let keyword = search.from(0);
     for (let start = 0, end = 0; start < text.length; start = end + 1) {
       end = text.indexOf('\n', start);
       this.lines++;
       if (end === start && this.#reach <= 0) continue;
       LOG_HEAD.lastIndex = start;
       const body = LOG_HEAD.test(text) ? LOG_HEAD.lastIndex : start;
-      // A host may be named after its CXL cards.
-      if (keyword < body) keyword = keywordFrom(body);
+      if (keyword < body) keyword = search.from(body);
       if (body > start) this.#message(text, start, body, end, keyword < end);
       else this.#other(text.slice(start, end), keyword < end);
     }
   }
 
-  #message(text: string, start: number, body: number, end: number, hasKeyword: boolean): void {
+  #message(text: string, start: number, body: number, end: number, isHit: boolean): void {
     this.#reach -= MESSAGE_WEIGHT;
     this.#pieces = 0;
     this.#sinceWaiting += MESSAGE_WEIGHT;
-    if (!hasKeyword && this.#report <= 0) return;
+    if (!isHit && this.#report <= 0) return;
     const line = text.slice(start, end);
     const message = /^\s*[{"]/.test(line) ? messageIn(line) : text.slice(body, end);
     if (message === undefined) return;
-    KEYWORDS.lastIndex = 0;
     if (this.#report-- > 0 && !REPORT.test(message)) this.#keep({ text: line, number: this.lines });
-    else if (message.length === end - body || KEYWORDS.test(message)) this.#offer(line, message);
+    else if (message.length === end - body || hasKeyword(message)) this.#offer(line, message);
   }
 
   #offer(text: string, message: string): void {
     const isReport = REPORT.test(message);
-    if (!this.#repeats.admits(message, 0, message.length, isReport ? MAX_REPORT_COPIES : MAX_COPIES)) return;
+    if (!this.#repeats.admits(message, isReport ? MAX_REPORT_COPIES : MAX_COPIES)) return;
     checkCount(++this.#messages, MAX_MESSAGES, 'a log', 'different messages about CXL');
     this.#found(text);
     if (isReport) this.#report = REPORT_LINES;
   }
 
-  #other(text: string, hasKeyword: boolean): void {
-    const isBlock = (hasKeyword || this.#reach > 0) && isOfBlock(text);
+  #other(text: string, isHit: boolean): void {
+    const isBlock = (isHit || this.#reach > 0) && isOfBlock(text);
     const line = { text, number: this.lines };
     this.#reach--;
-    if (hasKeyword && isBlock) this.#found(text);
-    else if (hasKeyword) this.#offer(text, text.replace(/^[^a-z]{1,60}|^.{1,100}\d\.\d{6}: /, ''));
+    if (isHit && isBlock) this.#found(text);
+    else if (isHit) this.#offer(text, text.replace(/^[^a-z]{1,60}|^.{1,100}\d\.\d{6}: /, ''));
     else if (isBlock || this.#pieces-- > 0 || this.#report-- > 0) {
       this.#keep(line);
       if (isBlock) this.#pieces = 2;
