@@ -25,9 +25,10 @@ export const RECORD_SECTIONS: readonly Section[] = [
       rule: 'events.new-records',
     },
     { id: 'record.not-own-relation', text: 'A record is not related to itself.', rule: 'events.records' },
+    { id: 'record.no-timestamp', text: 'The timestamp is 0 if the device has no time.', rule: 'events.no-time' },
     {
       id: 'record.timestamp',
-      text: "The timestamp is the device's time at the event, or 0 if it has none.",
+      text: "The timestamp is the device's time at the event.",
       rule: 'events.new-records',
     },
     {

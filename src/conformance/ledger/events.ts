@@ -54,6 +54,7 @@ export const EVENT_SECTIONS: readonly Section[] = [
   section({ revision: '3.1', number: '8.2.9.2.3', title: 'Clear Event Records' }, [
     { id: 'events.cleared', text: 'The records that are named are removed.', rule: 'events.clear' },
     { id: 'events.others-kept', text: 'The other records stay.', rule: 'events.clear' },
+    { id: 'events.other-logs-kept', text: 'The other logs keep their records.', rule: 'events.clear-one-log' },
     {
       id: 'events.clear-oldest',
       text: 'A clear that would leave an older record gets Invalid Handle.',

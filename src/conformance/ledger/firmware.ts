@@ -40,6 +40,7 @@ export const FIRMWARE_SECTIONS: readonly Section[] = [
       text: 'The slot counts only in a full transfer and in the last part.',
       rule: 'firmware.parts',
     },
+    { id: 'firmware.first-slot-ignored', text: 'It does not count in Initiate either.', rule: 'firmware.parts' },
     { id: 'firmware.gap', text: 'A part after a gap gets FW Transfer Out of Order.', rule: 'firmware.order' },
     { id: 'firmware.backwards', text: 'So does a part from before the latest one.', rule: 'firmware.order' },
     { id: 'firmware.overlapping', text: 'So does a part that overlaps the latest one.', rule: 'firmware.overlap' },
@@ -49,6 +50,11 @@ export const FIRMWARE_SECTIONS: readonly Section[] = [
     {
       id: 'firmware.one-at-a-time',
       text: 'Initiate gets FW Transfer in Progress while a transfer is open.',
+      rule: 'firmware.in-progress',
+    },
+    {
+      id: 'firmware.not-busy',
+      text: 'That answer is not Busy, which is for background commands.',
       rule: 'firmware.in-progress',
     },
     { id: 'firmware.full-waits', text: 'So does a full transfer.', rule: 'firmware.full' },

@@ -3,6 +3,7 @@ import { type Section, section } from './requirement.js';
 export const LOG_SECTIONS: readonly Section[] = [
   section({ revision: '3.1', number: '8.2.9.4', title: 'Timestamp' }, [
     { id: 'timestamp.from-set', text: 'The timestamp starts from the value that was set.', rule: 'timestamp.set' },
+    { id: 'timestamp.back', text: 'It can be set to an earlier time too.', rule: 'timestamp.set' },
     { id: 'timestamp.runs', text: 'It goes on with the time that passes.', rule: 'timestamp.pace' },
     { id: 'timestamp.nanoseconds', text: 'It counts nanoseconds.', rule: 'timestamp.pace' },
     { id: 'timestamp.forward', text: 'It does not go back by itself.', rule: 'timestamp.monotonic' },
@@ -16,9 +17,11 @@ export const LOG_SECTIONS: readonly Section[] = [
   section({ revision: '3.1', number: '8.2.9.5.2', title: 'Get Log' }, [
     { id: 'logs.length', text: 'The reply has as many bytes as were asked for.', rule: 'log.length' },
     { id: 'logs.offset', text: 'The offset counts bytes.', rule: 'log.offset' },
+    { id: 'logs.any-offset', text: 'The offset need not be aligned.', rule: 'log.offset' },
     { id: 'logs.in-parts', text: 'A log can be read in several parts.', rule: 'log.chunking' },
     { id: 'logs.offset-bound', text: 'An offset past the size of the log gets Invalid Input.', rule: 'log.bounds' },
     { id: 'logs.length-bound', text: 'So does a length that reaches past it.', rule: 'log.each' },
+    { id: 'logs.no-wrap', text: 'The sum of the offset and the length does not wrap around.', rule: 'log.far-offset' },
     { id: 'logs.invalid', text: 'A log that the device does not have gets Invalid Log.', rule: 'log.unknown' },
     {
       id: 'logs.debug',

@@ -19,6 +19,7 @@ import {
   pageSize,
   recordsOf,
   startsWith,
+  withTwoSources,
 } from './event-sources.js';
 
 const { getEventRecords, clearEventRecords } = commands;
@@ -134,6 +135,20 @@ export const eventLogRules: readonly Rule[] = [
         const { length } = await drain(probe, log);
         expect(length === held, `${held} records to be left`, length);
       }),
+  ),
+  rule('events.clear-one-log', 'Clearing one log leaves the others alone', shall(CLEAR, 'destructive'), (probe) =>
+    withTwoSources(probe, async ([first, second]) => {
+      for (const [cleared, other] of [
+        [first, second],
+        [second, first],
+      ] as const) {
+        await cleared.emit();
+        await other.emit();
+        const kept = await recordsOf(probe, other.log);
+        await drain(probe, cleared.log);
+        await expectFirst(probe, other.log, kept, `after clearing the ${cleared.log} log`);
+      }
+    }),
   ),
   rule(
     'events.clear-order',

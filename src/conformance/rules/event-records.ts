@@ -171,4 +171,19 @@ export const eventRecordRules: readonly Rule[] = [
         }
       }),
   ),
+  rule(
+    'events.no-time',
+    'A device whose timestamp is not set gives its records the time 0',
+    shall(FORMATS, 'destructive'),
+    async (probe) => {
+      probe.needsReset();
+      await probe.reset();
+      await forEachSource(probe, async ({ log, emit }) => {
+        await emit();
+        const records = await recordsOf(probe, log);
+        skipUnless((await deviceTime(probe)) === 0n, 'the device has a time after a power cycle');
+        for (const { timestamp } of records) expect(timestamp === 0n, 'the time 0', timestamp);
+      });
+    },
+  ),
 ];

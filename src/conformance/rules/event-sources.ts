@@ -143,6 +143,19 @@ async function sourceOf(probe: Probe, { log, kinds, emit }: Cause): Promise<Even
   return { log, kinds, emit, yields };
 }
 
+const withSource = (probe: Probe, cause: Cause, work: (source: EventSource) => Promise<void>): Promise<void> =>
+  probe.restoring(async () => work(await sourceOf(probe, cause)), cause.restores);
+
+/** Lends `work` ways to add to two different logs. */
+export async function withTwoSources(
+  probe: Probe,
+  work: (sources: [EventSource, EventSource]) => Promise<void>,
+): Promise<void> {
+  await probe.needs(getEventRecords, clearEventRecords);
+  const [poison, alert] = [await byPoison(probe), await byAlert(probe)];
+  await withSource(probe, poison, (first) => withSource(probe, alert, (second) => work([first, second])));
+}
+
 /** Runs `work` with each way that the device offers, on an empty log. Skips the rule if `work` could not run at all. */
 export async function forEachSource(probe: Probe, work: (source: EventSource) => Promise<void>): Promise<void> {
   await probe.needs(getEventRecords, clearEventRecords);
@@ -152,8 +165,7 @@ export async function forEachSource(probe: Probe, work: (source: EventSource) =>
     // The last shows nothing that the others do not.
     if (isDone && open === bySparing) break;
     try {
-      const cause = await open(probe);
-      await probe.restoring(async () => work(await sourceOf(probe, cause)), cause.restores);
+      await withSource(probe, await open(probe), work);
       isDone = true;
     } catch (error) {
       if (!(error instanceof Skip)) throw error;

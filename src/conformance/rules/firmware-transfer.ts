@@ -10,7 +10,7 @@ import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
 import { expectSlots, type FirmwareInfo, firmwareInfo } from './firmware.js';
-import { judgeEach, shouldFail } from './steps.js';
+import { expectNotBusy, judgeEach, shouldFail } from './steps.js';
 
 const { transferFirmware } = commands;
 export const TRANSFER = 'CXL 3.1 §8.2.9.3.2, Table 8-66';
@@ -108,6 +108,11 @@ export const firmwareTransferRules: readonly Rule[] = [
       await transfer.takes(transfer.part('continue', 2), 'to the part after a repeated one');
       await transfer.takes(transfer.part('continue', 3, 1, 0), 'to a part whose slot, which it must ignore, is 0');
       await expectSlots(probe, transfer.info, 'during a transfer');
+      await transfer.abort();
+      await transfer.takes(
+        transfer.part('initiate', 0, 1, 0),
+        'to a first part whose slot, which it must ignore, is 0',
+      );
     }),
   ),
   rule(
@@ -164,6 +169,8 @@ export const firmwareTransferRules: readonly Rule[] = [
     shall(TRANSFER, 'destructive'),
     onTransfer(async (transfer, probe) => {
       // Right after the first part, another Initiate could be that part again.
+      await transfer.restart(2);
+      await expectNotBusy(probe, transfer.part('initiate', 0));
       await transfer.restart(2);
       await mustAnswer(
         probe,

@@ -85,9 +85,12 @@ export const logRules: readonly Rule[] = [
     "Get Log's offset counts bytes",
     shall('CXL 3.1 §8.2.9.5.2, Tables 8-37 and 8-72'),
     async (probe) => {
-      const wanted = (await head(probe)).subarray(ENTRY, 3 * ENTRY);
-      const got = await probe.bytes(getLog, { uuid, offset: ENTRY, length: wanted.length });
-      expect(sameBytes(got, wanted), `${toHex(wanted)} at offset ${ENTRY}`, toHex(got.subarray(0, 64)));
+      const start = await head(probe);
+      for (const offset of [ENTRY, 1]) {
+        const wanted = start.subarray(offset, offset + 2 * ENTRY);
+        const got = await probe.bytes(getLog, { uuid, offset, length: wanted.length });
+        expect(sameBytes(got, wanted), `${toHex(wanted)} at offset ${offset}`, toHex(got.subarray(0, 64)));
+      }
     },
   ),
   rule(
@@ -110,6 +113,17 @@ export const logRules: readonly Rule[] = [
     skipUnless(size <= MAX_EFFECTS_LOG, 'the log advertises more than is read');
     await probe.refuses(probe.ask(getLog, { uuid, offset: size + ENTRY, length: ENTRY }), 'InvalidInput');
   }),
+  rule(
+    'log.far-offset',
+    'Get Log refuses an offset and a length whose sum exceeds 32 bits',
+    shall('CXL 3.1 §8.2.9.5.2', 'destructive'),
+    async (probe) => {
+      const { returnCode } = await probe.ask(getLog, { uuid, offset: await advertisedSize(probe), length: ENTRY });
+      // A device with no bound at all might not survive this.
+      skipUnless(returnCode === ReturnCode.InvalidInput, 'the device does not refuse even a read just past the end');
+      await probe.refuses(probe.ask(getLog, { uuid, offset: 2 ** 32 - ENTRY, length: 2 * ENTRY }), 'InvalidInput');
+    },
+  ),
   rule(
     'log.unknown',
     'Get Log refuses a log that the device does not have',

@@ -83,6 +83,7 @@ async function withSoftRepairs(probe: Probe, work: () => Promise<void>): Promise
       isBack: async () => (await hasSpare(probe, repair(0, ['query']))) === before,
     },
   ]);
+  expect(probe.leftChanged.length === 0, 'the spares to be free again after a power cycle', 'they are not');
 }
 
 export const maintenanceRules: readonly Rule[] = [

@@ -43,10 +43,12 @@ export const timestampRules: readonly Rule[] = [
     'The timestamp runs on from where it was set',
     shall('CXL 3.1 §8.2.9.4, Table 8-68', 'write'),
     (probe) =>
-      withTimeRestored(probe, async (timestamp) => {
-        await probe.bytes(setTimestamp, { timestamp });
-        const got = await read(probe);
-        expect(isNear(got, timestamp), `about ${timestamp}`, got);
+      withTimeRestored(probe, async (later) => {
+        for (const timestamp of [later + HOUR, later]) {
+          await probe.bytes(setTimestamp, { timestamp });
+          const got = await read(probe);
+          expect(isNear(got, timestamp), `about ${timestamp}`, got);
+        }
       }),
   ),
   rule(

@@ -32,6 +32,7 @@ export default {
   'record.info-flags': logged({ kind: 'generic', status: { severity: 'info', flags: ['permanent'] } }),
   'record.related': fresh(() => ({ relatedHandle: 0xbeef })),
   'record.not-own-relation': logged({ kind: 'generic', relatedHandle: 2 }),
+  'record.no-timestamp': fresh(({ timestamp }) => ({ timestamp: timestamp || 5n })),
   'record.timestamp': fresh(() => ({ timestamp: 0n })),
   'record.volatile': fresh((each) => each.address && { address: { ...each.address, flags: [] } }),
   'record.found-volatile': logged({ kind: 'dram', address: { dpa: M256, flags: ['volatile'] } }),

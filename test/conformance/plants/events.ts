@@ -90,6 +90,10 @@ export default {
     run();
     log.records = [];
   }),
+  'events.other-logs-kept': tamper(
+    clear,
+    ({ state, input }) => void (input.log === 'warning' && state.volatile.logs.info.records.splice(0)),
+  ),
   'events.clear-oldest': clearsAny((handles) => handles.length === 1),
   'events.clear-in-order': editInput(clear, (input) => ({
     ...input,

@@ -53,6 +53,9 @@ export default {
       action === 'continue' && open?.latest.offset === Number(offset) && reply('FirmwareTransferOutOfOrder'),
   ),
   'firmware.slot-ignored': onPart((_, { slot }) => slot === 0 && reply('InvalidSlot')),
+  'firmware.first-slot-ignored': onPart(
+    (_, { action, slot }) => action === 'initiate' && slot === 0 && reply('InvalidSlot'),
+  ),
   'firmware.gap': takes((offset, _, next) => offset > next),
   'firmware.backwards': takes((offset, latest) => offset < latest.offset),
   'firmware.overlapping': takes((offset, latest, next) => offset > latest.offset && offset < next),
@@ -68,6 +71,7 @@ export default {
     (_, { action }, volatile) =>
       void (action === 'initiate' && Object.assign(volatile, { firmwareTransfer: undefined })),
   ),
+  'firmware.not-busy': recode(transfer, 'FirmwareTransferInProgress', 'Busy'),
   'firmware.full-waits': withImage(
     onPart(
       (_, { action }, volatile) => void (action === 'full' && Object.assign(volatile, { firmwareTransfer: undefined })),

@@ -35,6 +35,7 @@ const time = (change) => edit(c.getTimestamp, ({ timestamp }) => ({ timestamp: c
 
 export default {
   'timestamp.from-set': succeed(c.setTimestamp),
+  'timestamp.back': tamper(c.setTimestamp, ({ state, input }) => input.timestamp < state.timestamp && reply('Success')),
   'timestamp.runs': time(() => 10n ** 18n),
   'timestamp.nanoseconds': time((now) => now / 1000n),
   'timestamp.forward': (device) => {
@@ -51,9 +52,11 @@ export default {
   })),
   'logs.length': tamper(getLog, ({ input, run }) => input.length === 4 && run({ ...input, length: 8 })),
   'logs.offset': editInput(getLog, (input) => ({ ...input, offset: 4 * input.offset })),
+  'logs.any-offset': editInput(getLog, (input) => ({ ...input, offset: input.offset - (input.offset % 4) })),
   'logs.in-parts': editInput(getLog, (input) => ({ ...input, offset: 0 })),
   'logs.offset-bound': lenient(getLog),
   'logs.length-bound': tamper(getLog, ({ input, run }) => input.offset % 4 > 0 && run({ ...input, length: 3 })),
+  'logs.no-wrap': tamper(getLog, ({ input, run }) => input.offset > 2 ** 31 && run({ ...input, offset: 0 })),
   'logs.invalid': editInput(getLog, (input) => ({ ...input, uuid: LogId.CommandEffects })),
   'dump.filled': {
     prepare: all(
