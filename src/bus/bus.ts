@@ -1,10 +1,11 @@
 // bus: one machine's model, filled by enumeration or from a snapshot.
 // Start here, and then read model.ts. Its one lock is taken before any mailbox's.
 
-import { checkImplements, checkKeys } from '../base/arguments.js';
+import { checkImplements } from '../base/arguments.js';
 import { Emitter } from '../base/emitter.js';
 import { CxlError } from '../base/error.js';
 import { byName, listOf, quote } from '../base/format.js';
+import { checkOptions } from '../base/options.js';
 import { type CxlDevState, checkProbeOptions, type ProbeOptions } from '../core/dev-state.js';
 import { EndpointDecoder, type Memdev, type Port } from '../core/ports.js';
 import type { MemoryType } from '../hdm/decoder.js';
@@ -77,7 +78,7 @@ export class CxlBus extends Emitter<BusEvents> {
 
   /** A model of a recorded machine. It answers as Linux would, and changes nothing but itself. */
   static fromSnapshot(snapshot: Snapshot, options: RestoreOptions = {}): CxlBus {
-    checkKeys(options, 'the options', ['kernel', 'devices']);
+    checkOptions(options, ['kernel', 'devices']);
     return CxlBus.fromChecked(checkSnapshot(snapshot), options);
   }
 
