@@ -159,6 +159,7 @@ export const CAPACITY_SECTIONS: readonly Section[] = [
     { id: 'labels.offset', text: 'The reply has the bytes from the offset that was asked for.', rule: 'labels.read' },
     { id: 'labels.whole', text: 'All of the size that Identify gives can be read.', rule: 'labels.read' },
     { id: 'labels.read-end', text: 'Bytes past the end cannot be read.', rule: 'labels.bounds' },
+    { id: 'labels.read-wrap', text: 'Nor can a range whose end passes 32 bits.', rule: 'labels.wrap' },
     { id: 'labels.kept', text: 'The labels are persistent.', rule: 'labels.persist' },
   ]),
   section({ revision: '3.1', number: '8.2.9.9.2.4', title: 'Set LSA' }, [
@@ -168,6 +169,7 @@ export const CAPACITY_SECTIONS: readonly Section[] = [
       text: 'The data is written at the offset that is given, and nowhere else.',
       rule: 'labels.write',
     },
+    { id: 'labels.whole-offset', text: 'Every bit of the offset counts.', rule: 'labels.write' },
     { id: 'labels.written-again', text: 'A later write replaces an earlier one.', rule: 'labels.write' },
     {
       id: 'labels.written-whole',

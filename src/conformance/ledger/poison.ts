@@ -5,6 +5,7 @@ export const POISON_SECTIONS: readonly Section[] = [
   section({ revision: '3.1', number: '8.2.9.9.4.1', title: 'Get Poison List' }, [
     { id: 'poison.count', text: 'The count is the number of records in the reply.', rule: 'poison.length' },
     { id: 'poison.in-range', text: 'Only poison in the range that was asked for is returned.', rule: 'poison.range' },
+    { id: 'poison.long-range', text: 'A range may be as long as a partition.', rule: 'poison.range' },
     {
       id: 'poison.all-in-range',
       text: 'All poison in the range is returned, and its length counts lines of 64 bytes.',
@@ -91,6 +92,17 @@ export const POISON_SECTIONS: readonly Section[] = [
       text: 'The event says whether the address is volatile.',
       rule: 'poison.event-volatile',
     },
+    {
+      id: 'inject.event-uncorrectable',
+      text: 'The event does not say that the error was corrected.',
+      rule: 'poison.event',
+    },
+    {
+      id: 'inject.event-cause',
+      text: 'It claims no threshold, and no overflow of a list that has room.',
+      rule: 'poison.event',
+    },
+    { id: 'inject.event-type', text: 'It does not call the address invalid.', rule: 'poison.event' },
     { id: 'inject.twice', text: 'Injecting where there is poison already is no error.', rule: 'poison.repeat' },
     { id: 'inject.bad-address', text: 'An address past the end of the media is invalid.', rule: 'poison.bad-address' },
     {
@@ -151,6 +163,8 @@ export const POISON_SECTIONS: readonly Section[] = [
   section({ revision: '3.1', number: '8.2.9.9.4.6', title: 'Get Scan Media Results' }, [
     { id: 'scan.finds', text: 'The results have every poisoned line of the range.', rule: 'scan.results' },
     { id: 'scan.only-range', text: 'The results have nothing outside the range.', rule: 'scan.results' },
+    { id: 'scan.long-range', text: 'A range may have more lines than 16 bits count.', rule: 'scan.results' },
+    { id: 'scan.record-length', text: "A record's length counts lines of 64 bytes.", rule: 'scan.results' },
     {
       id: 'scan.source',
       text: 'The records have the source of the poison, as in the poison list.',

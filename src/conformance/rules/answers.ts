@@ -13,6 +13,9 @@ const PASSING: readonly number[] = [ReturnCode.RetryRequired, ReturnCode.Busy, R
 
 const OTHER_CAUSES: readonly number[] = [...PASSING, ReturnCode.MediaDisabled, ReturnCode.InjectPoisonLimitReached];
 
+/** Its end is 4 to a device that adds in 32 bits. That may crash one, so it is sent only where there is a reset. */
+export const WRAPPING = { offset: 2 ** 32 - 4, length: 8 };
+
 /** A command with its input. */
 export interface Call {
   readonly command: Command;

@@ -2,14 +2,15 @@ import { concat, sameBytes } from '../../base/bytes.js';
 import { toHex } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import type { Probe } from '../probe.js';
-import { advised, type Rule, rule, shall } from '../rule.js';
+import { type Rule, rule, shall } from '../rule.js';
 import { tryOut } from '../settings.js';
 import { expect, Failure, type Severity, skipUnless } from '../verdict.js';
-import { call, mustRefuse } from './answers.js';
+import { call, mustRefuse, WRAPPING } from './answers.js';
 import { needsHarmlessReset } from './media.js';
 
 const { getLsa, setLsa } = commands;
 const SAMPLE = 64;
+const READS = 'CXL 3.1 §8.2.9.9.2.3, Table 8-130';
 const WRITES = 'CXL 3.1 §8.2.9.9.2.4, Table 8-126';
 /** Odd, so that a device which rounds an offset or a length shows. */
 const [ODD_OFFSET, ODD_LENGTH] = [5, 27];
@@ -73,6 +74,17 @@ async function withLabels(
   });
 }
 
+/** The labels that are the same place to a device that drops one bit of the offset. */
+async function aliasesOf(probe: Probe, { offset, data }: Labels): Promise<Labels[]> {
+  const aliases: Labels[] = [];
+  for (let bit = data.length; bit <= offset; bit *= 2) {
+    if (!(offset & bit)) continue;
+    const place = { offset: offset - bit, data };
+    aliases.push({ ...place, data: await readAgain(probe, place) });
+  }
+  return aliases;
+}
+
 async function readsAsAsked(probe: Probe): Promise<void> {
   const size = await labelSize(probe);
   const weight = await probe.weightOf(getLsa);
@@ -102,18 +114,32 @@ export const labelRules: readonly Rule[] = [
     shall('CXL 3.1 §8.2.9.9.2.3, Table 8-126'),
     readsAsAsked,
   ),
-  rule('labels.bounds', 'Get LSA refuses to read past the end', advised('CXL 3.1 §8.2.9.9.2.3'), async (probe) => {
+  rule('labels.bounds', 'Get LSA refuses to read past the end', shall(READS), async (probe) => {
     const size = await labelSize(probe);
     for (const past of [4, 1, 8])
-      await probe.refuses(probe.ask(getLsa, { offset: size - 8 + past, length: 8 }), 'InvalidInput');
+      await mustRefuse(
+        probe,
+        call(getLsa, { offset: size - 8 + past, length: 8 }),
+        'InvalidInput',
+        'for bytes past the end',
+      );
   }),
+  rule(
+    'labels.wrap',
+    'Get LSA refuses a range whose end passes 32 bits',
+    shall(READS, 'destructive'),
+    async (probe) => {
+      probe.needsReset();
+      await labelSize(probe);
+      await mustRefuse(probe, call(getLsa, WRAPPING), 'InvalidInput', 'for a range whose end passes 32 bits');
+    },
+  ),
   rule('labels.write', 'What Set LSA writes, Get LSA reads', shall(WRITES, 'write'), (probe) =>
     withLabels(probe, SAMPLE, async (tail, head) => {
       const weight = await probe.weightOf(setLsa);
-      const written = inverted(tail);
+      const [written, others] = [inverted(tail), await aliasesOf(probe, tail)];
       await probe.bytes(setLsa, written);
-      await expectLabels(probe, written, weight);
-      await expectLabels(probe, head, weight);
+      for (const labels of [written, head, ...others]) await expectLabels(probe, labels, weight);
       const end = ODD_OFFSET + ODD_LENGTH;
       const part = { offset: tail.offset + ODD_OFFSET, data: tail.data.subarray(ODD_OFFSET, end) };
       await probe.bytes(setLsa, part);

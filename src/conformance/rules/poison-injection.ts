@@ -13,12 +13,13 @@ import { drain, recordsOf } from './event-sources.js';
 import { forEachListed } from './listed-calls.js';
 import { endOfMedia, needsHarmlessReset, persistentRange } from './media.js';
 import { type PoisonBench, withPoison } from './poison-bench.js';
-import { covers, lineAt, listsPoison, poisonRange, volatileRange } from './poison-list.js';
+import { covers, expectLines, lineAt, listsPoison, poisonRange, readPoison, volatileRange } from './poison-list.js';
 
 const LIST = shall('CXL 3.1 §8.2.9.9.4.1, Tables 8-138 and 8-140', 'destructive');
 const INJECT = shall('CXL 3.1 §8.2.9.9.4.2', 'destructive');
 const BOTH = shall('CXL 3.1 §8.2.9.9.4.2 and §8.2.9.9.4.3', 'destructive');
 const EVENT_WAIT_MS = 2000;
+const DESCRIPTORS = ['uncorrectable', 'threshold', 'poison-list-overflow'] as const;
 const ZEROS = new Uint8Array(POISON_LINE);
 
 async function injectAndClear(bench: PoisonBench): Promise<void> {
@@ -50,7 +51,11 @@ async function expectEvent(bench: PoisonBench, isVolatile: boolean): Promise<voi
   expect(event, wanted, `events for ${listOf(onMedia.map(({ address }) => hex(address.dpa))) || 'no address'}`);
   const says = event.address.flags.includes('volatile');
   expect(says === isVolatile, `the event to have a Volatile flag of ${Number(isVolatile)}`, Number(says));
-  const { transaction } = event;
+  const { transaction, descriptor, type } = event;
+  // The poison stays, no threshold led to it, and the list had not overflowed.
+  const claims = DESCRIPTORS.filter((flag) => descriptor.includes(flag));
+  expect(claims.join() === 'uncorrectable', 'the descriptor uncorrectable, and no other', listOf(claims) || 'none');
+  expect(type !== 'invalid-address', `an event of the media for ${hex(dpa)}, which is valid`, type);
   expect(
     transaction === 'host-inject-poison' || transaction === 'unknown',
     'the transaction host-inject-poison',
@@ -120,6 +125,8 @@ export const injectionRules: readonly Rule[] = [
       await bench.expectListed([middle], 'of the lines between two others', bench.span(2, 3));
       await bench.expectListed([before, middle, after], 'of a range that begins and ends in poison', bench.span(1, 5));
       await bench.expectListed([], 'of one line', bench.span(4, 1));
+      const { records } = await readPoison(probe, bench.range);
+      expectLines(records, bench.area, [before, middle, after], 'in the list of the whole partition');
     }),
   ),
   rule('poison.repeat', 'Injecting or clearing twice is no error', BOTH, (probe) =>

@@ -1,4 +1,5 @@
 import { hex, listOf } from '../../base/format.js';
+import { partsWithin, spanEnd } from '../../fabric/spans.js';
 import { commands as c } from '../../mbox/catalogue.js';
 import { SEVERITIES } from '../../mbox/commands/event-record.js';
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
@@ -17,7 +18,10 @@ import { loggedScan, quietScan, scan } from './scan-bench.js';
 const SCAN = shall('CXL 3.1 §8.2.9.9.4.5, Table 8-145', 'destructive');
 const RESULTS = shall('CXL 3.1 §8.2.9.9.4.6, Table 8-146', 'destructive');
 
-/** Each scan here covers a few lines, so none takes long. */
+/** Twice what 16 bits can count in lines. */
+const LONG_SCAN = LINE << 17n;
+
+/** Each scan here covers at most 8 MiB, so none takes long. */
 async function withScans(probe: Probe, count: number, work: (bench: PoisonBench) => Promise<void>): Promise<void> {
   await probe.needs(c.scanMedia, c.getScanMediaResults);
   await withPoison(probe, count, work);
@@ -32,6 +36,8 @@ async function findsPoison(bench: PoisonBench): Promise<void> {
   expectLines(found, wide, [before, middle, after], 'in the results of a scan');
   for (const { source } of found) expect(source === 'injected' || source === 'unknown', 'the source injected', source);
   expectLines(await scan(probe, narrow), narrow, [middle], 'in the results of a scan');
+  const [long = wide] = partsWithin([{ dpa: spanEnd(bench.area) - LONG_SCAN, length: LONG_SCAN }], [bench.range]);
+  expectLines(await scan(probe, long), bench.area, [before, middle, after], 'in the results of a long scan');
   await bench.expectListed([before, middle, after], 'after a scan');
   await bench.clear(middle);
   expectLines(await scan(probe, narrow), narrow, [], 'in the results of a scan, once it is cleared');

@@ -1,7 +1,7 @@
 import { commands as c } from '../../../src/index.js';
 import { editReply, M256 } from '../../support/helpers.js';
 import { edit, editInput, fault, lenient, succeed } from '../support.js';
-import { around, aroundReset, on, recode, reply, tamper } from './tampering.js';
+import { all, around, aroundReset, on, recode, reply, tamper } from './tampering.js';
 
 const identify = (fields) => edit(c.identify, () => fields);
 const partitions = (fields) => edit(c.getPartitionInfo, () => fields);
@@ -71,6 +71,10 @@ export default {
   },
   'labels.whole': identify({ labelSize: 1 << 20 }),
   'labels.read-end': lenient(c.getLsa),
+  'labels.read-wrap': editInput(c.getLsa, (input) => ({
+    ...input,
+    offset: input.offset >= 2 ** 31 ? 0 : input.offset,
+  })),
   'labels.kept': aroundReset((state) => () => state.labels.clear(0n, 1n << 20n)),
   'labels.written': succeed(c.setLsa),
   'labels.written-there': around(
@@ -78,6 +82,9 @@ export default {
     (state, { data }) =>
       () =>
         state.labels.write(0n, data),
+  ),
+  'labels.whole-offset': all(
+    ...[c.getLsa, c.setLsa].map((each) => editInput(each, (input) => ({ ...input, offset: input.offset % 0x10000 }))),
   ),
   'labels.written-again': onlyFirstWrite,
   'labels.written-whole': editInput(c.setLsa, (input) => ({ ...input, data: input.data.subarray(0, 1024) })),

@@ -11,6 +11,8 @@ const stray = (record) =>
   edit(c.getPoisonList, () => ({ records: [{ dpa: M256, length: 64n, source: 0, ...record }] }));
 const widened = (command) =>
   editInput(command, (input) => ({ ...input, dpa: input.dpa - 64n, length: input.length + 64n }));
+/** Keeps 16 bits of the count of lines. */
+const shortened = (command) => editInput(command, (input) => ({ ...input, length: input.length % (64n << 16n) }));
 const events = (change) =>
   edit(c.getEventRecords, (page) => ({
     records: page.records.map((each) => ({ ...each, address: { ...each.address, ...change } })),
@@ -59,6 +61,7 @@ export default {
   },
   'poison.count': fault(c.getPoisonList, { length: 48 }),
   'poison.in-range': widened(c.getPoisonList),
+  'poison.long-range': shortened(c.getPoisonList),
   'poison.all-in-range': editInput(c.getPoisonList, (input) => ({ ...input, length: input.length - 64n })),
   'poison.not-consumed': around(c.getPoisonList, (state) => () => state.poison.clear(0n, END)),
   'poison.record-length': stray({ length: 0n }),
@@ -114,6 +117,12 @@ export default {
   'inject.event': around(c.injectPoison, (state) => () => state.volatile.logs.info.records.pop()),
   'inject.event-address': events({ dpa: 0n }),
   'inject.event-volatile': events({ flags: [] }),
+  'inject.event-uncorrectable': records(c.getEventRecords, (record) => ({ ...record, descriptor: [] })),
+  'inject.event-cause': records(c.getEventRecords, (record) => ({
+    ...record,
+    descriptor: ['uncorrectable', 'poison-list-overflow'],
+  })),
+  'inject.event-type': records(c.getEventRecords, (record) => ({ ...record, type: 'invalid-address' })),
   'inject.twice': tamper(c.injectPoison, ({ state, input }) => state.poison.has(input.dpa) && reply('InternalError')),
   'inject.bad-address': lenient(c.injectPoison),
 
@@ -149,6 +158,8 @@ export default {
   'scan.quiet': editInput(c.scanMedia, (input) => ({ ...input, flags: [] })),
   'scan.finds': edit(c.getScanMediaResults, () => ({ records: [] })),
   'scan.only-range': widened(c.scanMedia),
+  'scan.long-range': shortened(c.scanMedia),
+  'scan.record-length': records(c.getScanMediaResults, (record) => ({ ...record, length: 64n * record.length })),
   'scan.source': records(c.getScanMediaResults, (record) => ({ ...record, source: 'external' })),
   'scan.none-yet': aroundReset((state) => () => Object.assign(state.volatile, { scanResults: [] })),
   'scan.restart-range': always(c.getScanMediaResults, 'stopped-early'),
