@@ -71,7 +71,8 @@ function beliefInLookalike(ending: Ending): Belief | undefined {
       if (isWeakStart && /^ \S/.test(below)) return ifFolded(ending);
       // fmt indents the rest like the start.
       const isAligned = !/^\s*[\w ]+:/.test(below) && indentOf(below) === indentOf(above);
-      return isWeakStart && isAligned ? 'likely' : undefined;
+      if (!isWeakStart || !isAligned) return undefined;
+      return /(?:Number|[:,])$/.test(above.slice(-6)) ? 'sure' : 'likely';
     }
     case 'qemu':
       return /^ ?-/.test(below) && !/\s/.test(above.slice(-1)) ? ifFolded(ending) : undefined;

@@ -142,6 +142,15 @@ function hasGaps({ lines, widths }: Layer): boolean {
   });
 }
 
+/** Where lines of one form are folded, their second pieces start alike too. */
+function isOfFolds({ lines, widths }: Layer): boolean {
+  const widest = lines.reduce((most, line) => Math.max(most, widths.get(line) ?? widthOf(line.text)), 0);
+  const isFull = (line: Line | undefined): boolean =>
+    line !== undefined && !widths.has(line) && widthOf(line.text) === widest;
+  const rests = lines.filter((line, index) => widths.has(line) && isFull(lines[index - 1]));
+  return rests.length > 1 && 2 * rests.length > widths.size;
+}
+
 function* layersOf(lines: readonly Line[]): Generator<Layer> {
   for (const strip of KNOWN) {
     const layer = layerOf(lines, strip);
@@ -149,7 +158,7 @@ function* layersOf(lines: readonly Line[]): Generator<Layer> {
   }
   const layer = layerOf(lines, learned(lines));
   // In a filled paragraph too, something stands before the start of a line, but seldom twice the same.
-  if (layer && 2 * layer.widths.size > lines.filter(hasInnerStart).length) yield layer;
+  if (layer && !isOfFolds(layer) && 2 * layer.widths.size > lines.filter(hasInnerStart).length) yield layer;
 }
 
 /** Takes off a prefix that no other carrier has disturbed. */

@@ -14,6 +14,8 @@ const REPORT_LINES = 60;
 /** What the kernel, syslog or the journal's JSON puts before a message. A program's JSON behind it is no message. */
 const LOG_HEAD =
   /(?:(?:<\d+>)?\[[ \d.]{5,20}\](?: \S+ (?:kernel|\S+\]):)?|(?:[A-Z][a-z]{2} [ \d]\d |\d{4}-\d\d-\d\dT)\d\d:\d\d:\d\d\S* \S+ [^\s:]+:|\[\w{3} \w{3} [ \d:]{16}\]) (?![ \t]*["{}\]]|[ \t]*\[\r?\n)|\{ ?"(?:_|[A-Z]|log"|pri")|[ \t]+"(?:[_A-Z]+|pri|time|msg|fac)" ?:/y;
+/** A time, or the task and time of a trace. */
+const STAMP = /^.{1,100}\d\.\d{6}: |^[^a-z]{1,60}/;
 const BLOCK = finderOf([...BLOCKS, 'prompt', 'tool']);
 const FLAGS = /\t\S+[+-] /;
 
@@ -34,26 +36,28 @@ const IS_HEX = Uint8Array.from({ length: 128 }, (_, code) => Number(/[\da-f]/.te
 
 /** Counts messages by their hashes, so that none of them is held. */
 class Repeats {
-  readonly #copies = new Map<number, number>();
+  /** How many more copies of each are kept. */
+  readonly #left = new Map<number, number>();
   readonly #alike = new Map<number, number>();
   /** Messages that were left out, though none of those kept is the same. */
   passedOver = 0;
 
-  admits(text: string, maxCopies: number): boolean {
+  admits(text: string, start = 0, end = text.length): boolean {
     let [exact, form] = [0, 0];
-    for (let at = 0; at < text.length; at++) {
+    for (let at = start; at < end; at++) {
       const code = text.charCodeAt(at);
       exact = Math.imul(exact ^ code, FNV_PRIME);
       if (code > 127 || !IS_HEX[code]) form = Math.imul(form ^ code, FNV_PRIME);
     }
-    const [copies, alike] = [this.#copies.get(exact) ?? 0, this.#alike.get(form) ?? 0];
-    if (copies >= maxCopies) return false;
-    if (alike >= MAX_ALIKE) {
-      this.passedOver += Number(copies === 0);
+    const left = this.#left.get(exact);
+    if (left === 0) return false;
+    const alike = (this.#alike.get(form) ?? 0) + Number(left === undefined);
+    if (alike > MAX_ALIKE) {
+      this.passedOver++;
       return false;
     }
-    this.#copies.set(exact, copies + 1);
-    if (copies === 0) this.#alike.set(form, alike + 1);
+    this.#alike.set(form, alike);
+    this.#left.set(exact, (left ?? (REPORT.test(text.slice(start, end)) ? MAX_REPORT_COPIES : MAX_COPIES)) - 1);
     return true;
   }
 }
@@ -111,19 +115,20 @@ export class Sieve {
     this.#pieces = 0;
     this.#sinceWaiting += MESSAGE_WEIGHT;
     if (!isHit && this.#report <= 0) return;
-    const line = text.slice(start, end);
-    const message = /^\s*[{"]/.test(line) ? messageIn(line) : text.slice(body, end);
-    if (message === undefined) return;
-    if (this.#report-- > 0 && !REPORT.test(message)) this.#keep({ text: line, number: this.lines });
-    else if (message.length === end - body || hasKeyword(message)) this.#offer(line, message);
+    const isText = text[body - 1] === ' ';
+    if (this.#report-- > 0) this.#admit(text.slice(start, end), false);
+    else if (isText && this.#repeats.admits(text, body, end)) this.#admit(text.slice(start, end));
+    else if (!isText) {
+      const message = messageIn(text.slice(start, end)) ?? '';
+      if (hasKeyword(message) && this.#repeats.admits(message)) this.#admit(text.slice(start, end));
+    }
   }
 
-  #offer(text: string, message: string): void {
-    const isReport = REPORT.test(message);
-    if (!this.#repeats.admits(message, isReport ? MAX_REPORT_COPIES : MAX_COPIES)) return;
+  /** Only a report that is no repeat makes the lines below it matter, or a storm of them would be kept whole. */
+  #admit(text: string, isCounted = true): void {
     checkCount(++this.#messages, MAX_MESSAGES, 'a log', 'different messages about CXL');
     this.#found(text);
-    if (isReport) this.#report = REPORT_LINES;
+    if (isCounted && REPORT.test(text)) this.#report = REPORT_LINES;
   }
 
   #other(text: string, isHit: boolean): void {
@@ -131,8 +136,9 @@ export class Sieve {
     const line = { text, number: this.lines };
     this.#reach--;
     if (isHit && isBlock) this.#found(text);
-    else if (isHit) this.#offer(text, text.replace(/^[^a-z]{1,60}|^.{1,100}\d\.\d{6}: /, ''));
-    else if (isBlock || this.#pieces-- > 0 || this.#report-- > 0) {
+    else if (isHit) {
+      if (this.#repeats.admits(text.replace(STAMP, ''))) this.#admit(text);
+    } else if (isBlock || this.#pieces-- > 0 || this.#report-- > 0) {
       this.#keep(line);
       if (isBlock) this.#pieces = 2;
     } else {

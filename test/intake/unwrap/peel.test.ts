@@ -103,6 +103,15 @@ it.each(['qemu-guest-enxio/command.txt', 'cedt-iasl-text/cedt.txt'])('drops what
   );
 });
 
+it('reads a trace at any width', async () => {
+  const trace = sample('trace-dpa-in-hex/trace.txt');
+  const { events } = await readPaste(trace);
+  const factsOf = (all) => all.map(({ evidence, ...facts }) => facts);
+  for (let width = 40; width <= 100; width++)
+    for (const wrap of [fold, wordWrap])
+      expect.soft(factsOf((await readPaste(wrap(width)(trace))).events), `${width}`).toEqual(factsOf(events));
+});
+
 it('takes the hosts of pdsh apart', async () => {
   const linesOf = (host, serial) =>
     JSON.stringify({ memdev: 'mem0', serial }, null, 2)

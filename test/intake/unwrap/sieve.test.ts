@@ -64,3 +64,14 @@ it.each([
   );
   expect(findings.find(({ rule }) => rule === 'paste.sifted').cause).toMatch(/40001 lines, of which 1 /);
 });
+
+it.each([
+  ['json-pretty', (MESSAGE) => `{\n\t"_HOSTNAME" : "box",\n\t"MESSAGE" : "${MESSAGE}",\n\t"PRIORITY" : "3"\n}\n`],
+  [
+    'dmesg --json',
+    (msg) => `      {\n         "pri": 3,\n         "time":     3.645791,\n         "msg": "${msg}"\n      },\n`,
+  ],
+])('keeps a message of %s', async (_, entryOf) => {
+  const noise = entryOf('usb 1-1: new device').repeat(100);
+  expect(await readingOf(textOf(sifted(noise + entryOf(FAULT) + noise).kept))).toEqual(await readingOf(FAULT));
+});
