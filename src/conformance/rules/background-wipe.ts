@@ -6,7 +6,8 @@ import type { Probe } from '../probe.js';
 import { type Rule, rule, shall, slowly } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call } from './answers.js';
-import { during, expectAbortAsListed, expectBusy, MAILBOX, shortScan } from './background.js';
+import { MAILBOX } from './background.js';
+import { during, expectAbortAsListed, expectBusy, shortScan } from './background-bench.js';
 import { effectsOf } from './effects.js';
 import { unlessBarred } from './queries.js';
 

@@ -11,7 +11,8 @@ import { expect, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
 import { effectsOf } from './effects.js';
 import { describeSlots, expectSlots, type FirmwareInfo } from './firmware.js';
-import { TRANSFER, type Transfer, withTransfer } from './firmware-transfer.js';
+import { type Transfer, withTransfer } from './firmware-bench.js';
+import { TRANSFER } from './firmware-transfer.js';
 
 const { getFirmwareInfo, transferFirmware, activateFirmware } = commands;
 const ACTIVATE = 'CXL 3.1 §8.2.9.3.3, Tables 8-65 and 8-67';

@@ -9,7 +9,7 @@ import { advised, type Rule, rule, shall } from '../rule.js';
 import { tryOut } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, isRunning } from './answers.js';
-import { during, shortScan } from './background.js';
+import { during, shortScan } from './background-bench.js';
 import { shouldFail } from './steps.js';
 
 const {

@@ -1,90 +1,24 @@
 // Perform Maintenance. No rule makes a repair that lasts, and one that a reset undoes is made only if there is a reset.
 import { listOf, toJson } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
-import { type EventDetails, eventDetails } from '../../mbox/commands/event-details.js';
 import { FeatureId, repairFeature, repairParameters } from '../../mbox/commands/maintenance.js';
-import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
-import { meansNotNow, type Probe } from '../probe.js';
+import { ReturnCode } from '../../mbox/return-codes.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, Skip, skipUnless } from '../verdict.js';
-import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
+import { call, mustAnswer, outcomeOf } from './answers.js';
 import { repairsOf, sparingsOf } from './defined-features.js';
 import { effectsOf } from './effects.js';
-import { checkEncodings } from './event-records.js';
-import { drain, emptied } from './event-sources.js';
 import { forEachWritable } from './feature-bench.js';
+import { expectTaken, hasSpare, newSparings, withLogs, withSoftRepairs } from './maintenance-bench.js';
 import { PLACES, repair, spare, truncated, validFor } from './maintenance-requests.js';
 import { judgeEach, shouldFail } from './steps.js';
 
-const { performMaintenance, getEventRecords, clearEventRecords } = commands;
+const { performMaintenance } = commands;
 const REPAIR = 'CXL 3.1 §8.2.9.7.1.1, Tables 8-103 and 8-104';
 const SPARING = 'CXL 3.1 §8.2.9.7.1.4, Tables 8-48 and 8-105';
 const FAR_ADDRESS = 1n << 60n;
 /** A soft repair of one place more than this is not tried. */
 const MOST_REPAIRS = 16;
-
-type Sparing = Extract<EventDetails, { kind: 'sparing' }>;
-
-/** Undefined if the device cannot say, which is what Invalid Input means. */
-async function hasSpare(probe: Probe, query: Call): Promise<boolean | undefined> {
-  const returnCode = await outcomeOf(probe, query);
-  const answer = describeReturnCode(returnCode);
-  skipUnless(!meansNotNow(returnCode), `Perform Maintenance answers ${answer}`);
-  if (returnCode === ReturnCode.InvalidInput) return undefined;
-  expect(
-    returnCode === ReturnCode.Success || returnCode === ReturnCode.ResourcesExhausted,
-    'Success, ResourcesExhausted or InvalidInput for a query',
-    answer,
-    // A device may repair only where it has seen an error.
-    returnCode === ReturnCode.InvalidPhysicalAddress ? 'warning' : 'error',
-  );
-  return returnCode === ReturnCode.Success;
-}
-
-/** For an operation that a feature offers. False if there is no spare. */
-async function expectTaken(probe: Probe, operation: Call): Promise<boolean> {
-  const returnCode = await outcomeOf(probe, operation);
-  const answer = describeReturnCode(returnCode);
-  skipUnless(!meansNotNow(returnCode), `Perform Maintenance answers ${answer}`);
-  const isTaken = returnCode === ReturnCode.Success || returnCode === ReturnCode.ResourcesExhausted;
-  expect(isTaken, 'Success or ResourcesExhausted for an operation that a feature offers', answer, 'warning');
-  return returnCode === ReturnCode.Success;
-}
-
-/** The text does not say which log takes a sparing record. */
-async function newSparings(probe: Probe): Promise<Sparing[]> {
-  const records = [...(await drain(probe, 'info')), ...(await drain(probe, 'warning'))];
-  records.forEach(checkEncodings);
-  return records.map(eventDetails).filter((details): details is Sparing => details?.kind === 'sparing');
-}
-
-async function withLogs(probe: Probe, work: () => Promise<void>): Promise<void> {
-  await probe.needs(performMaintenance, getEventRecords, clearEventRecords);
-  await drain(probe, 'info');
-  await drain(probe, 'warning');
-  await probe.restoring(work, [emptied(probe, 'info'), emptied(probe, 'warning')]);
-}
-
-/** Runs `work`, whose soft repairs the reset afterwards undoes. */
-async function withSoftRepairs(probe: Probe, work: () => Promise<void>): Promise<void> {
-  probe.needsReset();
-  await probe.needs(performMaintenance);
-  skipUnless(!(await probe.target.transport.committedDecoders?.()), "the device's memory is mapped");
-  skipUnless(
-    (await repairsOf(probe)).some(({ value }) => value.subclass === 0),
-    'the device has no soft repair',
-  );
-  const before = await hasSpare(probe, repair(0, ['query']));
-  skipUnless(before !== false, 'the device has no spare left');
-  await probe.restoring(work, [
-    {
-      what: 'the spares',
-      put: () => probe.reset(),
-      isBack: async () => (await hasSpare(probe, repair(0, ['query']))) === before,
-    },
-  ]);
-  expect(probe.leftChanged.length === 0, 'the spares to be free again after a power cycle', 'they are not');
-}
 
 export const maintenanceRules: readonly Rule[] = [
   rule(

@@ -4,96 +4,19 @@ import { commands as c } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
 import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
 import { isUnsupported, meansNotNow, type Probe } from '../probe.js';
-import type { Restore } from '../restore.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
-import { restorePolicy, saveTimestamp } from '../settings.js';
 import { expect, Failure, skipUnless } from '../verdict.js';
-import { QUERIES, unlessBarred } from './queries.js';
+import { BLANKS, type Blank, QUERY_BLANKS } from './blanks.js';
+import { unlessBarred } from './queries.js';
 import { judgeEach } from './steps.js';
 
 const RETURN_CODES = 'CXL 3.1 §8.2.8.4.5.1, Table 8-34';
 const EFFECTS_LOG = 'CXL 3.1 §8.2.9.5.2.1';
 /** Far more than a later revision would append. */
 const EXCESS = new Uint8Array(64);
-/** As an action, a type or a class it is reserved, and as an address or a slot it is past any. */
-const NONSENSE = 0x7f;
 
 /** These say nothing of the request. */
 const OTHER_CAUSES: readonly number[] = [ReturnCode.InternalError, ReturnCode.InjectPoisonLimitReached];
-
-/** The shortest input of a command that does no harm, even to a device that runs it whatever its length. */
-interface Blank {
-  readonly command: Command;
-  prepare(probe: Probe): Promise<{ readonly payload: Uint8Array; readonly restore?: Restore }>;
-}
-
-const filled = (command: Command, byte: number): Blank => ({
-  command,
-  prepare: async () => ({ payload: new Uint8Array(command.input.size).fill(byte) }),
-});
-
-/** Sets what `get` reads. */
-const echoed = (
-  command: Command,
-  get: Command,
-  restoreOf?: (probe: Probe, reply: Uint8Array) => Restore | Promise<Restore>,
-): Blank => ({
-  command,
-  prepare: (probe) =>
-    probe.given(`the reply to ${get.name}`, async () => {
-      const reply = await probe.bytes(get);
-      const payload = reply.slice(0, command.input.size);
-      const restore = (await restoreOf?.(probe, reply)) ?? {
-        what: `the setting of ${command.name}`,
-        put: () => probe.askWith(command.opcode, payload),
-        isBack: async () => (await probe.bytes(get)).every((byte, index) => byte === reply[index]),
-      };
-      return { payload, restore };
-    }),
-});
-
-/** Sanitize, Secure Erase and Freeze have no harmless input, and Set LSA has a rule of its own. */
-const BLANKS: readonly Blank[] = [
-  ...[
-    c.transferFirmware,
-    c.activateFirmware,
-    c.clearLog,
-    c.populateLog,
-    c.setFeature,
-    c.performMaintenance,
-    c.setPartitionInfo,
-    c.injectPoison,
-    c.clearPoison,
-    c.scanMedia,
-    c.setPassphrase,
-    c.disablePassphrase,
-    c.passphraseSecureErase,
-  ].map((command) => filled(command, NONSENSE)),
-  ...[
-    c.clearEventRecords,
-    c.setAlertConfig,
-    c.addDynamicCapacityResponse,
-    c.releaseDynamicCapacity,
-    c.getScanMediaResults,
-  ].map((command) => filled(command, 0)),
-  {
-    command: c.unlock,
-    // On a locked device this would be a wrong guess.
-    prepare: (probe) => probe.needsUnlocked().then(() => filled(c.unlock, 0).prepare(probe)),
-  },
-  echoed(c.setTimestamp, c.getTimestamp, async (probe) => (await saveTimestamp(probe)).restore),
-  echoed(c.setEventInterruptPolicy, c.getEventInterruptPolicy, restorePolicy),
-  echoed(c.setShutdownState, c.getShutdownState),
-  echoed(c.setQosControl, c.getQosControl),
-  echoed(c.setResponseMessageLimit, c.getResponseMessageLimit),
-];
-
-const QUERY_BLANKS = QUERIES.map(
-  ({ command, inputFor }): Blank => ({
-    command,
-    prepare: async (probe) => ({ payload: command.input.encode(await inputFor(probe)) }),
-  }),
-);
 
 interface Trial {
   readonly isListed: boolean;
