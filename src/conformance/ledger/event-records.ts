@@ -25,6 +25,8 @@ export const RECORD_SECTIONS: readonly Section[] = [
       rule: 'events.new-records',
     },
     { id: 'record.not-own-relation', text: 'A record is not related to itself.', rule: 'events.records' },
+    { id: 'record.time-unit', text: 'The timestamp counts nanoseconds.', rule: 'events.record-time' },
+    { id: 'record.time-kept', text: 'It is not the time at which the record is read.', rule: 'events.record-time' },
     { id: 'record.no-timestamp', text: 'The timestamp is 0 if the device has no time.', rule: 'events.no-time' },
     {
       id: 'record.timestamp',

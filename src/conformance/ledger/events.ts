@@ -27,6 +27,11 @@ export const EVENT_SECTIONS: readonly Section[] = [
       text: 'A log holds as many records as Identify says before it overflows.',
       rule: 'events.overflow',
     },
+    {
+      id: 'events.overflow-own-log',
+      text: 'The flag is set only for the log that has overflowed.',
+      rule: 'events.overflow-one-log',
+    },
     { id: 'events.overflow-keeps', text: 'An overflow leaves the older records in the log.', rule: 'events.overflow' },
     { id: 'events.overflow-stays', text: 'The flag stays set until a record is cleared.', rule: 'events.overflow' },
     { id: 'events.overflow-ends', text: 'The flag is clear once a record has been cleared.', rule: 'events.overflow' },
@@ -85,6 +90,11 @@ export const EVENT_SECTIONS: readonly Section[] = [
       rule: 'events.clear-all-refused',
     },
     { id: 'events.all-no-handles', text: 'Clear All Events comes with no handles.', rule: 'events.clear-all' },
+    {
+      id: 'events.all-own-log',
+      text: 'Clear All Events leaves the other logs alone.',
+      rule: 'events.overflow-one-log',
+    },
     { id: 'events.all-empties', text: 'Clear All Events empties a log that has overflowed.', rule: 'events.clear-all' },
     { id: 'events.all-ends-overflow', text: 'Clear All Events ends the overflow.', rule: 'events.clear-all' },
   ]),

@@ -1,4 +1,5 @@
 import { commands } from '../../mbox/catalogue.js';
+import { SEVERITIES } from '../../mbox/commands/event-record.js';
 import type { ValueOf } from '../../wire/layout.js';
 import type { Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
@@ -14,6 +15,7 @@ import {
   forEachSource,
   handlesOf,
   startsWith,
+  withTwoSources,
 } from './event-sources.js';
 import { unlessBarred } from './queries.js';
 import { shouldFail } from './steps.js';
@@ -132,6 +134,34 @@ export const overflowRules: readonly Rule[] = [
         const page = await probe.get(getEventRecords, { log });
         expect(page.records.length === 0, 'an empty log', describeRecords(page.records));
         expect(!hasOverflowed(page), 'no overflow flag once all is cleared', 'it is set');
+      }),
+  ),
+  rule(
+    'events.overflow-one-log',
+    'An overflow, and Clear All Events, concern one log',
+    shall('CXL 3.1 §8.2.9.2.2 and §8.2.9.2.3', 'destructive'),
+    (probe) =>
+      withTwoSources(probe, async ([source, other]) => {
+        await other.emit();
+        const others = async (): Promise<string> => {
+          const states: string[] = [];
+          for (const log of SEVERITIES.filter((each) => each !== source.log)) {
+            const page = await probe.get(getEventRecords, { log });
+            states.push(
+              `${describeRecords(page.records.slice(0, 1))} first in the ${log} log${hasOverflowed(page) ? ', overflowed' : ''}`,
+            );
+          }
+          return states.join('; ');
+        };
+        const before = await others();
+        const expectUntouched = async (when: string): Promise<void> => {
+          const now = await others();
+          expect(now === before, `${before}, ${when}`, now);
+        };
+        await probe.given('an overflowed log', () => overflow(probe, source));
+        await expectUntouched(`after the ${source.log} log has overflowed`);
+        await probe.bytes(clearEventRecords, { log: source.log, flags: ['all'], handles: [] });
+        await expectUntouched(`after clearing all of the ${source.log} log`);
       }),
   ),
 ];

@@ -9,7 +9,8 @@ import { isNear } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
 import { drain, forEachSource, handlesOf, recordsOf } from './event-sources.js';
 import { persistentRange } from './media.js';
-import { deviceTime } from './timestamp.js';
+import { unlessBarred } from './queries.js';
+import { deviceTime, withTimeSet } from './timestamp.js';
 
 const { getEventRecords } = commands;
 const FORMATS = 'CXL 3.1 §8.2.9.2.1, Tables 8-43 to 8-50';
@@ -18,6 +19,7 @@ const SHORTEST = { 'general-media': 0x52, dram: 0x69, 'memory-module': 0x43, gen
 const NOT_FOR_INFO = ['permanent', 'maintenance-needed', 'performance-degraded', 'replacement-needed'] as const;
 const SPARING_RESULTS = [0x00, 0x01, 0xff];
 const MANY_SPARES = 3;
+const PAUSE_MS = 1500;
 
 type Log = string | number;
 
@@ -184,6 +186,30 @@ export const eventRecordRules: readonly Rule[] = [
         skipUnless((await deviceTime(probe)) === 0n, 'the device has a time after a power cycle');
         for (const { timestamp } of records) expect(timestamp === 0n, 'the time 0', timestamp);
       });
+    },
+  ),
+  rule(
+    'events.record-time',
+    "A record keeps the device's time at its event",
+    shall(FORMATS, 'destructive'),
+    async (probe) => {
+      await probe.needs(commands.getTimestamp);
+      await withTimeSet(probe, () =>
+        forEachSource(probe, async ({ log, emit }) => {
+          await emit();
+          const [now = 0n, [first]] = [await deviceTime(probe), await recordsOf(probe, log)];
+          skipUnless(first, `nothing arrives in the ${log} log`);
+          expect(isNear(first.timestamp, now), `a time of about ${now}`, first.timestamp);
+          if (!(await unlessBarred(() => probe.clock.sleep(PAUSE_MS))))
+            probe.untried('record.time-kept', "the device's clock stands still");
+          const [again] = await recordsOf(probe, log);
+          expect(
+            again?.timestamp === first.timestamp,
+            `the time ${first.timestamp} again`,
+            again?.timestamp ?? 'no record',
+          );
+        }),
+      );
     },
   ),
 ];

@@ -118,8 +118,9 @@ export const logRules: readonly Rule[] = [
     'Get Log refuses an offset and a length whose sum exceeds 32 bits',
     shall('CXL 3.1 §8.2.9.5.2', 'destructive'),
     async (probe) => {
+      probe.needsReset();
       const { returnCode } = await probe.ask(getLog, { uuid, offset: await advertisedSize(probe), length: ENTRY });
-      // A device with no bound at all might not survive this.
+      // A device that adds in 32 bits might not survive this, so it must at least have a bound.
       skipUnless(returnCode === ReturnCode.InvalidInput, 'the device does not refuse even a read just past the end');
       await probe.refuses(probe.ask(getLog, { uuid, offset: 2 ** 32 - ENTRY, length: 2 * ENTRY }), 'InvalidInput');
     },

@@ -15,6 +15,7 @@ type Sparing = Extract<EventDetails, { kind: 'sparing' }>;
 
 /** Undefined if the device cannot say, which is what Invalid Input means. */
 export async function hasSpare(probe: Probe, query: Call): Promise<boolean | undefined> {
+  skipUnless((await probe.identity()).totalCapacity > 0n, 'the device has no capacity to repair');
   const returnCode = await outcomeOf(probe, query);
   const answer = describeReturnCode(returnCode);
   skipUnless(!meansNotNow(returnCode), `Perform Maintenance answers ${answer}`);

@@ -32,6 +32,16 @@ async function withTimeRestored(probe: Probe, work: (later: bigint) => Promise<v
   await tryOut(probe, setTimestamp, () => work(BigInt.asUintN(63, timestamp + HOUR)), restore);
 }
 
+/** Runs `work` on a device that has a time, if it can be given one. A time of 0 would hide a wrong unit. */
+export async function withTimeSet(probe: Probe, work: () => Promise<void>): Promise<void> {
+  const now = await deviceTime(probe);
+  if (now === undefined || now >= HOUR || !(await probe.enabled()).lists(setTimestamp)) return work();
+  await withTimeRestored(probe, async (timestamp) => {
+    await probe.ask(setTimestamp, { timestamp });
+    await work();
+  });
+}
+
 export const timestampRules: readonly Rule[] = [
   rule('timestamp.monotonic', 'The timestamp never goes back', advised('CXL 3.1 §8.2.9.4.1'), async (probe) => {
     await probe.needs(getTimestamp);

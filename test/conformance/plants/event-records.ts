@@ -32,6 +32,14 @@ export default {
   'record.info-flags': logged({ kind: 'generic', status: { severity: 'info', flags: ['permanent'] } }),
   'record.related': fresh(() => ({ relatedHandle: 0xbeef })),
   'record.not-own-relation': logged({ kind: 'generic', relatedHandle: 2 }),
+  'record.time-unit': {
+    prepare: (device) => {
+      device.reset();
+      return { transport: device };
+    },
+    plant: fresh(({ timestamp }) => ({ timestamp: timestamp / 1000n })),
+  },
+  'record.time-kept': (device) => fresh(() => ({ timestamp: device.state.timestamp }))(device),
   'record.no-timestamp': fresh(({ timestamp }) => ({ timestamp: timestamp || 5n })),
   'record.timestamp': fresh(() => ({ timestamp: 0n })),
   'record.volatile': fresh((each) => each.address && { address: { ...each.address, flags: [] } }),

@@ -66,6 +66,10 @@ export default {
   'events.log-number': editInput(get, ({ log }) => ({ log: log === 5 ? 0 : log })),
   'events.overflow-set': without('overflow'),
   'events.overflow-not-early': edit(c.identify, () => ({ infoLogSize: 70 })),
+  'events.overflow-own-log': tamper(
+    get,
+    ({ state: { volatile } }) => void Object.assign(volatile.logs.fatal, { overflow: volatile.logs.info.overflow }),
+  ),
   'events.overflow-keeps': onAdd((log, add) => {
     add();
     if (log.overflow) log.records.push({ ...log.records.shift(), handle: 999 });
@@ -113,6 +117,10 @@ export default {
     if (flags.length > 0 && log.records.length > 0) log.overflow = { count: 1, first: 0n, last: 0n };
   }),
   'events.all-no-handles': editInput(clear, (input) => (input.flags.length > 0 ? { ...input, handles: [] } : input)),
+  'events.all-own-log': tamper(
+    clear,
+    ({ state, input }) => void (input.flags.length > 0 && state.volatile.logs.warning.records.splice(0)),
+  ),
   'events.all-empties': onLog(clear, (_, { flags }) => flags.length > 0 && reply('Success')),
   'events.all-ends-overflow': onLog(clear, (log, { flags }, run) => {
     const { overflow } = log;
