@@ -4,7 +4,7 @@ import { judge } from '../../../src/conformance/judge.js';
 import { Probe } from '../../../src/conformance/probe.js';
 import { rules } from '../../../src/conformance/rule-list.js';
 import { EmulatedDevice, EmulatedMachine } from '../../../src/emulator/index.js';
-import { CxlBus } from '../../../src/index.js';
+import { CxlBus, commands as c } from '../../../src/index.js';
 import { kernelFor } from '../../../src/kernel/kernel.js';
 
 const bytes = (length) => Uint8Array.from({ length }, (_, i) => i % 251);
@@ -41,6 +41,11 @@ export const DEVICES = {
     return made;
   },
   partitionable: async () => bare({ ram: '512M', pmem: '512M', partitionable: true, debugLog: bytes(9000) }),
+  updated: async () => ({ ...bare({ ram: '256M' }), firmware: bytes(1024) }),
+  lean: async () => ({
+    ...bare({ ram: '256M', without: [c.activateFirmware, c.setFeature, c.clearLog] }),
+    firmware: bytes(1024),
+  }),
   volatile: async () => bare({ ram: '256M' }),
 };
 
