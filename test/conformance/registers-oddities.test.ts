@@ -14,6 +14,7 @@ import {
   HDM,
   HEADERS,
   MAILBOX,
+  MEMORY_STATUS,
   memdev,
   RAS,
   SERIAL,
@@ -25,21 +26,24 @@ const check = (target, allow = 'destructive') => checkDevice(target, { allow, on
 const alone = (device, more = {}) => ({ hostBridges: [{ ports: [device] }], ...more });
 
 /** It is 4 bytes longer, so the Flex Bus DVSEC moves out of its way. */
-const asRevision3 = config.hook((block) => ({
-  read(offset, value) {
-    if (offset >= 0x300 && offset < 0x314) return block.read32(offset - 0x300 + FLEX_BUS);
-    const words = {
-      [DVSEC]: 0x30010023,
-      [DVSEC + 4]: dvsecHeader(3, 0x3c),
-      [DVSEC + 0x14]: value | (1 << 23),
-      [FLEX_BUS]: 0,
-    };
-    return words[offset];
-  },
-}));
+const asRevision = (revision) =>
+  config.hook((block) => ({
+    read(offset, value) {
+      if (offset >= 0x300 && offset < 0x314) return block.read32(offset - 0x300 + FLEX_BUS);
+      const words = {
+        [DVSEC]: 0x30010023,
+        [DVSEC + 4]: dvsecHeader(revision, 0x3c),
+        [DVSEC + 0x14]: value | (1 << 23),
+        [FLEX_BUS]: 0,
+      };
+      return words[offset];
+    },
+  }));
+
+const bothModels = component.flips(HDM, 3 << 21);
 
 it('runs every rule on a plain device, and leaves it and its bus as they were', async () => {
-  const { machine, bus, target } = await benchFor();
+  const { machine, bus, target } = await benchFor({ prepare: bothModels });
   const state = () =>
     Promise.all([
       target.config.readBytes(0, 0x200),
@@ -75,7 +79,19 @@ describe('no rule for registers faults', () => {
   });
 
   it.each([
-    ['a DVSEC of revision 3', asRevision3],
+    ['a DVSEC of revision 3', asRevision(3)],
+    [
+      'later versions of everything',
+      all(asRevision(4), component.flips(HEADERS + 12, 8 << 16), memdev.flips(0x10, 2 << 16)),
+    ],
+    [
+      'a mailbox that takes the time that it gives',
+      all(memdev.flips(MAILBOX, 3 << 11), memdev.slowAfterReset(MEMORY_STATUS, 0x10, 3000)),
+    ],
+    [
+      'a range that takes the time that it gives',
+      all(config.flips(DVSEC + 0x1c, 1 << 13), config.slowAfterReset(DVSEC + 0x1c, 2, 4000)),
+    ],
     ['a range of no size', config.shows({ [DVSEC + 0x1c]: (low) => low & 0x0fffffff })],
     ['memory that is active but degraded', config.flips(DVSEC + 0x1c, 0x10002)],
     ['a serial number of 0', config.shows({ [SERIAL + 4]: 0 })],
@@ -117,6 +133,34 @@ it('provokes events by commands where nothing else can', async () => {
       .status;
   });
   expect(await Promise.all(outcomes)).toEqual(['pass', 'fail']);
+});
+
+it('says that it has not checked what a later revision adds', async () => {
+  const { target } = await benchFor({ plant: asRevision(4) });
+  expect(await checkRule('config.dvsec-headers', target)).toMatchObject({
+    status: 'pass',
+    notes: ["the CXL device DVSEC's revision is 4, and only what 3 defines is checked"],
+  });
+});
+
+it('does not clear a Viral_Status that is set', async () => {
+  const written = [];
+  const plant = config.hook(() => ({
+    read: (offset, value) => (offset === DVSEC + 0x0c ? value | (1 << 30) : value),
+    write: (offset, value) => void (offset === DVSEC + 0x0c && written.push(value)),
+  }));
+  expect(findings(await check((await benchFor({ plant })).target, 'write'))).toEqual({});
+  expect(new Set(written.map((value) => value >>> 16))).toEqual(new Set([0]));
+});
+
+it('times a mailbox that is still coming up from an earlier reset', async () => {
+  const plant = all(memdev.flips(MAILBOX, 1 << 11), memdev.slowAfterReset(MEMORY_STATUS, 0x10, 5000));
+  const { target } = await benchFor({ plant });
+  await target.reset();
+  expect(await checkRule('registers.ready-in-time', target, { allow: 'destructive' })).toMatchObject({
+    status: 'fail',
+    expected: 'the mailbox ready within 1 s of a reset',
+  });
 });
 
 it('names every field that is wrong', async () => {

@@ -29,7 +29,12 @@ const beyond = (number: string, title: string, whyNot: string): ComplianceTest =
 
 export const COMPLIANCE_TESTS: readonly ComplianceTest[] = [
   performed('14.8.1', 'Device Presence', ['config.dvsecs']),
-  performed('14.8.2', 'CXL Device Capabilities', ['config.capability-list', 'config.dvsecs']),
+  performed('14.8.2', 'CXL Device Capabilities', [
+    'config.capability-list',
+    'config.dvsecs',
+    'config.express',
+    'cdat.access',
+  ]),
   performed('14.8.3', 'DOE Capabilities', ['cdat.access'], 'The Compliance protocol is not looked for.'),
   performed('14.8.4', 'DVSEC Control Structure', ['config.dvsec-headers'], ANY_REVISION),
   performed('14.8.5', 'DVSEC CXL Capability', ['dvsec.capability']),

@@ -21,7 +21,7 @@ export const COMPONENT_REGISTER_SECTIONS: readonly Section[] = [
     { id: 'component.once', text: 'No capability is listed twice.', rule: 'component.capabilities' },
     {
       id: 'component.versions',
-      text: 'Each capability has a version that is defined for it.',
+      text: 'Each capability has a version of at least 1.',
       rule: 'component.capabilities',
     },
     {
@@ -114,6 +114,11 @@ export const COMPONENT_REGISTER_SECTIONS: readonly Section[] = [
       text: 'Poison On Decode Error Enable stays 0 without the capability.',
       rule: 'hdm.global-control',
     },
+    {
+      id: 'hdm.both-models',
+      text: 'Target Range Type takes a write in a device that claims both coherency models.',
+      rule: 'hdm.range-type',
+    },
     { id: 'hdm.enable-writable', text: 'HDM Decoder Enable takes a write.', rule: 'hdm.global-control' },
     {
       id: 'hdm.enable-overrides',
@@ -191,6 +196,7 @@ export const COMPONENT_REGISTER_SECTIONS: readonly Section[] = [
   section({ revision: '4.0', number: '8.2.4.20.13', title: 'Decoder protection, and decoding' }, [
     { id: 'hdm.locked-commit', text: 'A locked decoder stays committed.', rule: 'hdm.lock' },
     { id: 'hdm.locked-fields', text: 'None of its settings takes a write.', rule: 'hdm.lock' },
+    { id: 'hdm.every-lock', text: 'The same holds for every decoder.', rule: 'hdm.lock-each' },
     { id: 'hdm.lock-own', text: 'The lock leaves other decoders as they are.', rule: 'hdm.lock' },
     {
       id: 'decode.committed',

@@ -180,4 +180,7 @@ export const CONFIG_SECTIONS: readonly Section[] = [
       whyNot: 'Software cannot make the physical layer err.',
     },
   ]),
+  section({ revision: '3.1', number: '14.8.2', title: 'CXL device capabilities' }, [
+    { id: 'config.aer', text: 'A device that is no RCD has Advanced Error Reporting.', rule: 'config.express' },
+  ]),
 ];

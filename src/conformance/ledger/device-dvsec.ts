@@ -12,6 +12,11 @@ export const DEVICE_DVSEC_SECTIONS: readonly Section[] = [
       text: 'Its revision is at least 1, unless the device is an RCD.',
       rule: 'config.dvsec-headers',
     },
+    {
+      id: 'dvsec.endpoint',
+      text: 'A device that is no RCD has the Device/Port Type of a PCI Express endpoint.',
+      rule: 'config.express',
+    },
     { id: 'dvsec.length', text: 'Its length is that of its revision.', rule: 'config.dvsec-headers' },
     { id: 'dvsec.reserved-bits', text: 'The reserved bits of its registers are 0.', rule: 'dvsec.reserved' },
   ]),
@@ -74,6 +79,7 @@ export const DEVICE_DVSEC_SECTIONS: readonly Section[] = [
       text: 'They are 0 after a reset.',
       whyNot: 'Whoever resets the device sets it up again before a rule can look.',
     },
+    { id: 'dvsec.control-not-sticky', text: 'Viral_Enable does not outlast a reset.', rule: 'dvsec.defaults' },
   ]),
   section({ revision: '3.2', number: '8.1.3.3', title: 'CXL Status' }, [
     {
@@ -81,6 +87,7 @@ export const DEVICE_DVSEC_SECTIONS: readonly Section[] = [
       text: 'Viral_Status is set when the device meets a viral condition, until a 1 is written there.',
       whyNot: 'Software cannot cause a viral condition without stopping the host.',
     },
+    { id: 'dvsec.viral-not-settable', text: 'A written 1 does not set it.', rule: 'config.read-only' },
   ]),
   section({ revision: '3.2', number: '8.1.3.4', title: 'CXL Control2' }, [
     {
@@ -106,6 +113,11 @@ export const DEVICE_DVSEC_SECTIONS: readonly Section[] = [
   ]),
   section({ revision: '3.2', number: '8.1.3.5', title: 'CXL Status2' }, [
     { id: 'dvsec.cache-invalid', text: 'Cache Invalid is 0 while caching is not disabled.', rule: 'dvsec.control' },
+    {
+      id: 'dvsec.status2-read-only',
+      text: 'What the device reports there cannot be written.',
+      rule: 'config.read-only',
+    },
     { id: 'dvsec.pm-complete', text: 'The device shows that power management is initialized.', rule: 'dvsec.control' },
     {
       id: 'dvsec.reset-outcome',
@@ -155,6 +167,16 @@ export const DEVICE_DVSEC_SECTIONS: readonly Section[] = [
       whyNot: NO_CLOCK,
     },
     {
+      id: 'range.valid-after-reset',
+      text: 'It is valid at the latest 1 s after the device can be reached again.',
+      rule: 'registers.ready-in-time',
+    },
+    {
+      id: 'range.active-after-reset',
+      text: 'It is active at the latest Memory_Active_Timeout after that.',
+      rule: 'registers.ready-in-time',
+    },
+    {
       id: 'range.media-type',
       text: 'Media_Type is 010b, unless the device is one of CXL 1.1.',
       rule: 'dvsec.range-fields',
@@ -171,6 +193,7 @@ export const DEVICE_DVSEC_SECTIONS: readonly Section[] = [
   ]),
   section({ revision: '4.0', number: '8.1.3.8.4', title: 'CXL Range base' }, [
     { id: 'range.base-writable', text: "A range's base takes a write.", rule: 'dvsec.writable' },
+    { id: 'range.base-not-sticky', text: 'It does not outlast a reset.', rule: 'dvsec.defaults' },
     { id: 'range.base-aligned', text: 'Its bits below 256 MiB stay 0.', rule: 'dvsec.writable' },
     {
       id: 'range.decodes',

@@ -46,7 +46,7 @@ export const DEVICE_REGISTER_SECTIONS: readonly Section[] = [
       text: 'None of them is listed twice, nor is a secondary mailbox.',
       rule: 'registers.capability-headers',
     },
-    { id: 'array.versions', text: 'Each has a version that is defined for it.', rule: 'registers.capability-headers' },
+    { id: 'array.versions', text: 'Each has a version of at least 1.', rule: 'registers.capability-headers' },
     { id: 'array.lengths', text: 'Each has a length that holds its registers.', rule: 'registers.capability-headers' },
     { id: 'array.apart', text: 'The array and the capabilities do not overlap.', rule: 'registers.capability-headers' },
     { id: 'array.defined-ids', text: 'No capability has a reserved id.', rule: 'registers.capability-headers' },
@@ -68,6 +68,11 @@ export const DEVICE_REGISTER_SECTIONS: readonly Section[] = [
     { id: 'event-status.clears', text: 'It is cleared with the last record.', rule: 'registers.event-status-follows' },
     { id: 'event-status.reserved', text: 'The bits above the five logs are 0.', rule: 'registers.event-status' },
     { id: 'event-status.read-only', text: 'The register cannot be written.', rule: 'registers.read-only' },
+    {
+      id: 'event-status.not-clearable',
+      text: 'No write clears a bit that is set.',
+      rule: 'registers.event-status-follows',
+    },
   ]),
   section({ revision: '3.1', number: '8.2.8.4', title: 'Mailbox registers' }, [
     { id: 'mailbox.doorbell-clears', text: 'The device clears the doorbell within 2 s.', rule: 'registers.doorbell' },
@@ -137,6 +142,11 @@ export const DEVICE_REGISTER_SECTIONS: readonly Section[] = [
       text: 'The mailbox is ready within the time that it gives, after a reset.',
       whyNot: NO_CLOCK,
     },
+    {
+      id: 'mailbox.ready-after-reset',
+      text: 'It is ready at the latest that long after the device can be reached again.',
+      rule: 'registers.ready-in-time',
+    },
   ]),
   section({ revision: '3.1', number: '8.2.8.4.4', title: 'Mailbox Control and Command registers' }, [
     {
@@ -202,6 +212,11 @@ export const DEVICE_REGISTER_SECTIONS: readonly Section[] = [
       id: 'status.reset-when-down',
       text: 'Reset Needed is not 0 with halted firmware, or with media that is in error or disabled.',
       rule: 'registers.reset-needed',
+    },
+    {
+      id: 'status.reset-in-sanitize',
+      text: 'That includes media that a sanitize has disabled.',
+      rule: 'sanitize.reset-needed',
     },
     { id: 'status.reset-when-well', text: 'It is 0 in a device that works.', rule: 'registers.reset-needed' },
     { id: 'status.reset-defined', text: 'It names a defined kind of reset.', rule: 'registers.reset-needed' },

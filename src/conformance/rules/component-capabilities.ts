@@ -100,12 +100,12 @@ async function sizeOf({ id, pointer }: Entry, range: RegisterBlock): Promise<num
   return Hdm.firstDecoder + Hdm.decoderStride * decoderCountOf(await range.read32(pointer));
 }
 
-function judgeKind({ id, name, version }: Entry, all: readonly Entry[]): Finding[] {
+function judgeKind(probe: Probe, { id, name, version }: Entry, all: readonly Entry[]): Finding[] {
   const kind = KINDS[id];
   if (!kind) return [];
   return [
     kind.version
-      ? knownVersion(`the version of ${name}`, version, 1, kind.version)
+      ? knownVersion(probe, `the version of ${name}`, version, 1, kind.version)
       : unless(false, 'no capability of a port or a host bridge', name),
     unless(all.filter((each) => each.id === id).length === 1, `${name} once`, `${name} more often`),
   ];
@@ -137,7 +137,11 @@ export const componentCapabilityRules: readonly Rule[] = [
           `a ${KINDS[id]?.name} capability`,
           `no ${KINDS[id]?.name} capability`,
         );
-      expectNone(has(Component.rasId), has(Component.linkId), ...entries.flatMap((entry) => judgeKind(entry, entries)));
+      expectNone(
+        has(Component.rasId),
+        has(Component.linkId),
+        ...entries.flatMap((entry) => judgeKind(probe, entry, entries)),
+      );
     },
   ),
   rule(

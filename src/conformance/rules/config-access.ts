@@ -9,13 +9,18 @@ import { cxlDvsecs, type DeviceView, findDvsec, layoutOf, readDevice } from './c
 import { blocksOf, decodesByRanges, needsIdle } from './hdm-bench.js';
 import { ALL_BITS, type Attributes, expectAttributes, readOnly } from './register-fields.js';
 
-const VIRAL_ENABLE = 1 << 14;
+export const VIRAL_ENABLE = 1 << 14;
+const VIRAL_STATUS = 1 << 30;
+/** The bits of Status2 that only the device sets. */
+const STATUS2 = 0x80070000;
+/** A 1 written here starts a write-back or a CXL Reset, or clears an error. */
+const CONTROL2_ACTIONS = 0x00080006;
 /** Cache_Enable and the hints, but for the bit that would make Cache_SF_Granularity reserved. */
 const CACHE_SETTINGS = 0x0bf9;
 const UPPER_HALF = 0xffff0000;
 
 /** The device's DVSEC, if nothing is reaching the device through what it enables. */
-async function readIdleDevice(probe: Probe): Promise<DeviceView> {
+export async function readIdleDevice(probe: Probe): Promise<DeviceView> {
   const device = await readDevice(probe);
   const control = device.half(DeviceDvsec.control);
   skipUnless(!(control & DeviceDvsec.cache), 'CXL.cache is enabled');
@@ -50,7 +55,10 @@ function lockable({ offset, ranges, hasCache, hasMemory }: DeviceView, isLocked:
 
 async function describingRegisters(probe: Probe): Promise<Attributes[]> {
   const layout = await layoutOf(probe);
-  const { offset, ranges } = await readDevice(probe);
+  const { offset, ranges, word } = await readDevice(probe);
+  // A 1 is written to Viral_Status only while it is 0, so that nothing is lost.
+  const viral = word(DeviceDvsec.control) & VIRAL_STATUS;
+  if (viral) probe.untried('dvsec.viral-not-settable', 'Viral_Status is set');
   const serial = layout.extendedCapabilities.find(({ id }) => id === ExtendedId.serial)?.offset;
   const [gpf, locator] = [findDvsec(layout, DvsecId.deviceGpf), findDvsec(layout, DvsecId.registerLocator)];
   const entryWords = locator ? Math.max(0, (locator.length - LOCATOR_FIRST_ENTRY) >> 2) : 0;
@@ -65,6 +73,8 @@ async function describingRegisters(probe: Probe): Promise<Attributes[]> {
         readOnly(`the ${name} DVSEC's header`, offset + 4),
         readOnly(`the ${name} DVSEC's id and capabilities`, offset + 8),
       ]),
+    { name: 'CXL Status', offset: offset + DeviceDvsec.control, clearable: viral, fixed: VIRAL_STATUS ^ viral },
+    { name: 'CXL Status2', offset: offset + DeviceDvsec.control2, clearable: CONTROL2_ACTIONS, fixed: STATUS2 },
     { name: 'CXL Capability2', offset: offset + DeviceDvsec.lock, fixed: UPPER_HALF },
     ...ranges.flatMap((range) => [
       readOnly(`Size High of ${range.name}`, offset + range.offset),
@@ -80,7 +90,7 @@ async function describingRegisters(probe: Probe): Promise<Attributes[]> {
   ];
 }
 
-const isLocked = ({ half }: DeviceView): boolean => (half(DeviceDvsec.lock) & DeviceDvsec.configLock) !== 0;
+export const isLocked = ({ half }: DeviceView): boolean => (half(DeviceDvsec.lock) & DeviceDvsec.configLock) !== 0;
 
 export const configAccessRules: readonly Rule[] = [
   rule(

@@ -3,6 +3,7 @@ import { hex, listOf } from '../../base/format.js';
 import { type Dvsec, ExtendedId, MEMORY_DEVICE_CLASS } from '../../pci/config-space.js';
 import { DVSEC_NAMES, DvsecId, LOCATOR_FIRST_ENTRY } from '../../pci/dvsec.js';
 import { bitsOf } from '../../wire/registers.js';
+import type { Probe } from '../probe.js';
 import { type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import {
@@ -29,7 +30,7 @@ const NOT_FOR_DEVICES: readonly number[] = [DvsecId.portExtensions, DvsecId.port
 
 const titleOf = (id: number): string => `${DVSEC_NAMES[id]} DVSEC`;
 
-function judgeHeader({ id, revision, length }: Dvsec, restricted: boolean): Finding[] {
+function judgeHeader(probe: Probe, { id, revision, length }: Dvsec, restricted: boolean): Finding[] {
   const [ofRevision, ofLength] = [`the ${titleOf(id)}'s revision`, `the ${titleOf(id)}'s length`];
   if (id === DvsecId.registerLocator) {
     const entries = (length - LOCATOR_FIRST_ENTRY) / 8;
@@ -48,7 +49,7 @@ function judgeHeader({ id, revision, length }: Dvsec, restricted: boolean): Find
   return [
     lengths.length === 1
       ? mustBe(ofRevision, revision, 0)
-      : knownVersion(ofRevision, revision, restricted ? 0 : 1, lengths.length - 1),
+      : knownVersion(probe, ofRevision, revision, restricted ? 0 : 1, lengths.length - 1),
     due === undefined ? within(ofLength, length, Math.max(...lengths), 0xfff) : mustBe(ofLength, length, due),
   ];
 }
@@ -95,7 +96,7 @@ export const configLayoutRules: readonly Rule[] = [
       const map = findDvsec(layout, DvsecId.functionMap) && (await readDvsec(probe, DvsecId.functionMap));
       if (!map) probe.untried('function-map.own-bit', `there is no ${titleOf(DvsecId.functionMap)}`);
       expectNone(
-        ...cxlDvsecs(layout).flatMap((dvsec) => judgeHeader(dvsec, isRestricted(layout))),
+        ...cxlDvsecs(layout).flatMap((dvsec) => judgeHeader(probe, dvsec, isRestricted(layout))),
         map && mustBe("the function map's bit for function 0", bit(map.word(0x0c), 0), 0),
       );
     },
@@ -119,6 +120,22 @@ export const configLayoutRules: readonly Rule[] = [
       'none',
     );
   }),
+  rule(
+    'config.express',
+    'The device is a PCI Express endpoint with Advanced Error Reporting',
+    shall('CXL 3.2 §8.1.3; CXL 3.1 §14.8.2'),
+    async (probe) => {
+      const layout = await layoutOf(probe);
+      const { portType, extendedCapabilities } = layout;
+      if (isRestricted(layout)) return probe.untried('config.aer', 'the device may be one of CXL 1.1');
+      const found = portType === undefined ? 'no PCI Express capability' : `the type ${portType}`;
+      const hasAer = extendedCapabilities.some(({ id }) => id === ExtendedId.aer);
+      expectNone(
+        unless(portType === 'endpoint', 'the Device/Port Type of a PCI Express endpoint', found),
+        unless(hasAer, 'an AER capability', 'no AER capability'),
+      );
+    },
+  ),
   rule(
     'dvsec.gpf',
     'The time for a Global Persistent Flush has a defined scale',

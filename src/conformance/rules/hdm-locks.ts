@@ -17,7 +17,7 @@ import {
   trialRange,
   withDecoder,
 } from './hdm-bench.js';
-import { decoderRegisters } from './hdm-registers.js';
+import { controlOf, decoderRegisters } from './hdm-registers.js';
 import { expectAttributes, expectNone, unless } from './register-fields.js';
 
 const LOCK = COMMIT | HdmDecoder.lockOnCommit;
@@ -56,6 +56,30 @@ const wrapping = (): Trial => ({
   range: { start: (1n << 64n) - CAPACITY_UNIT, size: 2n * CAPACITY_UNIT },
   control: withWays(2),
 });
+
+async function expectLocked(probe: Probe, hdm: HdmRegisters, index: number): Promise<void> {
+  // Commit goes first. Where it can be cleared, the other writes then meet no decoder that is at work.
+  await hdm.writeControl(index, LOCK & ~HdmDecoder.commit);
+  const control = await hdm.readControl(index);
+  expect(
+    control & HdmDecoder.commit && control & HdmDecoder.committed,
+    index === 0 ? 'it to stay committed' : `decoder ${index} to stay committed`,
+    `a control register of ${hex(control)}`,
+  );
+  const settings = [...decoderRegisters(index), controlOf(index, HdmDecoder.hostOnly)];
+  const locked = settings.map(({ name, offset, writable = 0 }) => ({ name, offset, fixed: writable }));
+  await expectAttributes(probe, hdm.block, locked);
+}
+
+/** Locks the decoders from `index` up. They are empty, so that any capacity is enough. */
+async function lockEach(probe: Probe, hdm: HdmRegisters, index: number): Promise<void> {
+  if (index >= (await countOf(hdm))) return;
+  await withDecoder(probe, hdm, { index, range: trialRange(probe, 0), control: LOCK }, async (outcome) => {
+    skipUnlessCommitted(outcome);
+    await expectLocked(probe, hdm, index);
+    await lockEach(probe, hdm, index + 1);
+  });
+}
 
 export const hdmLockRules: readonly Rule[] = [
   // The others count on it.
@@ -133,6 +157,9 @@ export const hdmLockRules: readonly Rule[] = [
       ),
     );
   }),
+  rule('hdm.lock-each', 'Every decoder has the lock', shall('CXL 4.0 §8.2.4.20.13', 'destructive'), async (probe) =>
+    lockEach(probe, await lockableHdm(probe, 2), 0),
+  ),
   // Without a reset, a device that obeys stays locked. So this runs last.
   rule(
     'hdm.lock',
@@ -142,17 +169,8 @@ export const hdmLockRules: readonly Rule[] = [
       const hdm = await idleHdm(probe);
       await withDecoder(probe, hdm, { control: LOCK }, async (outcome) => {
         skipUnlessCommitted(outcome);
-        // Commit goes first. Where it can be cleared, the other writes then meet no decoder that is at work.
-        await hdm.writeControl(0, LOCK & ~HdmDecoder.commit);
-        const control = await hdm.readControl(0);
-        expect(
-          control & HdmDecoder.commit && control & HdmDecoder.committed,
-          'it to stay committed',
-          `a control register of ${hex(control)}`,
-        );
-        const locked = decoderRegisters(0).map(({ name, offset, writable = 0 }) => ({ name, offset, fixed: writable }));
-        const next = (await countOf(hdm)) > 1 ? decoderRegisters(1).slice(1, 2) : [];
-        await expectAttributes(probe, hdm.block, [...locked, ...next]);
+        await expectLocked(probe, hdm, 0);
+        if ((await countOf(hdm)) > 1) await expectAttributes(probe, hdm.block, decoderRegisters(1).slice(1, 2));
       });
     },
   ),

@@ -25,6 +25,13 @@ const [ADDRESS_BITS, BELOW_256M] = [0xf0000000, 0x0fffffff];
 const RESERVED_CONTROL = 0xf0ff8000;
 const POISON_ON_ERROR = 1 << 0;
 const OUTCOMES = HdmDecoder.committed | HdmDecoder.error;
+const BOTH_MODELS = 3;
+
+export const controlOf = (index: number, writable: number): Attributes => ({
+  name: `Control of decoder ${index}`,
+  offset: Hdm.firstDecoder + index * Hdm.decoderStride + HdmDecoder.control,
+  writable,
+});
 
 /** The registers of one decoder, as they behave until it is locked. A written Commit would commit it. */
 export function decoderRegisters(index: number): Attributes[] {
@@ -37,12 +44,7 @@ export function decoderRegisters(index: number): Attributes[] {
     ...pair('Base', HdmDecoder.base),
     ...pair('Size', HdmDecoder.size),
     ...pair('DPA Skip', HdmDecoder.targets),
-    {
-      name: `Control of decoder ${index}`,
-      offset: at + HdmDecoder.control,
-      writable: 0xff | HdmDecoder.lockOnCommit,
-      fixed: OUTCOMES,
-    },
+    { ...controlOf(index, 0xff | HdmDecoder.lockOnCommit), fixed: OUTCOMES },
     readOnly(`the reserved word of decoder ${index}`, at + Hdm.decoderStride - 4),
   ];
 }
@@ -112,8 +114,20 @@ export const hdmRegisterRules: readonly Rule[] = [
     shall('CXL 3.2 §8.2.4.20.3 to §8.2.4.20.7; CXL 4.0 §8.2.4.20.9', 'write'),
     async (probe) => {
       const hdm = await idleHdm(probe);
-      const firstAndLast = new Set([0, (await countOf(hdm)) - 1]);
-      await expectAttributes(probe, hdm.block, [...firstAndLast].flatMap(decoderRegisters));
+      const decoders = Array.from({ length: await countOf(hdm) }, (_, index) => decoderRegisters(index));
+      await expectAttributes(probe, hdm.block, decoders.flat());
+    },
+  ),
+  rule(
+    'hdm.range-type',
+    'Target Range Type takes a write in a device that has both coherency models',
+    shall('CXL 3.2 §8.2.4.20.1', 'write'),
+    async (probe) => {
+      const hdm = await idleHdm(probe);
+      const models = bitsOf(await hdm.block.read32(Hdm.capability), 22, 21);
+      skipUnless(models === BOTH_MODELS, 'the device does not claim both coherency models');
+      const controls = Array.from({ length: await countOf(hdm) }, (_, index) => controlOf(index, HdmDecoder.hostOnly));
+      await expectAttributes(probe, hdm.block, controls);
     },
   ),
 ];

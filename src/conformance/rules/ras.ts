@@ -143,7 +143,9 @@ export const rasRules: readonly Rule[] = [
           offset: RasRegister.control,
           fixed: RasControl.firstError | hardwired,
         },
-        readOnly('the header log', RasRegister.headerLog),
+        ...Array.from({ length: HEADER_LOG_SIZE / 4 }, (_, word) =>
+          readOnly(`word ${word} of the header log`, RasRegister.headerLog + 4 * word),
+        ),
       ]);
     },
   ),

@@ -23,9 +23,12 @@ export const within = (field: string, value: number, lowest: number, highest: nu
     severity,
   );
 
-/** A later revision of the specification may define a higher version, so that is only doubtful. */
-export const knownVersion = (field: string, value: number, lowest: number, highest: number): Finding =>
-  within(field, value, lowest, highest, value > highest ? 'warning' : undefined);
+/** A higher version only adds to those before it, so it is no fault. The report says that its additions were not judged. */
+export function knownVersion(probe: Probe, field: string, value: number, lowest: number, highest: number): Finding {
+  if (value <= highest) return within(field, value, lowest, highest);
+  probe.notes.push(`${field} is ${value}, and only what ${highest} defines is checked`);
+  return undefined;
+}
 
 export function noReserved(
   register: string,

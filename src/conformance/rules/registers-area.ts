@@ -1,5 +1,6 @@
 // The rules for config space and registers.
 import type { Rule } from '../rule.js';
+import { afterResetRules } from './after-reset.js';
 import { cdatRules } from './cdat.js';
 import { componentCapabilityRules } from './component-capabilities.js';
 import { configAccessRules } from './config-access.js';
@@ -32,5 +33,6 @@ export const registerAreaRules: readonly Rule[] = [
   ...hdmRegisterRules,
   ...hdmRules,
   ...decodingRules,
+  ...afterResetRules,
   ...hdmLockRules,
 ];

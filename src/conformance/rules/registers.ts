@@ -68,12 +68,12 @@ export async function readHeaders(probe: Probe): Promise<Header[]> {
   return headers;
 }
 
-function judgeHeader({ id, name, version, length, reserved }: Header, all: readonly Header[]): Finding[] {
+function judgeHeader(probe: Probe, { id, name, version, length, reserved }: Header, all: readonly Header[]): Finding[] {
   const kind = KINDS[id];
   if (!kind)
     return [unless(id >= FIRST_VENDOR_ID, 'only defined capabilities', `the reserved id ${hex(id)}`, LATER_REVISION)];
   return [
-    knownVersion(`the version of ${name}`, version, 1, kind.version),
+    knownVersion(probe, `the version of ${name}`, version, 1, kind.version),
     unless(length >= kind.size, `at least ${kind.size} bytes of ${name}`, `${length} bytes of ${name}`),
     unless(all.filter((each) => each.id === id).length === 1, `${name} once`, `${name} more often`),
     noReserved(`the header of ${name}`, reserved, 0xffffffff, LATER_REVISION),
@@ -129,7 +129,7 @@ export const registerRules: readonly Rule[] = [
     shall('CXL 3.1 §8.2.8.2'),
     async (probe) => {
       const headers = await readHeaders(probe);
-      expectNone(...headers.flatMap((header) => judgeHeader(header, headers)), ...judgePlaces(headers));
+      expectNone(...headers.flatMap((header) => judgeHeader(probe, header, headers)), ...judgePlaces(headers));
     },
   ),
   rule(

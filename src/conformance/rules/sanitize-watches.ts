@@ -19,6 +19,7 @@ import { persistentRange } from './media.js';
 import { poisonCalls, withPoison } from './poison-bench.js';
 import { lineAt } from './poison-list.js';
 import { mediaQuery, type Watch, type Watcher } from './sanitize-trial.js';
+import { asksForReset } from './status-registers.js';
 
 const MEDIA_DISABLED = MemoryStatus.mediaMask;
 const DURING = 'during a sanitize';
@@ -173,6 +174,7 @@ export const WATCHERS: readonly Watcher[] = [
     title: 'The status register shows the media disabled during a sanitize',
     prepare: showsStatus,
   },
+  asksForReset,
   {
     id: 'sanitize.refuses',
     title: 'What a sanitize wipes is out of reach of commands meanwhile',

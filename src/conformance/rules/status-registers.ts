@@ -3,14 +3,15 @@ import { commands } from '../../mbox/catalogue.js';
 import { SEVERITIES } from '../../mbox/commands/event-record.js';
 import type { EventLogName } from '../../mbox/commands/events.js';
 import { MemoryStatus, readMemoryStatus } from '../../pci/doorbell.js';
-import { bitsOf } from '../../wire/registers.js';
+import { bitsOf, type RegisterBlock } from '../../wire/registers.js';
 import type { Probe } from '../probe.js';
 import { advised, linuxNeeds, type Rule, rule, shall } from '../rule.js';
-import { expect } from '../verdict.js';
+import { expect, skipUnless } from '../verdict.js';
 import { bit, layoutIfGiven, readDevice } from './config-view.js';
 import { drain, emptied, forEachSource } from './event-sources.js';
 import { expectNone, mustBe, noReserved, unless, within } from './register-fields.js';
 import { deviceRegisters, LATER_REVISION } from './registers.js';
+import type { Watcher } from './sanitize-trial.js';
 
 const CXL_RESET = 4;
 const LOGS = [...SEVERITIES, 'dynamic-capacity'] as const;
@@ -47,6 +48,31 @@ async function expectEventStatus(probe: Probe): Promise<void> {
   }
   expectNone(noReserved('Event Status', await status.read64(0), BigInt.asUintN(64, -1n << 5n), LATER_REVISION));
 }
+
+async function expectNotCleared(status: RegisterBlock): Promise<void> {
+  const before = await status.read64(0);
+  for (const written of [before, 0n]) {
+    await status.write64(0, written);
+    const after = await status.read64(0);
+    expect((after & before) === before, `it to stay ${hex(before)} after a write of ${hex(written)}`, hex(after));
+  }
+}
+
+/** A sanitize is the one way for software to have the media disabled. */
+export const asksForReset: Watcher = {
+  id: 'sanitize.reset-needed',
+  title: 'Reset Needed is set while a sanitize has the media disabled',
+  async prepare(probe) {
+    const registers = await deviceRegisters(probe);
+    return {
+      async during() {
+        const status = await readMemoryStatus(registers);
+        skipUnless((status & MemoryStatus.mediaMask) === MemoryStatus.mediaMask, 'the media is not shown as disabled');
+        expectNone(within('Reset Needed', bitsOf(status, 7, 5), 1, CXL_RESET));
+      },
+    };
+  },
+};
 
 export const statusRules: readonly Rule[] = [
   rule(
@@ -97,11 +123,14 @@ export const statusRules: readonly Rule[] = [
     'The Event Status register follows records as they come and go',
     shall('CXL 3.1 §8.2.8.3.1', 'destructive'),
     async (probe) => {
-      await deviceRegisters(probe);
+      const { status } = await deviceRegisters(probe);
       const { rig } = probe.target;
       const follow = async (log: EventLogName, emit: () => unknown): Promise<void> => {
         await emit();
         await expectEventStatus(probe);
+        // A device may hang on such a write, as QEMU 7.2 does.
+        if (probe.canReset) await expectNotCleared(status);
+        else probe.untried('event-status.not-clearable', 'it needs a reset');
         await drain(probe, log);
         await expectEventStatus(probe);
       };

@@ -36,10 +36,10 @@ const logs = (change) => (_, target) => ({
 });
 
 /** A locked decoder still keeps what is written here. */
-const openWhenLocked = (at, bits) =>
+const openWhenLocked = (at, bits, control = CONTROL) =>
   hook((block) => {
     let kept: number | undefined;
-    const isLocked = async () => ((await block.read32(CONTROL)) & (LOCK | COMMITTED)) === (LOCK | COMMITTED);
+    const isLocked = async () => ((await block.read32(control)) & (LOCK | COMMITTED)) === (LOCK | COMMITTED);
     return {
       read: async (offset, value) =>
         offset === at && kept !== undefined && (await isLocked()) ? (value & ~bits) | (kept & bits) : value,
@@ -69,7 +69,7 @@ export default {
   'ras.masks-writable': stuck(RAS + 0x10, 1 << 6),
   'ras.severity-writable': stuck(RAS + 8, 1 << 16),
   'ras.status-not-settable': loose(RAS, -1),
-  'ras.log-read-only': loose(RAS + 0x18, -1),
+  'ras.log-read-only': loose(RAS + 0x54, -1),
   'ras.sets-status': logs((error, { rig }) => error.severity === 'uncorrectable' && rig.logError(error)),
   'ras.one-clears': hook(() => ({ write: (offset, value) => (offset === RAS + 0x0c ? null : value) })),
   'ras.zero-keeps': hook(() => ({ write: (offset, value) => (offset === RAS ? -1 : value) })),
@@ -93,7 +93,7 @@ export default {
     const { get } = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(component), 'enabled');
     Object.defineProperty(component, 'enabled', { get: () => !isPlaced() && get.call(component) });
   },
-  'hdm.base-writable': stuck(BASE + 4, 1 << 19),
+  'hdm.base-writable': stuck(BASE + 2 * STRIDE + 4, 1 << 19),
   'hdm.size-writable': stuck(SIZE + 3 * STRIDE, 1 << 28),
   'hdm.skip-writable': stuck(SKIP + 4, -1),
   'hdm.control-writable': stuck(CONTROL, LOCK),
@@ -133,6 +133,8 @@ export default {
   }),
   'hdm.locked-commit': { faults: ['ignores-lock'] },
   'hdm.locked-fields': openWhenLocked(SKIP, 0xf0000000),
+  'hdm.every-lock': openWhenLocked(CONTROL + 3 * STRIDE, 0x1000, CONTROL + 3 * STRIDE),
+  'hdm.both-models': { prepare: flips(HDM, 3 << 21), plant: stuck(CONTROL + STRIDE, 0x1000) },
   'hdm.lock-own': hook((block) => ({
     write: async (offset, value) =>
       offset >= BASE + STRIDE && (await block.read32(CONTROL)) & COMMITTED ? null : value,

@@ -1,9 +1,9 @@
 import { commands as c } from '../../../src/index.js';
 import { M256 } from '../../support/helpers.js';
 import { edit } from '../support.js';
-import { all, component, config, DOE, DVSEC, dvsecHeader, FLEX_BUS, GPF, HDM, LOCATOR, SERIAL } from './spoil.js';
+import { AER, all, component, config, DOE, DVSEC, dvsecHeader, FLEX_BUS, GPF, HDM, LOCATOR, SERIAL } from './spoil.js';
 
-const { flips, hook, loose, shows, stuck } = config;
+const { flips, hook, loose, shows, slowAfterReset, stuck } = config;
 const [CONTROL, CONTROL2, LOCK, SIZE_LOW, BASE_HIGH, BASE_LOW] = [0x0c, 0x10, 0x14, 0x1c, 0x20, 0x24].map(
   (at) => DVSEC + at,
 );
@@ -15,7 +15,7 @@ const without = (dvsec) => flips(dvsec + 4, 1);
 /** One more DVSEC, after AER. */
 const added = (id, revision, length, first = 0) =>
   shows({
-    412: (value) => value | (0x300 << 20),
+    [AER]: (value) => value | (0x300 << 20),
     768: 0x10023,
     772: dvsecHeader(revision, length),
     776: id,
@@ -49,6 +49,16 @@ const openWhenLocked = (at, bits) =>
       },
     };
   });
+
+/** The register keeps its value across a reset. */
+const sticky = (at) => (_, target) => ({
+  ...target,
+  async reset() {
+    const kept = await target.config.read32(at);
+    await target.reset();
+    await target.config.write32(at, kept);
+  },
+});
 
 export default {
   'config.lists': shows({ [GPF]: 0x10023 | (DVSEC << 20) }),
@@ -104,6 +114,14 @@ export default {
   'flex-bus.read-only': loose(FLEX_BUS + 8, 1 << 16),
 
   'dvsec.revision': flips(DVSEC + 4, 1 << 16),
+  'config.aer': flips(AER, 0x40),
+  'dvsec.endpoint': flips(0x40, 1 << 20),
+  'dvsec.control-not-sticky': sticky(CONTROL),
+  'dvsec.viral-not-settable': loose(CONTROL, 1 << 30),
+  'dvsec.status2-read-only': loose(CONTROL2, 1 << 17),
+  'range.base-not-sticky': sticky(BASE_LOW),
+  'range.valid-after-reset': slowAfterReset(SIZE_LOW, 1, 1500),
+  'range.active-after-reset': all(flips(SIZE_LOW, 1 << 13), slowAfterReset(SIZE_LOW, 2, 4500)),
   'dvsec.length': shows({ [DVSEC + 4]: dvsecHeader(2, 0x38) }),
   'dvsec.reserved-bits': flips(CONTROL, 1 << 13),
   'dvsec.io-capable': capability(2),

@@ -2,7 +2,7 @@ import { commands as c } from '../../../src/index.js';
 import { edit } from '../support.js';
 import { config, EVENT_STATUS, MAILBOX, MEMORY_STATUS, memdev } from './spoil.js';
 
-const { flips, hook, loose, shows, stuck } = memdev;
+const { flips, hook, loose, shows, slowAfterReset, stuck } = memdev;
 const [MAILBOX_HEADER, MEMORY_HEADER, STATUS_HEADER] = [0x10, 0x20, 0x30];
 const [CONTROL, COMMAND, STATUS, BACKGROUND, PAYLOAD] = [4, 8, 0x10, 0x18, 0x20].map((at) => MAILBOX + at);
 
@@ -45,6 +45,21 @@ export default {
   }),
   'event-status.reserved': flips(EVENT_STATUS + 4, 1),
   'event-status.read-only': loose(EVENT_STATUS, 0xf),
+  'event-status.not-clearable': hook(() => {
+    let cleared = 0;
+    return {
+      read(offset, value) {
+        if (offset !== EVENT_STATUS) return value;
+        cleared &= value;
+        return value & ~cleared;
+      },
+      write(offset, value) {
+        if (offset === EVENT_STATUS) cleared |= value;
+      },
+    };
+  }),
+  'mailbox.ready-after-reset': { prepare: flips(MAILBOX, 2 << 11), plant: slowAfterReset(MEMORY_STATUS, 0x10, 2500) },
+  'status.reset-in-sanitize': memoryStatus((status) => status & ~0xe0),
 
   'mailbox.doorbell-clears': hook(() => {
     let wasRung = false;

@@ -61,6 +61,16 @@ function spoilers(part) {
           },
         };
       }),
+    /** These bits read as 0 for so long after each reset. */
+    slowAfterReset: (at, bits, ms) => (device, target) => {
+      let readyAt = -Infinity;
+      const slow = shows({ [at]: (value) => (device.clock.now() < readyAt ? value & ~bits : value) })(device, target);
+      const reset = async () => {
+        await target.reset();
+        readyAt = device.clock.now() + ms;
+      };
+      return { ...slow, reset };
+    },
     /** These bits ignore writes. */
     stuck: (at, bits) =>
       hook((block) => ({
@@ -81,7 +91,7 @@ export const all =
   };
 
 // Where an emulated device has its registers.
-export const [LOCATOR, SERIAL, DOE, DVSEC, FLEX_BUS, GPF] = [0x100, 0x11c, 0x128, 0x140, 0x178, 0x18c];
+export const [LOCATOR, SERIAL, DOE, DVSEC, FLEX_BUS, GPF, AER] = [0x100, 0x11c, 0x128, 0x140, 0x178, 0x18c, 0x19c];
 export const [HEADERS, RAS, LINK, HDM] = [0x1000, 0x1080, 0x10d8, 0x1110];
 export const [EVENT_STATUS, MEMORY_STATUS, MAILBOX] = [0x80, 0x100, 0x200];
 
