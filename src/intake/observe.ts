@@ -42,7 +42,9 @@ class Reading {
     const { file } = item;
     if (item.kind === 'binary') return readBytes(item.bytes, seen, { input, ...(file !== undefined && { file }) });
     if (item.kind !== 'text') return false;
-    if (readMachine(item.lines, seen)) return true;
+    // Other programs' JSON may have a `tree` too, and one such file must not spoil a whole archive.
+    const isForeign = item.isMember && !item.lines.some(({ text }) => /"version"\s*:\s*\d|"hostBridges"/.test(text));
+    if (!isForeign && readMachine(item.lines, seen)) return true;
     const page = pageOf(item.lines, { input, file, number: this.#pages++ }, seen);
     readPage(page, seen);
     const cut = item.lines.flatMap(({ isCut }, index) => (isCut ? index : [])).slice(0, MAX_NAMED);

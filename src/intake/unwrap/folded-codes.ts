@@ -2,6 +2,7 @@
 
 import { hasMarkup } from './html.js';
 import { type Line, type Step, widthOf } from './line.js';
+import { byShape } from './line-ends.js';
 import { shapeOf } from './shapes.js';
 import { hasCodes, plainText } from './terminal.js';
 
@@ -33,19 +34,27 @@ export const undoFoldedCodes: Step = (lines) => {
   const widths = lines.map(({ text }) => widthOf(text.slice(text.lastIndexOf('\r') + 1)));
   const limit = widest(widths);
   const result: Line[] = [];
-  let [cuts, head] = [0, ''];
+  // Strays are the rests of shorter lines, which speak for a wrap at spaces.
+  let [cuts, strays, head] = [0, 0, ''];
   for (const [index, line] of lines.entries()) {
     const above = widths[index - 1] === limit ? result.at(-1) : undefined;
     const isCut = above !== undefined && CUT_CODE.test(lines[index - 1]?.text.slice(-24) ?? '');
-    const hasSameHead = above !== undefined && /\S/.test(line.text.slice(0, 6)) && headOf(line.text) === head;
+    const hasSameHead =
+      above !== undefined && /\S/.test(line.text.slice(0, 6)) && headOf(plainText(line.text)) === head;
     const goesOn = above !== undefined && line.text !== '' && !hasSameHead && (isCut || !shapeOf(plainOf(line.text)));
     if (goesOn) result.pop();
-    else head = headOf(line.text);
+    else {
+      strays += Number(
+        line.text !== '' && headOf(plainText(line.text)) !== head && !byShape({ ...line, text: plainOf(line.text) }),
+      );
+      head = headOf(plainText(line.text));
+    }
     result.push(goesOn ? { ...above, text: above.text + line.text } : line);
     cuts += Number(isCut && goesOn);
   }
   // Where the fold came first, as many lines are of one width without the codes.
   const [withCodes, without] = [countAtWidest(widths), countAtWidest(lines.map(({ text }) => widthOf(plainOf(text))))];
-  const isFolded = cuts > 0 ? withCodes >= without : lines.length - result.length >= 3 && withCodes > without;
+  const isFolded =
+    cuts > 0 ? withCodes >= without : lines.length - result.length >= Math.max(3, strays) && withCodes > without;
   return isFolded ? result : undefined;
 };

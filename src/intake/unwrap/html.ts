@@ -21,9 +21,6 @@ const hasTags = (text: string): boolean =>
 
 export const hasMarkup = (text: string): boolean => ENTITY.test(text) || hasTags(text);
 
-export const startsWithTag = (lines: readonly Line[]): boolean =>
-  lines.some(({ text }) => /^\s*<(?:!|html|body|div|pre|p\b)/i.test(text));
-
 function withoutTags(lines: readonly Line[]): Line[] | undefined {
   const lineEndsIn = (text: string): string => text.replace(/[^\n]+/g, '');
   const texts = textOf(lines)

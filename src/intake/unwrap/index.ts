@@ -10,7 +10,7 @@ import { isMail, readMail } from './mail.js';
 import { peel } from './peel.js';
 import { bySpeaker } from './prefixes.js';
 import { type Chunks, chunksOf, collect, peek } from './streams.js';
-import { decoded, isBinary, isOwnFile, sifted, wholeLines } from './text.js';
+import { countLines, decoded, isBinary, isOwnFile, sifted, wholeLines } from './text.js';
 
 /** What came out of an input. `file` is its name, with `:` before each name within it. */
 export type Item = { readonly file: string | undefined; readonly isMember: boolean } & (
@@ -153,12 +153,10 @@ export class Unwrapper {
   }
 
   async #mail(bytes: Uint8Array, origin: Origin): Promise<Item[]> {
+    this.#budget.hold(0, countLines(bytes));
     const mail = await readMail(bytes);
     if (!mail) return this.#text(wholeLines(bytes, this.#budget), origin);
-    this.#budget.hold(
-      mail.lines.reduce((total, { text }) => total + text.length, 0),
-      mail.lines.length,
-    );
+    this.#budget.hold(mail.lines.reduce((total, { text }) => total + text.length, 0));
     const found = [await this.#text(mail.lines, origin)];
     for (const { name, bytes } of mail.attachments)
       found.push(await this.#attachment(bytes, within(origin, 'text', name)));

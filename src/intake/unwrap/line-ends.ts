@@ -118,7 +118,7 @@ export function beliefIn(ending: Ending): Belief | undefined {
   if (shape === 'json') return beliefInJson(ending);
   if (shape === 'hex' || shape === 'base64' || (shape === 'qemu' && above.trimEnd().endsWith('\\'))) return undefined;
   if (ELISION.test(below) && shape !== 'trace' && shape !== 'dump') return ifFolded(ending);
-  const hasArguments = shape === 'prompt' && ARGUMENTS.test(below);
+  const hasArguments = shape === 'prompt' && (ARGUMENTS.test(below) || /[$#] ?(?:sudo )?(?:cxl|daxctl)$/.test(above));
   if (cutsValue(shape, above, below) || (hasArguments && (isFull || isAtLimit || /^-[a-zA-Z-]/.test(below))))
     return 'sure';
   if (isFull || isAtLimit) return next ? beliefInLookalike(ending) : beliefInRest(ending);

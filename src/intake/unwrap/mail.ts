@@ -1,6 +1,7 @@
 // Takes a mail, or a mailbox of several, apart into its text and its attachments.
 
 import { fromLatin1, toLatin1 } from '../../base/bytes.js';
+import { remembered } from '../../base/collections.js';
 import { fromQuotedPrintable } from './encodings.js';
 import { type Line, numbered } from './line.js';
 
@@ -28,7 +29,7 @@ function placed(text: string, sent: readonly Line[]): Line[] {
   const numbers = new Map<string, number[]>();
   for (const { text, number } of [...sent, ...fromQuotedPrintable(sent)].sort((a, b) => b.number - a.number)) {
     const key = keyOf(text);
-    numbers.get(key)?.push(number) ?? numbers.set(key, [number]);
+    remembered(numbers, key, () => []).push(number);
   }
   let last = sent.find((line) => line.text === '')?.number ?? 0;
   const start = sent.find((line) => line.number > last && /^[\w+/]{40,}=*$/.test(line.text))?.number ?? last + 1;

@@ -4,17 +4,21 @@ import { withCutsMarked } from './cuts.js';
 import { type Enclosure, takeBase64, undoQuotedPrintable } from './encodings.js';
 import { undoFilling } from './filling.js';
 import { undoFoldedCodes } from './folded-codes.js';
-import { startsWithTag, undoHtml } from './html.js';
+import { undoHtml } from './html.js';
 import { undoJsonLogs } from './json-logs.js';
 import { type Line, rewritten, type Step } from './line.js';
 import { undoDiff, undoPrefix, undoWholePrefix } from './prefixes.js';
 import { withoutRepeats } from './repeats.js';
-import { undoTerminal } from './terminal.js';
+import { undoLineEnds, undoTerminal } from './terminal.js';
 import { mended } from './wraps.js';
 
 const MAX_LAYERS = 48;
 
-const undoOuterPrefix: Step = (lines) => (startsWithTag(lines) ? undefined : undoWholePrefix(lines));
+/** A tag or a code before the prefix, or an entity for the space behind it, came later than it did. */
+const CAME_LATER = /^\s*<(?:!|html|body|div|pre|p\b)|^[^\P{Cc}\s]|&nbsp;/iu;
+
+const undoOuterPrefix: Step = (lines) =>
+  lines.some(({ text }) => CAME_LATER.test(text)) ? undefined : undoWholePrefix(lines);
 const undoFolds: Step = (lines) => mended(lines, { onlyFolds: true });
 
 const FENCE = /^[ \t]{0,16}(?:```|~~~)\w{0,16}[ \t]{0,16}$/;
@@ -41,6 +45,7 @@ export async function peel(given: readonly Line[]): Promise<Peeled> {
   };
   // Each is tried only where none above it finds anything.
   const steps: readonly Step[] = [
+    undoLineEnds,
     undoDiff,
     undoOuterPrefix,
     undoQuotedPrintable,

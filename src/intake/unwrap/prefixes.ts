@@ -41,7 +41,7 @@ const MAX_PATTERNS = 64;
 const NEAR = 8;
 /** Text of the line's own, or of a carrier that is undone first. */
 const NO_PREFIX =
-  /["=`\p{Cc}\u00a0]|\^\[|\[[\d;]+m|\[0;|,$|^[\dA-Fa-f]+ [\dA-Fa-f]+\b(?![:-])|&#?\w+;|<\/?\w+>|\[Hardware Error/u;
+  /["=`\p{Cc}\u00a0]|\^\[|\[[\d;]+m|\[0;|,$|^[\dA-Fa-f]+ [\dA-Fa-f]+\b(?![:-])|&#?\w+;|<\/\w+>|<(?:br|pre|code)>|\[Hardware Error/u;
 const SPEAKER = /^\s*\[?([A-Za-z][\w./-]*?)\]?(?:[:-]\d+[:-]|:|\s*\|)\s*$/;
 
 /** What stands before the start of some tool's output. */
@@ -152,11 +152,15 @@ function isOfFolds({ lines, widths }: Layer): boolean {
 }
 
 function* layersOf(lines: readonly Line[]): Generator<Layer> {
+  let known = 0;
   for (const strip of KNOWN) {
     const layer = layerOf(lines, strip);
+    known = Math.max(known, layer?.widths.size ?? 0);
     if (layer) yield layer;
   }
   const layer = layerOf(lines, learned(lines));
+  // It would be a looser form of the known one.
+  if (layer && known > layer.widths.size / 2) return;
   // In a filled paragraph too, something stands before the start of a line, but seldom twice the same.
   if (layer && !isOfFolds(layer) && 2 * layer.widths.size > lines.filter(hasInnerStart).length) yield layer;
 }

@@ -5,17 +5,18 @@ import type { Shape } from './shapes.js';
 
 /** Words that the readers look for. Any other word counts if the text has it whole somewhere else. */
 const WORDS = `
-  above acpi active added address align alignment allocation and append attach awaiting background backend base block
-  bridge bus busy bypassing cache cannot capabilities capability chassis class command commit committed component config
-  conflict could cpu create created cxl cxl_acpi cxl_mem cxl_pci cxl_port cxl_port_setup_targets dax decode decoder
-  decodes defined denied destroy detected device directory disable disabled drive driver dvsec enable enabled endpoint
-  error event expected failed failure fallback fatal file find firmware fixed flags for found frozen got granularity
-  hardware host hypervisor idle interleave interrupt invalid kernel kmem length linux list lsa machine mailbox map mapping
-  match mbox media mem memdev memory mismatch mode modules node not object offline online operation order out outside
-  permitted persistent platform pmem port position probe ram range ranges ready region register registers rejects reserve
-  reserved resource result root section serial setup share size slot small smp soft state status structure subtable such
-  support synchronize system table tainted target targets the timeout too translation type uncorrectable unknown use
-  version volatile waiting window with a an as at be by in is it no of on or to has label abort write read iw ig init res pos offset from`;
+  a abort above acpi active added address align alignment allocation an and append as at attach awaiting backend
+  background base be block bridge bus busy by bypassing cache cannot capabilities capability chassis class command
+  commit committed component config conflict could cpu create created cxl cxl_acpi cxl_mem cxl_pci cxl_port
+  cxl_port_setup_targets dax decode decoder decodes defined denied destroy detected device directory disable disabled
+  drive driver dvsec enable enabled endpoint error event expected failed failure fallback fatal file find firmware fixed
+  flags for found from frozen got granularity hardware has host hypervisor idle ig in init interleave interrupt invalid
+  is it iw kernel kmem label length linux list lsa machine mailbox map mapping match mbox media mem memdev memory
+  mismatch mode modules no node not object of offline offset on online operation or order out outside permitted
+  persistent platform pmem port pos position probe ram range ranges read ready region register registers rejects res
+  reserve reserved resource result root section serial setup share size slot small smp soft state status structure
+  subtable such support synchronize system table tainted target targets the timeout to too translation type
+  uncorrectable unknown use version volatile waiting window with write`;
 
 const KNOWN = new Set(WORDS.trim().split(/\s+/));
 
@@ -74,8 +75,8 @@ function byMarks(shape: Shape, left: string, right: string): Seam | undefined {
 /** In a row of numbers, each is as long as the one before. */
 function byLengths(shape: Shape, above: string, after: string): Seam | undefined {
   const [, first = '', second = ''] = /\b([\da-f]{2,16})(?::| ->)? ([\da-f]{1,16})$/i.exec(above.slice(-40)) ?? [];
-  if (shape !== 'dump' && (!isNumber(first) || first.length < 4)) return undefined;
-  if (!first) return undefined;
+  const isRow = shape === 'dump' ? first !== '' : isNumber(first) && first.length >= 4;
+  if (!isRow) return undefined;
   if (second.length === first.length) return 'spaced';
   return second.length + after.length === first.length ? 'glued' : undefined;
 }

@@ -43,3 +43,15 @@ export function plainText(text: string): string {
 }
 
 export const undoTerminal: Step = (lines) => rewritten(lines, plainText);
+
+/** `cat -A` marks the end of every line, and a copy of a screen fills every line with spaces. */
+export const undoLineEnds: Step = (lines) => {
+  const texts = lines.map(({ text }) => text).filter((text) => text !== '');
+  const isUsual = (test: (text: string) => boolean): boolean =>
+    texts.filter(test).length > Math.max(1, texts.length * 0.8);
+  if (isUsual((text) => text.endsWith('$')))
+    return rewritten(lines, (text) => text.replace(/\$$/, '').replaceAll('^I', '\t'));
+  const padded = texts.filter((text) => text.endsWith('  '));
+  const isPadded = padded.length > texts.length / 4 && isUsual(({ length }) => length >= (padded[0]?.length ?? 0));
+  return isPadded ? rewritten(lines, (text) => text.trimEnd()) : undefined;
+};

@@ -8,6 +8,7 @@ import { Sieve } from './sieve.js';
 import type { Chunks } from './streams.js';
 
 const SAMPLE = 1024;
+const [LINE_FEED, RETURN] = [0x0a, 0x0d];
 
 /** A serial console may start with a few bytes of noise, and a table or a record is full of zeros. */
 export function isBinary(head: Uint8Array): boolean {
@@ -30,12 +31,17 @@ export const isOwnFile = (head: Uint8Array): boolean => {
   return /^\s*(?:```\w*\s*)?\{\s*"/.test(text) && /(?<!\\)"(?:tree|hostBridges)"\s*:/i.test(text);
 };
 
-export function wholeLines(bytes: Uint8Array, budget: Budget): Line[] {
-  const text = decoded(bytes);
+/** Tells how many lines there would be, before any is made. */
+export function countLines(bytes: Uint8Array): number {
+  const end = bytes.includes(LINE_FEED) ? LINE_FEED : RETURN;
   let count = 1;
-  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
-  budget.hold(text.length, count);
-  return numbered(text);
+  for (let at = bytes.indexOf(end); at >= 0; at = bytes.indexOf(end, at + 1)) count++;
+  return count;
+}
+
+export function wholeLines(bytes: Uint8Array, budget: Budget): Line[] {
+  budget.hold(bytes.length, countLines(bytes));
+  return numbered(decoded(bytes));
 }
 
 export async function sifted(head: Uint8Array, chunks: Chunks, budget: Budget): Promise<Sieve> {

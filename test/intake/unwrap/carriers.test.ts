@@ -45,7 +45,8 @@ function expectSame(reading, clean, mayLose) {
 }
 
 const { seed } = fc.readConfigureGlobal();
-const numRuns = Number(process.env.PROPERTY_RUNS ?? 1);
+/** There are forty texts, so each gets a tenth of the runs. */
+const numRuns = Math.ceil(Number(process.env.PROPERTY_RUNS ?? 10) / 10);
 
 it.each(TEXTS)('%s reads the same after any journey', async (name, text) => {
   const clean = await readingOf(text);

@@ -76,7 +76,7 @@ describe('a file that gives nothing', () => {
       'paste.nothing-found',
       'm:a.txt has nothing about CXL that is known here',
     ]);
-    expect(await aboutInput({ name: 't', contents: tar({ a: FAULT, b: 'Hello' }) })).toEqual([
+    expect(await aboutInput({ name: 't', contents: tar({ a: FAULT, b: '{"tree":{}}' }) })).toEqual([
       ['paste.sifted', 't has files that gave nothing: b'],
     ]);
   });
@@ -111,6 +111,7 @@ describe('limits', () => {
     ['a member that says it is huge', tarHeader('big.log', 3 * 2 ** 30), /larger than 2 GiB/],
     ['zeros with no end', endless(new Uint8Array(1 << 20)), /larger than 32 MiB/],
     ['a line with no end', endless('a '.repeat(1 << 19)), /larger than 32 MiB/],
+    ['a mail of empty lines', `MIME-Version: 1.0\n${'\n'.repeat(2_100_000)}`, /more than 2000000 lines/],
     ['gzip within gzip, over and over', nested(FAULT, 12), /too deep/],
     ['base64 within base64, over and over', Array(12).fill().reduce(base64, FAULT), /nothing about CXL/],
   ])('refuse %s', (_, input, message) => expect(readPaste(input)).rejects.toThrow(message));
