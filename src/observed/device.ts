@@ -7,6 +7,7 @@ import type { Command } from '../mbox/command.js';
 import { SEVERITIES } from '../mbox/commands/event-record.js';
 import { NO_LIFE_USED, NO_TEMPERATURE } from '../mbox/commands/health.js';
 import type { Mailbox } from '../mbox/mailbox.js';
+import { UAPI_COMMANDS } from '../mbox/uapi.js';
 import type { ValueOf } from '../wire/layout.js';
 import type { Evidence, Observed, Topic } from './observed.js';
 import { eventOf } from './records.js';
@@ -49,6 +50,12 @@ function alarmsOf({ healthStatus, mediaStatus, additionalStatus }: Health): stri
     ...(media === 'normal' ? [] : [`media_${media}`]),
     ...Object.entries(levels).flatMap(([name, level]) => (level === 'normal' ? [] : `${name}_${level}`)),
   ];
+}
+
+/** Linux's ioctl takes any other command only as a raw one, which taints the kernel. */
+function isKeptByKernel({ transport }: Mailbox, { opcode }: Command): boolean {
+  const isBehindKernel = Boolean(transport.managed) && !transport.outOfBand;
+  return isBehindKernel && !UAPI_COMMANDS.some(({ command }) => command.opcode === opcode);
 }
 
 /** Adds to `observed` what one device answers, and what it does not. */
@@ -125,6 +132,7 @@ export class DeviceObserver {
 
   async #ask(topic: Topic, command: Command, read: (evidence: readonly Evidence[]) => Promise<void>): Promise<void> {
     if (!this.mailbox.enabledCmds.lists(command)) return this.#unread(topic, `it does not have ${command.name}`);
+    if (isKeptByKernel(this.mailbox, command)) return this.#unread(topic, `Linux keeps ${command.name} for itself`);
     // Each command would take as long to time out.
     if (this.#isSilent) return this.#unread(topic, 'its mailbox does not answer');
     await read([{ file: `${command.name} of ${this.memdev}` }]).catch((error: unknown) => {

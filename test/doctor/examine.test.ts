@@ -1,8 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { examine } from '../../src/doctor/index.js';
-import { applyPlan, CxlBus, commands, planRegion, planTeardown } from '../../src/index.js';
+import { applyPlan, CxlBus, CxlDevState, commands, planRegion, planTeardown, takeSnapshot } from '../../src/index.js';
 import { readPaste } from '../../src/intake/index.js';
 import { cxlListing } from '../../src/listing/listing.js';
+import { UAPI_COMMANDS } from '../../src/mbox/uapi.js';
 import { open, withPlan } from '../../src/view/session.js';
 import { BOOTS, OUTPUTS, observed, SAMPLES, sample, withoutEvidence } from '../intake/inputs.js';
 import { enumerated, makeRegion } from '../support/helpers.js';
@@ -41,6 +42,22 @@ describe('a live bus', () => {
     expect(causeOf(/64 bytes of poison/)).toContain(`HPA 0x${(range.start + 0x1000n).toString(16)} in region0`);
     expect([await examine(bus), await examine(await reopened(bus)), heard]).toEqual([first, first, []]);
     expect((await device.mailbox.run(commands.getEventRecords, { log: 'failure' })).records).toHaveLength(1);
+  });
+
+  it("sends a host's device nothing that Linux would take only as a raw command", async () => {
+    const { bus: own, machine } = await enumerated('single');
+    const { transport } = own.memdev('mem0').device.mailbox;
+    const sent = [];
+    const send = (request) => sent.push(request.opcode) && transport.send(request);
+    const mem0 = await CxlDevState.probe({ payloadSize: transport.payloadSize, managed: true, send });
+    const bus = CxlBus.fromSnapshot(await takeSnapshot(own.sysfs), { devices: { mem0 } });
+    machine.devices[0].setHealth({ mediaStatus: 'all-data-lost' });
+    sent.length = 0;
+    await takeSnapshot(bus.sysfs);
+    const report = await examine(bus);
+    expect(sent.filter((opcode) => !UAPI_COMMANDS.some(({ command }) => command.opcode === opcode))).toEqual([]);
+    expect(rulesOf(report)).toContain('device.health');
+    expect(report.unexamined.map(({ topic }) => topic)).toEqual(['events', 'poison']);
   });
 
   it('says what a device would not tell', async () => {
