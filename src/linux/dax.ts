@@ -1,14 +1,12 @@
 // Reads the dax devices of a host's regions, and how much of their memory is online.
 
 import { lastSegment } from '../bus/snapshot/recorded-device.js';
-import { NAMES } from '../observed/names.js';
+import { DAX_MODES, NAMES } from '../observed/names.js';
 import type { DaxDevice } from '../observed/observed.js';
 import { type HostFiles, orNothing } from './files.js';
 
 const DEVICES = '/sys/bus/dax/devices';
 const MEMORY = '/sys/devices/system/memory';
-/** daxctl's names, by driver. */
-const MODES: Readonly<Record<string, string>> = { kmem: 'system-ram', device_dax: 'devdax' };
 
 /** Only root may read where a device lies. */
 async function countBlocks(host: HostFiles, folder: string): Promise<Pick<DaxDevice, 'onlineBlocks' | 'totalBlocks'>> {
@@ -35,7 +33,7 @@ async function readDevice(host: HostFiles, name: string): Promise<DaxDevice | un
   // Each region keeps a device of no size, from which the next is made.
   if (!region || Number(await host.read(`${folder}/size`)) === 0) return undefined;
   const driver = await orNothing(host.readlink(`${folder}/driver`).then(lastSegment));
-  const mode = MODES[driver ?? 'device_dax'];
+  const mode = DAX_MODES.get(driver ?? 'device_dax');
   const blocks = driver === 'kmem' ? await orNothing(countBlocks(host, folder)) : undefined;
   return { name, region, mode, isDisabled: !driver, ...blocks, evidence: [{ file: folder }] };
 }

@@ -13,6 +13,12 @@ export const NAMES = {
   phrase: /^\w[\w .,:/+-]{0,299}$/,
 } as const;
 
+/** daxctl's names for the modes of a dax device, by its driver. */
+export const DAX_MODES: ReadonlyMap<string, string> = new Map([
+  ['kmem', 'system-ram'],
+  ['device_dax', 'devdax'],
+]);
+
 /** The text if it has that form, and otherwise nothing. */
 export const checked = (form: keyof typeof NAMES, text: string | undefined): string | undefined =>
   text !== undefined && NAMES[form].test(text) ? text : undefined;

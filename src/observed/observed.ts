@@ -78,6 +78,8 @@ export interface DaxDevice extends Sourced {
   readonly region: string;
   readonly mode?: string | undefined;
   readonly isDisabled: boolean;
+  /** Its host addresses, where a paste shows them. */
+  readonly ranges?: readonly Range[] | undefined;
   readonly onlineBlocks?: number | undefined;
   readonly totalBlocks?: number | undefined;
 }

@@ -71,6 +71,7 @@ function schema(): z.core.$ZodType<Observed> {
       name: named(NAMES.dax),
       region,
       isDisabled: flag,
+      ranges: maybe(z.array(z.object(range))),
       ...z.partial(z.object({ mode: word, onlineBlocks: number, totalBlocks: number })).shape,
     }),
     iomem: facts({ ...range, name: text, region: maybe(region), isWhole: maybe(flag) }),

@@ -22,6 +22,14 @@ describe('use that a paste shows', () => {
     'daxctl list': () => '[{"chardev":"dax0.0","size":268435456,"mode":"system-ram"}]',
     'daxctl list -R': () =>
       '[{"path":"/platform/ACPI0017:00/root0/decoder0.0/region0/dax_region0","devices":[{"chardev":"dax3.0","mode":"system-ram"}]}]',
+    'the mappings of a device with another number': (range) => {
+      const [start, end] = range.split('-').map((digits) => `0x${digits}`);
+      return JSON.stringify({ chardev: 'dax3.0', mode: 'system-ram', mappings: [{ page_offset: 0, start, end }] });
+    },
+    'grep in /sys/bus/dax': () => 'dax0.0/size:268435456\ndax0.0/uevent:DRIVER=kmem\ndax0.1/size:0',
+    'an address in /sys/bus/dax': (range) =>
+      `/sys/bus/dax/devices/dax3.0/resource:0x${range.split('-')[0]}\n/sys/bus/dax/drivers/kmem/dax3.0`,
+    'the link to a driver': () => 'lrwxrwxrwx 1 root root 0 Dec 24 20:39 dax0.0/driver -> ../../bus/dax/drivers/kmem',
     'a device with a damaged name': () => '{"chardev":"dax0.0;x","mode":"system-ram"}',
     'one of two listings': () => [
       '{"chardev":"dax0.0","mode":"system-ram"}',

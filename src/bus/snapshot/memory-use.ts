@@ -34,6 +34,14 @@ function useBy(names: readonly string[], others: readonly string[]): MemoryUse |
 
 const namesOf = (resources: readonly Resource[]): string[] => resources.map(({ name }) => name);
 
+const userNamesOf = ({ name, mode }: DaxDevice): string[] => (mode === 'system-ram' ? [name, KMEM] : [name]);
+
+/** The lines that /proc/iomem has for a dax device whose addresses are known. */
+function resourcesOf(device: DaxDevice): Resource[] {
+  const { ranges = [], region, evidence } = device;
+  return ranges.flatMap((range) => userNamesOf(device).map((name) => ({ ...range, name, region, evidence })));
+}
+
 /** Says what /proc/iomem and the dax devices show of the use of memory. */
 export class MemoryMap {
   /** By their start, each with the highest end so far. */
@@ -45,8 +53,9 @@ export class MemoryMap {
 
   constructor({ iomem, dax }: Pick<Observed, 'iomem' | 'dax'>) {
     const holders = iomem.filter(({ name }) => !LABEL.test(name));
+    const enabled = dax.filter(({ isDisabled }) => !isDisabled);
     let reach = 0n;
-    this.#holders = holders
+    this.#holders = [...holders, ...enabled.flatMap(resourcesOf)]
       .filter(({ size }) => size > 0n)
       .sort((a, b) => compare(a.start, b.start))
       .map((resource) => {
@@ -57,10 +66,7 @@ export class MemoryMap {
       holders,
       ({ name, region }) => region ?? (NAMES.dax.test(name) ? regionOfDax(name) : undefined),
     );
-    this.#dax = groupBy(
-      dax.filter(({ isDisabled }) => !isDisabled),
-      ({ region }) => region,
-    );
+    this.#dax = groupBy(enabled, ({ region }) => region);
     this.#shownWhole = groupBy(
       iomem.filter(({ isWhole }) => isWhole),
       ({ name }) => name,
@@ -85,7 +91,7 @@ export class MemoryMap {
   find(range: Range | undefined, region = ''): { use: MemoryUse; sources: (Resource | DaxDevice)[] } | undefined {
     const touching = range ? this.#touching(range) : [];
     const [nested, dax] = [this.#nested.get(region) ?? [], this.#dax.get(region) ?? []];
-    const listed = dax.flatMap(({ name, mode }) => (mode === 'system-ram' ? [name, KMEM] : name));
+    const listed = dax.flatMap(userNamesOf);
     const within = touching.filter((each) => range && contains(range, each));
     const use = useBy([...namesOf([...touching, ...nested]), ...listed], namesOf([...within, ...nested]));
     return use && { use, sources: [...new Set([...touching, ...nested]), ...dax] };

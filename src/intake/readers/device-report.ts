@@ -1,6 +1,7 @@
 // The health, alerts, poison and dax devices in `cxl list` and `daxctl list`.
 
 import { hex } from '../../base/format.js';
+import type { Range } from '../../base/size.js';
 import { regionOfDax } from '../../bus/snapshot/memory-use.js';
 import { NO_LIFE_USED } from '../../mbox/commands/health.js';
 import { celsius } from '../../observed/device.js';
@@ -58,6 +59,14 @@ export function readPoison(owner: Fields, memdev: string | undefined): PastedEve
   });
 }
 
+function rangesOf(dax: Fields): Range[] | undefined {
+  const ranges = dax.list('mappings').flatMap((mapping) => {
+    const [start, end] = [mapping.unsigned('start'), mapping.unsigned('end')];
+    return start && end && end >= start ? { start, size: end - start + 1n } : [];
+  });
+  return ranges.length > 0 ? ranges : undefined;
+}
+
 /** Use that any listing shows counts, until a command in the same input has changed things. */
 export function readDax(fields: Fields, seen: Observations, source: Source, region?: string): void {
   const [given, isDisabled] = [checked('dax', fields.text('chardev')), fields.text('state') === 'disabled'];
@@ -70,15 +79,20 @@ export function readDax(fields: Fields, seen: Observations, source: Source, regi
   const name = given ?? (isDisabled ? undefined : usual);
   if (!name) return;
   const old = seen.dax.get(name);
+  const mode = checked('word', fields.text('mode'));
+  // Sysfs has no count of blocks, and does not take back that of a listing.
+  const same = old && old.device.mode === mode && !isLater(source, old.source) ? old.device : undefined;
   const device = {
     name,
     region: region ?? old?.device.region ?? regionOfDax(name),
-    mode: checked('word', fields.text('mode')),
+    mode,
     isDisabled,
-    onlineBlocks: fields.number('online_memblocks'),
-    totalBlocks: fields.number('total_memblocks'),
+    ranges: rangesOf(fields) ?? old?.device.ranges,
+    onlineBlocks: fields.number('online_memblocks') ?? same?.onlineBlocks,
+    totalBlocks: fields.number('total_memblocks') ?? same?.totalBlocks,
     evidence: source.evidence ? [source.evidence] : [],
   };
   const saysLess = device.isDisabled || (device.mode === undefined && old?.device.mode !== undefined);
   if (!old || old.device.isDisabled || !saysLess || isLater(source, old.source)) seen.dax.set(name, { device, source });
+  else seen.dax.set(name, { ...old, device: { ...old.device, ranges: device.ranges } });
 }

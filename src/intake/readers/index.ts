@@ -5,6 +5,7 @@ import { observeLog } from '../../doctor/log.js';
 import { hidesAddresses, observeIomem } from '../../observed/iomem.js';
 import type { Observations, Page } from '../observations.js';
 import { readAcpiFields } from './acpi.js';
+import { readDaxLines } from './dax-lines.js';
 import { readDumps } from './dumps.js';
 import { readTrace } from './events.js';
 import { readJson } from './json.js';
@@ -36,6 +37,7 @@ function readIomem({ lines, place, source }: Page, seen: Observations): void {
 const READERS = [
   readJson,
   readSysfsLines,
+  readDaxLines,
   readLspci,
   readKernelLog,
   readTrace,
