@@ -133,7 +133,9 @@ export const alertRules: readonly Rule[] = [
           expected,
           'it is stored',
         );
-        expect(returnCode === ReturnCode.InvalidInput, expected, describeReturnCode(returnCode), 'warning');
+        // Success says that the threshold has replaced the one before.
+        const weight = returnCode === ReturnCode.Success ? 'error' : 'warning';
+        expect(returnCode === ReturnCode.InvalidInput, expected, describeReturnCode(returnCode), weight);
       };
       await probe.restoring(() => judgeEach(probe, settings, attempt), [bench.restore]);
     },

@@ -8,8 +8,11 @@ import { expect, Failure, skipUnless } from '../verdict.js';
 
 type CodeName = keyof typeof ReturnCode;
 
+const EXCUSES: readonly number[] = [ReturnCode.RetryRequired, ReturnCode.Busy];
+const EXCUSE_PAUSE_MS = 2000;
+
 /** These say nothing of the request or of the state that a rule has set up. */
-const PASSING: readonly number[] = [ReturnCode.RetryRequired, ReturnCode.Busy, ReturnCode.Interrupted];
+const PASSING: readonly number[] = [...EXCUSES, ReturnCode.Interrupted];
 
 const OTHER_CAUSES: readonly number[] = [...PASSING, ReturnCode.MediaDisabled, ReturnCode.InjectPoisonLimitReached];
 
@@ -33,12 +36,35 @@ export async function outcomeOf(probe: Probe, { command, input }: Call): Promise
   return returnCode;
 }
 
+async function isIdle(probe: Probe): Promise<boolean> {
+  const evidence = probe.last;
+  const { opcode, percent, running = opcode !== 0 && percent < 100 } = await probe.status();
+  probe.last = evidence;
+  return !running;
+}
+
+/** Rules take Busy and Retry Required for "not now", which a device with nothing to do must not hide behind. */
+async function settledOutcomeOf(probe: Probe, sent: Call): Promise<number> {
+  const { name, opcode } = sent.command;
+  const wasJustServed = probe.last?.opcode === opcode && probe.last.returnCode === ReturnCode.Success;
+  const isExcuse = async (code: number): Promise<boolean> => EXCUSES.includes(code) && isIdle(probe);
+  const first = await outcomeOf(probe, sent);
+  if (!(await isExcuse(first))) return first;
+  await probe.clock.sleep(EXCUSE_PAUSE_MS);
+  const second = await outcomeOf(probe, sent);
+  // Otherwise the work may be that of another interface.
+  const weight = wasJustServed ? 'error' : 'warning';
+  const expected = `${name} to be judged by its input, since no background command runs`;
+  expect(!(await isExcuse(second)), expected, describeReturnCode(second), weight);
+  return second;
+}
+
 const wording = ({ command }: Call, code: CodeName, when: string): string =>
   `${command.name} to answer ${describeReturnCode(ReturnCode[code])} ${when}`;
 
 /** For a code that the text names. `when` ends the sentence, as "while the device is locked" does. */
 export async function mustAnswer(probe: Probe, sent: Call, code: CodeName, when: string): Promise<void> {
-  const returnCode = await outcomeOf(probe, sent);
+  const returnCode = await settledOutcomeOf(probe, sent);
   const answer = describeReturnCode(returnCode);
   skipUnless(!PASSING.includes(returnCode), `${sent.command.name} answers ${answer}`);
   const weight = returnCode === ReturnCode.InternalError ? await probe.weightOf(sent.command) : 'error';
@@ -47,7 +73,7 @@ export async function mustAnswer(probe: Probe, sent: Call, code: CodeName, when:
 
 /** For a request that cannot be right, and for which the text names no code: another than `code` is only a warning. */
 export async function mustRefuse(probe: Probe, sent: Call, code: CodeName, when: string): Promise<void> {
-  const returnCode = await outcomeOf(probe, sent);
+  const returnCode = await settledOutcomeOf(probe, sent);
   if (returnCode === ReturnCode[code]) return;
   const answer = describeReturnCode(returnCode);
   skipUnless(!OTHER_CAUSES.includes(returnCode), `${sent.command.name} answers ${answer}`);

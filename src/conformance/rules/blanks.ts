@@ -3,7 +3,10 @@ import type { Command } from '../../mbox/command.js';
 import type { Probe } from '../probe.js';
 import type { Restore } from '../restore.js';
 import { restorePolicy, saveTimestamp } from '../settings.js';
+import type { Call } from './answers.js';
+import { needsUnused } from './media.js';
 import { QUERIES } from './queries.js';
+import { blankBench, disable, erase, set } from './security-bench.js';
 
 /** As an action, a type or a class it is reserved, and as an address or a slot it is past any. */
 const NONSENSE = 0x7f;
@@ -39,6 +42,17 @@ const echoed = (
     }),
 });
 
+/** A device may overlook the reserved type, so the passphrase is the check's own, and is removed. */
+const withPassphrase = ({ command, input }: Call): Blank => ({
+  command,
+  async prepare(probe) {
+    const payload = command.input.encode(input);
+    if (command === c.passphraseSecureErase) await needsUnused(probe);
+    if (!(await probe.enabled()).lists(c.getSecurityState)) return { payload };
+    return { payload, restore: (await blankBench(probe)).restore() };
+  },
+});
+
 /** Sanitize, Secure Erase and Freeze have no harmless input, and Set LSA has a rule of its own. */
 export const BLANKS: readonly Blank[] = [
   ...[
@@ -52,10 +66,8 @@ export const BLANKS: readonly Blank[] = [
     c.injectPoison,
     c.clearPoison,
     c.scanMedia,
-    c.setPassphrase,
-    c.disablePassphrase,
-    c.passphraseSecureErase,
   ].map((command) => filled(command, NONSENSE)),
+  ...[set, disable, erase].map((use) => withPassphrase(use(NONSENSE))),
   ...[
     c.clearEventRecords,
     c.setAlertConfig,

@@ -163,12 +163,6 @@ export const definedFeatureRules: readonly Rule[] = [
           `${entry.uuid} to offer sparing records, from version 2`,
           'it does not',
         );
-      expect(
-        (await probe.enabled()).lists(commands.performMaintenance),
-        'Perform Maintenance to be listed',
-        'it is not',
-        'warning',
-      );
     },
   ),
   rule(

@@ -7,7 +7,7 @@ import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { isNear } from '../settings.js';
 import { expect, skipUnless } from '../verdict.js';
-import { drain, forEachSource, handlesOf, recordsOf } from './event-sources.js';
+import { drain, forEachSource, handlesOf, provokedPages, recordsOf } from './event-sources.js';
 import { persistentRange } from './media.js';
 import { unlessBarred } from './queries.js';
 import { deviceTime, withTimeSet } from './timestamp.js';
@@ -23,7 +23,7 @@ const PAUSE_MS = 1500;
 
 type Log = string | number;
 
-/** Calls `judge` for each record that the logs show without being cleared. */
+/** Calls `judge` for what each log shows without being cleared, or else for new records, if those may be caused. */
 export async function forEachPage(
   probe: Probe,
   judge: (records: readonly EventRecord[], log: Log) => void | Promise<void>,
@@ -36,7 +36,12 @@ export async function forEachPage(
     await judge(output.records, input.log);
     seen += output.records.length;
   }
-  skipUnless(seen > 0, 'the event logs are empty');
+  if (seen > 0) return;
+  skipUnless(probe.allow === 'destructive' && !probe.whyReadOnly, 'the event logs are empty');
+  for (const { records, log, evidence } of await probe.given('new events', () => provokedPages(probe))) {
+    probe.last = evidence;
+    await judge(records, log);
+  }
 }
 
 export function checkFields(record: EventRecord, log: Log): void {

@@ -15,12 +15,15 @@ import { outcomeOf } from './answers.js';
 import { featuresOf } from './feature-bench.js';
 import { spare } from './maintenance-requests.js';
 import { persistentRange } from './media.js';
+import { unlessBarred } from './queries.js';
 import { replyLimit } from './steps.js';
 
 const { getEventRecords, clearEventRecords, injectPoison, clearPoison } = commands;
 const MAX_PAGES = 0x10000;
 /** So many handles fit the smallest mailbox. */
 const HANDLES_A_CLEAR = 125;
+const FEW_EVENTS = 3;
+const BETWEEN_EVENTS_MS = 10;
 
 /** A way to add records to one log. */
 export interface EventSource {
@@ -173,6 +176,25 @@ export async function forEachSource(probe: Probe, work: (source: EventSource) =>
     }
   }
   skipUnless(isDone, `the events cannot be provoked: ${[...new Set(obstacles)].join('; ')}`);
+}
+
+interface Page {
+  readonly log: EventLogName;
+  readonly records: readonly EventRecord[];
+  readonly evidence: Probe['last'];
+}
+
+/** What each log shows after a few events at different times. */
+export async function provokedPages(probe: Probe): Promise<Page[]> {
+  const pages: Page[] = [];
+  await forEachSource(probe, async ({ log, emit }) => {
+    for (let count = 0; count < FEW_EVENTS; count++) {
+      await emit();
+      await unlessBarred(() => probe.clock.sleep(BETWEEN_EVENTS_MS));
+    }
+    pages.push({ log, records: await recordsOf(probe, log), evidence: probe.last });
+  });
+  return pages;
 }
 
 /** Adds at least `count` records, and gives the number. */

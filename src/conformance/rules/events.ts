@@ -1,14 +1,22 @@
 import { listOf } from '../../base/format.js';
 import { commands } from '../../mbox/catalogue.js';
 import { SEVERITIES } from '../../mbox/commands/event-record.js';
+import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect } from '../verdict.js';
+import { type Call, call, mustRefuse } from './answers.js';
 import { forEachPage } from './event-records.js';
 import { handlesOf } from './event-sources.js';
 
 const { getEventRecords, clearEventRecords } = commands;
-/** The first number that no log has, and one far from any. */
-const UNKNOWN_LOGS = [5, 0x7f];
+/** The first number that no log has, which a later revision may give to one, and one far from any. */
+const [NEXT_LOG, FAR_LOG] = [5, 0x7f];
+
+async function refusesUnknownLogs(probe: Probe, callFor: (log: number) => Call): Promise<void> {
+  await mustRefuse(probe, callFor(FAR_LOG), 'InvalidInput', `for the log ${FAR_LOG}`);
+  const { command, input } = callFor(NEXT_LOG);
+  await probe.refuses(probe.ask(command, input), 'InvalidInput');
+}
 
 export const eventRules: readonly Rule[] = [
   rule(
@@ -55,7 +63,7 @@ export const eventRules: readonly Rule[] = [
     advised('CXL 3.1 §8.2.9.2.2, Table 8-52'),
     async (probe) => {
       await probe.needs(getEventRecords);
-      for (const log of UNKNOWN_LOGS) await probe.refuses(probe.ask(getEventRecords, { log }), 'InvalidInput');
+      await refusesUnknownLogs(probe, (log) => call(getEventRecords, { log }));
     },
   ),
   rule(
@@ -73,8 +81,7 @@ export const eventRules: readonly Rule[] = [
     advised('CXL 3.1 §8.2.9.2.3, Table 8-54', 'destructive'),
     async (probe) => {
       await probe.needs(clearEventRecords);
-      for (const log of UNKNOWN_LOGS)
-        await probe.refuses(probe.ask(clearEventRecords, { log, flags: [], handles: [1] }), 'InvalidInput');
+      await refusesUnknownLogs(probe, (log) => call(clearEventRecords, { log, flags: [], handles: [1] }));
     },
   ),
 ];

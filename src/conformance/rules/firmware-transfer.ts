@@ -8,7 +8,7 @@ import { expect, skipUnless } from '../verdict.js';
 import { mustAnswer, outcomeOf } from './answers.js';
 import { expectSlots } from './firmware.js';
 import { type Transfer, withTransfer } from './firmware-bench.js';
-import { expectNotBusy, judgeEach, shouldFail } from './steps.js';
+import { judgeEach, shouldFail } from './steps.js';
 
 const { transferFirmware } = commands;
 export const TRANSFER = 'CXL 3.1 §8.2.9.3.2, Table 8-66';
@@ -97,8 +97,6 @@ export const firmwareTransferRules: readonly Rule[] = [
     shall(TRANSFER, 'destructive'),
     onTransfer(async (transfer, probe) => {
       // Right after the first part, another Initiate could be that part again.
-      await transfer.restart(2);
-      await expectNotBusy(probe, transfer.part('initiate', 0));
       await transfer.restart(2);
       await mustAnswer(
         probe,

@@ -6,7 +6,7 @@ import type { Probe } from '../probe.js';
 import { advised, type Rule, rule, shall } from '../rule.js';
 import { expect, skipUnless } from '../verdict.js';
 import { call, mustAnswer, mustRefuse } from './answers.js';
-import { expectNotBusy, judgeEach, shouldFail } from './steps.js';
+import { judgeEach, shouldFail } from './steps.js';
 
 const { getFirmwareInfo, activateFirmware } = commands;
 const INFO = 'CXL 3.1 §8.2.9.3.1, Table 8-65';
@@ -35,6 +35,17 @@ export const describeSlots = ({ slots: { active, staged }, revisions }: Firmware
 export async function expectSlots(probe: Probe, wanted: FirmwareInfo, when: string): Promise<void> {
   const actual = describeSlots(await probe.get(getFirmwareInfo));
   expect(actual === describeSlots(wanted), `${describeSlots(wanted)} ${when}`, actual);
+}
+
+/** For a request that must be refused. No command takes a staged slot back, so a change is reported, and bars resets. */
+async function withSlotsWatched(probe: Probe, work: (info: FirmwareInfo) => Promise<void>): Promise<void> {
+  await probe.needs(activateFirmware);
+  const info = await firmwareInfo(probe);
+  const isBack = async (): Promise<boolean> => describeSlots(await probe.get(getFirmwareInfo)) === describeSlots(info);
+  const put = async (): Promise<void> => {
+    if (!(await isBack())) probe.whyNoReset ??= 'it needs a reset, which would activate a slot that was wrongly staged';
+  };
+  await probe.restoring(() => work(info), [{ what: 'the firmware slots', put, isBack }]);
 }
 
 const actionsOf = ({ capabilities }: FirmwareInfo): ('online' | 'on-reset')[] =>
@@ -119,21 +130,16 @@ export const firmwareRules: readonly Rule[] = [
     shall('CXL 3.1 §8.2.9.3.3, Table 8-34', 'destructive'),
     async (probe) => {
       await probe.needs(activateFirmware);
-      const hasInfo = (await probe.enabled()).lists(getFirmwareInfo);
-      const slots = [FAR_SLOT, 0, ...(hasInfo ? [(await firmwareInfo(probe)).slotCount + 1] : [])];
-      await judgeEach(probe, slots, (slot) =>
-        mustRefuse(probe, call(activateFirmware, { action: 'on-reset', slot }), 'InvalidSlot', `for slot ${slot}`),
-      );
+      const refuses = (slots: readonly number[]): Promise<void> =>
+        judgeEach(probe, slots, (slot) =>
+          mustRefuse(probe, call(activateFirmware, { action: 'on-reset', slot }), 'InvalidSlot', `for slot ${slot}`),
+        );
+      if (!(await probe.enabled()).lists(getFirmwareInfo)) return refuses([FAR_SLOT, 0]);
+      await withSlotsWatched(probe, ({ slotCount }) => refuses([FAR_SLOT, 0, slotCount + 1]));
     },
   ),
-  rule(
-    'firmware.activate-active',
-    'Activating the active slot is refused',
-    shall(ACTIVATE, 'destructive'),
-    async (probe) => {
-      await probe.needs(activateFirmware);
-      const info = await firmwareInfo(probe);
-      await expectNotBusy(probe, call(activateFirmware, { action: 'on-reset', slot: info.slots.active }));
+  rule('firmware.activate-active', 'Activating the active slot is refused', shall(ACTIVATE, 'destructive'), (probe) =>
+    withSlotsWatched(probe, async (info) => {
       for (const action of actionsOf(info))
         await mustAnswer(
           probe,
@@ -142,38 +148,37 @@ export const firmwareRules: readonly Rule[] = [
           'for the active slot',
         );
       await expectSlots(probe, info, 'after a refusal');
-    },
+    }),
   ),
   rule(
     'firmware.activate-empty',
     'Activating a slot that holds no firmware is refused',
     shall(ACTIVATE, 'destructive'),
-    async (probe) => {
-      await probe.needs(activateFirmware);
-      const { slotCount, slots, revisions } = await firmwareInfo(probe);
-      const isEmpty = (slot: number): boolean => !revisions[slot - 1] && slot !== slots.active && slot !== slots.staged;
-      const slot = [1, 2, 3, 4].slice(0, slotCount).find(isEmpty);
-      skipUnless(slot, 'no slot is empty');
-      await mustRefuse(
-        probe,
-        call(activateFirmware, { action: 'on-reset', slot }),
-        'InvalidSlot',
-        `for slot ${slot}, which is empty`,
-      );
-    },
+    (probe) =>
+      withSlotsWatched(probe, async ({ slotCount, slots, revisions }) => {
+        const isEmpty = (slot: number): boolean =>
+          !revisions[slot - 1] && slot !== slots.active && slot !== slots.staged;
+        const slot = [1, 2, 3, 4].slice(0, slotCount).find(isEmpty);
+        skipUnless(slot, 'no slot is empty');
+        await mustRefuse(
+          probe,
+          call(activateFirmware, { action: 'on-reset', slot }),
+          'InvalidSlot',
+          `for slot ${slot}, which is empty`,
+        );
+      }),
   ),
   rule(
     'firmware.activate-reserved',
     'A reserved way of activating is refused',
     advised(ACTIVATE, 'destructive'),
-    async (probe) => {
-      await probe.needs(activateFirmware);
-      const slot = (await firmwareInfo(probe)).slots.active;
-      await shouldFail(
-        probe,
-        call(activateFirmware, { action: RESERVED_ACTION, slot }),
-        `the action ${RESERVED_ACTION}`,
-      );
-    },
+    (probe) =>
+      withSlotsWatched(probe, async ({ slots: { active: slot } }) => {
+        await shouldFail(
+          probe,
+          call(activateFirmware, { action: RESERVED_ACTION, slot }),
+          `the action ${RESERVED_ACTION}`,
+        );
+      }),
   ),
 ];

@@ -6,6 +6,7 @@ import { commands as c } from '../../mbox/catalogue.js';
 import { PASSPHRASE_SIZE, type SecurityFlags } from '../../mbox/commands/security.js';
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import { isUnsupported, type Probe } from '../probe.js';
+import type { Restore } from '../restore.js';
 import { expect, skipUnless } from '../verdict.js';
 import { type Call, call, mustAnswer, outcomeOf } from './answers.js';
 import { forEachListed } from './listed-calls.js';
@@ -97,6 +98,14 @@ export class SecurityBench {
     return mustAnswer(this.probe, sent, 'Success', when);
   }
 
+  restore(isUnsure = (): boolean => false): Restore {
+    return {
+      what: `the security state (the passphrase is "${CHECK_PASSPHRASE}")`,
+      put: () => this.removeAll(isUnsure()),
+      isBack: async () => (await this.state()).length === 0,
+    };
+  }
+
   /** `isUnsure`: a rule broke off, perhaps because the device's flags are wrong, so they are not relied on. */
   async removeAll(isUnsure: boolean): Promise<void> {
     const { probe } = this;
@@ -113,21 +122,22 @@ export class SecurityBench {
   }
 }
 
-export async function withSecurity(probe: Probe, work: (bench: SecurityBench) => Promise<void>): Promise<void> {
-  await probe.needs(c.getSecurityState, c.setPassphrase, c.disablePassphrase);
-  await needsUnused(probe);
+/** Skips the rule unless the device has no security state but, perhaps, its owner's master passphrase. */
+export async function blankBench(probe: Probe): Promise<SecurityBench> {
   const before = await probe.given('the security state', () => stateOf(probe));
   skipUnless(
     before.every((flag) => flag === MASTER_SET),
     `the security state is ${listOf(before)}`,
   );
-  const bench = new SecurityBench(probe, before.includes(MASTER_SET));
+  return new SecurityBench(probe, before.includes(MASTER_SET));
+}
+
+export async function withSecurity(probe: Probe, work: (bench: SecurityBench) => Promise<void>): Promise<void> {
+  await probe.needs(c.getSecurityState, c.setPassphrase, c.disablePassphrase);
+  await needsUnused(probe);
+  const bench = await blankBench(probe);
   let isUnsure = true;
-  const restore = {
-    what: `the security state (the passphrase is "${CHECK_PASSPHRASE}")`,
-    put: () => bench.removeAll(isUnsure),
-    isBack: async () => (await bench.state()).length === 0,
-  };
+  const restore = bench.restore(() => isUnsure);
   await probe.restoring(async () => {
     await work(bench);
     isUnsure = false;

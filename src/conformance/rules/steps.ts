@@ -5,8 +5,6 @@ import { meansNotNow, type Probe } from '../probe.js';
 import { expect, Failure, type Severity, skipUnless } from '../verdict.js';
 import { type Call, outcomeOf } from './answers.js';
 
-const BUSY_PAUSE_MS = 2000;
-
 /** For a request that should fail, where the text names no code. */
 export async function shouldFail(
   probe: Probe,
@@ -38,23 +36,6 @@ export async function judgeEach<T>(
   if (!doubt) return;
   probe.last = doubt.evidence;
   throw doubt.warning;
-}
-
-/** Rules take Busy for "not now", which a device must not hide behind. The request must be one that changes nothing. */
-export async function expectNotBusy(probe: Probe, sent: Call): Promise<void> {
-  for (const attempt of ['first', 'second']) {
-    if ((await outcomeOf(probe, sent)) !== ReturnCode.Busy) return;
-    const { opcode, percent, running = opcode !== 0 && percent < 100 } = await probe.status();
-    if (running) return;
-    // The work may be that of another interface.
-    expect(
-      attempt === 'first',
-      `${sent.command.name} to be Busy only during a background command`,
-      'none runs',
-      'warning',
-    );
-    await probe.clock.sleep(BUSY_PAUSE_MS);
-  }
 }
 
 /** The most bytes that a reply may have. */
