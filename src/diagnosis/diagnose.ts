@@ -1,7 +1,7 @@
 // diagnosis: what is wrong with a bus, and what to do about it.
 // Start at diagnose, at the end of this file.
-import { groupBy } from '../base/collections.js';
 
+import { groupBy } from '../base/collections.js';
 import type { CxlError } from '../base/error.js';
 import { type CxlBus, checkBus } from '../bus/bus.js';
 import { isPartial, lacks, shownName } from '../bus/knowledge.js';
@@ -15,11 +15,21 @@ import { findMisroute } from '../region/trace.js';
 import { findings } from './catalogue/index.js';
 import { diagnoseCapacity, diagnoseOrder } from './decoders.js';
 import { asOne, bySeverity, type Finding, type Found, published, withConsequences } from './finding.js';
-import { FirmwareDiagnosis } from './firmware.js';
+import { diagnoseFirmware } from './firmware.js';
 import { suspectUncounted } from './suspects.js';
 import { diagnoseAlignment } from './usable.js';
 
 type WindowsByBridge = ReadonlyMap<number | undefined, readonly RootDecoder[]>;
+
+function* diagnoseWindow(bus: CxlBus, window: RootDecoder): Generator<Found> {
+  const { name: subject, targets, ways, port, startKnown, knownXorMaps } = window;
+  const absent = targets.filter((uid) => !port.dports.some(({ id }) => id === uid));
+  if (bus.knows(window, 'target_list') && (absent.length > 0 || targets.length < ways))
+    yield findings.noHostBridge({ subject, absent });
+  const unknown = startKnown ? [] : ['where it starts'];
+  if (!knownXorMaps) unknown.push('whether it interleaves by XOR');
+  if (unknown.length > 0 && !isPartial(bus)) yield findings.missingFact({ subject, unknown });
+}
 
 function* diagnoseMemdev(
   { name, endpoint, ram, pmem, isUnplaced }: MemdevNode,
@@ -48,8 +58,9 @@ export function diagnoseRegion(region: Region, isRouteKnown = true, window = reg
   const found: Found[] = [];
   const misroute = isRouteKnown && findMisroute(region);
   if (misroute) {
-    const [expected, actual] = [misroute.expected.memdev.name, misroute.actual?.memdev.name];
-    found.push(findings.misrouted({ subject, hpa: misroute.hpa, expected, actual, isCommitted: state === 'commit' }));
+    const { hpa, expected, actual } = misroute;
+    const names = { expected: expected.memdev.name, actual: actual?.memdev.name };
+    found.push(findings.misrouted({ subject, hpa, ...names, isCommitted: state === 'commit' }));
   }
   const stripe = ways * granularity;
   if (ways % 3 === 0 && range.start % BigInt(stripe) !== 0n)
@@ -83,15 +94,8 @@ export function* diagnoseBus(bus: CxlBus): Generator<Found> {
   };
   const windows = new Map<number | undefined, RootDecoder[]>();
   for (const window of bus.rootDecoders) {
-    const absent = window.targets.filter((uid) => !window.port.dports.some(({ id }) => id === uid));
-    if (bus.knows(window, 'target_list') && (absent.length > 0 || window.targets.length < window.ways))
-      yield findings.noHostBridge({ subject: window.name, absent });
+    yield* diagnoseWindow(bus, window);
     for (const uid of new Set(window.targets)) windows.set(uid, [...(windows.get(uid) ?? []), window]);
-    const unknown = [
-      !window.startKnown && 'where it starts',
-      !window.knownXorMaps && 'whether it interleaves by XOR',
-    ].filter((each) => each !== false);
-    if (unknown.length > 0 && !isPartial(bus)) yield findings.missingFact({ subject: window.name, unknown });
   }
   for (const memdev of bus.model.memdevs.values())
     yield* diagnoseMemdev(memdev, isPlaced ? windows : undefined, memdev.endpoint ? undefined : reasonFor(memdev.name));
@@ -111,7 +115,7 @@ export function* diagnoseBus(bus: CxlBus): Generator<Found> {
   );
   const windowsOf = (port: Port): readonly RootDecoder[] =>
     isPlaced ? (windows.get(hostBridgeOf(port)) ?? []) : bus.rootDecoders;
-  const ofFirmware = [...new FirmwareDiagnosis(bus, windowsOf, reasonFor, isRouteKnown).findings(ofRegions)];
+  const ofFirmware = [...diagnoseFirmware({ bus, windowsOf, reasonFor, isRouteKnown }, ofRegions)];
   for (const [subject, problem] of problems) {
     // All that was found of a range which is not really in use follows from that.
     const decoders = new Set(

@@ -106,6 +106,7 @@ export function published<S extends FindingOrNote['severity']>(found: Found<S>, 
     ...(fixedIn && { fixedIn }),
     ...(consequences && { consequences: consequences.map((each) => published(each, context)) }),
     ...(affects && { affects }),
+    // The round trip drops the fields that are undefined.
     ...(context && { evidence: JSON.parse(JSON.stringify(context.evidenceOf(found))) }),
   };
 }

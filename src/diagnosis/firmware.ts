@@ -48,92 +48,85 @@ function outsideWindow({ name, range, port }: AnyDecoder, windows: readonly Root
   return findings.outsideWindow({ subject: name, range, bridge, windows: windows.map((each) => each.range) });
 }
 
-export class FirmwareDiagnosis {
-  readonly #bus: CxlBus;
-  readonly #later = new Map<KernelRelease, CxlBus>();
+/** What `diagnoseBus` has worked out already. */
+interface Survey {
+  readonly bus: CxlBus;
+  readonly isRouteKnown: boolean;
+  windowsOf(port: Port): readonly RootDecoder[];
+  /** Why its probe failed. Each reason is given out once. */
+  reasonFor(name: string): string | undefined;
+}
 
-  constructor(
-    bus: CxlBus,
-    readonly windowsOf: (port: Port) => readonly RootDecoder[],
-    readonly reasonFor: (name: string) => string | undefined,
-    readonly isRouteKnown: boolean,
-  ) {
-    this.#bus = bus;
-  }
+function withoutRegion({ bus, reasonFor }: Survey, decoder: AnyDecoder): Found[] {
+  if (!bus.knows(decoder, 'region')) return [];
+  const { name: subject, region, range } = decoder;
+  const reason = reasonFor(subject);
+  if (region) return reason ? [findings.decoderRefused({ subject, reason })] : [];
+  return [findings.noRegion({ subject, range, reason })];
+}
 
-  /** `others` are what was found of regions. Those that follow from a cause here are taken out of it. */
-  *findings(others: Map<Region, Found[]>): Generator<Found> {
-    // By number, since the order of probing is not in a snapshot.
-    const committed = this.#bus.ports
-      .sort((a, b) => a.id - b.id)
-      .flatMap(({ decoders }) => decoders)
-      .filter((decoder) => decoder.committed && this.#bus.knows(decoder, 'start'));
-    const rangeOf = (decoder: AnyDecoder): Range =>
-      (decoder.kind === 'endpoint' && normalizedView(decoder, this.windowsOf(decoder.port))?.range) || decoder.range;
-    const byRange = groupBy(committed, (decoder) => formatRange(rangeOf(decoder)));
-    const unfinished = groupBy(
-      [...others.keys()].filter((region) => region.fromFirmware && !region.reached('active')).filter(isPlaced),
-      (region) => formatRange(decodedRange(region)),
-    );
-    const normalized = isPartial(this.#bus) && !this.isRouteKnown ? suspectNormalized(this.#bus) : undefined;
-    if (normalized) yield normalized;
-    for (const [range, decoders] of byRange) {
-      if (decoders.some(({ name }) => normalized?.affects?.includes(name))) continue;
-      const following = decoders.flatMap((decoder) => this.#withoutRegion(decoder));
-      for (const region of unfinished.get(range) ?? []) following.push(...(others.get(region)?.splice(0) ?? []));
-      const causes = decoders.flatMap((decoder) => this.#causes(decoder));
-      const isWhole = this.isRouteKnown && decoders.every((each) => this.#bus.knows(each, 'interleave_granularity'));
-      const blameKernel = (): Found | undefined =>
-        isWhole
-          ? this.#tooOld(decoders, range, causes)
-          : causes[0]
-            ? undefined
-            : suspectOneWay(this.#bus, decoders, range);
-      const later = following.length > 0 ? blameKernel() : undefined;
-      yield* asOne([...(later ? [later] : causes), ...following]);
-    }
-  }
+function causesOf({ bus, windowsOf, isRouteKnown }: Survey, decoder: AnyDecoder): Found[] {
+  const windows = windowsOf(decoder.port);
+  if (windows.some(({ startKnown }) => !startKnown)) return [];
+  if (decoder.kind === 'endpoint' && normalizedView(decoder, windows)) return [];
+  const window = windows.find((each) => contains(each.range, decoder.range));
+  if (window) return decoder.kind === 'endpoint' && isRouteKnown ? [...diagnoseInterleave(bus, decoder, window)] : [];
+  // A decoder in a region was in a window, and the input may not show which.
+  const isShown = decoder.region ? isRouteKnown : windows.length > 0 || !lacks(bus.model.facts, 'windows');
+  return isShown ? [outsideWindow(decoder, windows, isRouteKnown)] : [];
+}
 
-  #withoutRegion(decoder: AnyDecoder): Found[] {
-    if (!this.#bus.knows(decoder, 'region')) return [];
-    const { name: subject, region, range } = decoder;
-    const reason = this.reasonFor(subject);
-    if (region) return reason ? [findings.decoderRefused({ subject, reason })] : [];
-    return [findings.noRegion({ subject, range, reason })];
-  }
-
-  #causes(decoder: AnyDecoder): Found[] {
-    const windows = this.windowsOf(decoder.port);
-    if (windows.some(({ startKnown }) => !startKnown)) return [];
-    // A decoder in a region was in a window, and the input may not show which.
-    const isShown = !lacks(this.#bus.model.facts, 'windows') || (!decoder.region && windows.length > 0);
-    if (decoder.kind === 'endpoint' && normalizedView(decoder, windows)) return [];
-    const window = windows.find((each) => contains(each.range, decoder.range));
-    if (!window)
-      return isShown && (this.isRouteKnown || !decoder.region)
-        ? [outsideWindow(decoder, windows, this.isRouteKnown)]
-        : [];
-    return decoder.kind === 'endpoint' && this.isRouteKnown ? [...diagnoseInterleave(this.#bus, decoder, window)] : [];
-  }
-
-  /** Tries the later releases on a copy, so that only a real cure is promised. */
-  #tooOld(decoders: readonly AnyDecoder[], range: string, causes: readonly Found[]): Found | undefined {
-    const { kernel } = this.#bus.model;
+/** Tries the later releases on copies, so that only a real cure is promised. Each copy serves all ranges. */
+function trialsOn(bus: CxlBus): (decoders: readonly AnyDecoder[], range: string, cause?: Found) => Found | undefined {
+  const { kernel } = bus.model;
+  const copies = new Map<KernelRelease, CxlBus>();
+  return (decoders, range, cause) => {
     const target = decoders.find((decoder) => decoder.kind === 'endpoint');
-    const regionOn = (bus: CxlBus): Region | undefined => {
-      const region = target && regionOf(bus.endpointDecoder(target.name));
+    if (!target) return undefined;
+    const regionUnder = (release: KernelRelease): Region | undefined => {
+      const copy = remembered(copies, release, () => reassembled(bus, release));
+      const region = regionOf(copy.endpointDecoder(target.name));
       return region?.state === 'commit' ? region : undefined;
     };
-    const under = (release: KernelRelease): CxlBus =>
-      remembered(this.#later, release, () => reassembled(this.#bus, release));
-    const fixedIn = target && releasesAfter(kernel).find((release) => regionOn(under(release)));
-    const region = fixedIn && !regionOn(under(kernel.release)) ? regionOn(under(fixedIn)) : undefined;
-    if (!target || !fixedIn || !region) return undefined;
-    const [first] = causes;
-    const fields = { subject: first?.subject ?? target.name, release: kernel.release, range, fixedIn };
-    const obstacle = region.normalized ? 'normalized' : region.targetType === 'accelerator' ? 'accelerator' : 'other';
-    return first && obstacle === 'other'
-      ? findings.oneWay({ ...fields, mismatch: first.cause })
-      : findings.assembledLater({ ...fields, obstacle });
+    const fixedIn = releasesAfter(kernel).find(regionUnder);
+    const region = fixedIn && regionUnder(fixedIn);
+    if (!region || regionUnder(kernel.release)) return undefined;
+    const fields = { subject: cause?.subject ?? target.name, release: kernel.release, range, fixedIn };
+    if (region.normalized) return findings.assembledLater({ ...fields, obstacle: 'normalized' });
+    if (region.targetType === 'accelerator') return findings.assembledLater({ ...fields, obstacle: 'accelerator' });
+    if (cause) return findings.oneWay({ ...fields, mismatch: cause.cause });
+    return findings.assembledLater({ ...fields, obstacle: 'other' });
+  };
+}
+
+/** `others` are what was found of regions. Those that follow from a cause here are taken out of it. */
+export function* diagnoseFirmware(survey: Survey, others: Map<Region, Found[]>): Generator<Found> {
+  const { bus, windowsOf, isRouteKnown } = survey;
+  // By number, since the order of probing is not in a snapshot.
+  const committed = bus.ports
+    .sort((a, b) => a.id - b.id)
+    .flatMap(({ decoders }) => decoders)
+    .filter((decoder) => decoder.committed && bus.knows(decoder, 'start'));
+  const rangeOf = (decoder: AnyDecoder): Range =>
+    (decoder.kind === 'endpoint' && normalizedView(decoder, windowsOf(decoder.port))?.range) || decoder.range;
+  const unfinished = groupBy(
+    [...others.keys()].filter((region) => region.fromFirmware && !region.reached('active')).filter(isPlaced),
+    (region) => formatRange(decodedRange(region)),
+  );
+  const tryLaterReleases = trialsOn(bus);
+  const blameKernel = (decoders: readonly AnyDecoder[], range: string, cause?: Found): Found | undefined => {
+    const isWhole = isRouteKnown && decoders.every((each) => bus.knows(each, 'interleave_granularity'));
+    if (isWhole) return tryLaterReleases(decoders, range, cause);
+    return cause ? undefined : suspectOneWay(bus, decoders, range);
+  };
+  const normalized = isPartial(bus) && !isRouteKnown ? suspectNormalized(bus) : undefined;
+  if (normalized) yield normalized;
+  for (const [range, decoders] of groupBy(committed, (decoder) => formatRange(rangeOf(decoder)))) {
+    if (decoders.some(({ name }) => normalized?.affects?.includes(name))) continue;
+    const following = decoders.flatMap((decoder) => withoutRegion(survey, decoder));
+    for (const region of unfinished.get(range) ?? []) following.push(...(others.get(region)?.splice(0) ?? []));
+    const causes = decoders.flatMap((decoder) => causesOf(survey, decoder));
+    const tooOld = following.length > 0 ? blameKernel(decoders, range, causes[0]) : undefined;
+    yield* asOne([...(tooOld ? [tooOld] : causes), ...following]);
   }
 }

@@ -1,6 +1,6 @@
 // The kernel faults that show in a few decoders alone, for a paste that is too thin to be tried on a later release.
-import { groupBy } from '../base/collections.js';
 
+import { groupBy } from '../base/collections.js';
 import { contains, formatRange, sameRange } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import type { EndpointDecoder, SwitchDecoder } from '../core/ports.js';
@@ -42,23 +42,20 @@ export function suspectOneWay(
   range: string,
 ): Found | undefined {
   const { kernel } = bus.model;
-  const target = decoders.find(({ kind }) => kind === 'endpoint');
+  const targets = decoders.filter(({ kind }) => kind === 'endpoint');
+  const [target] = targets;
   const window = target && bus.rootDecoders.find((each) => contains(each.range, target.range));
   if (!target || !window || kernel.anyGranularityForOneWay) return undefined;
   // With a device missing, that is the likelier cause.
-  if (decoders.filter(({ kind }) => kind === 'endpoint').length < target.ways) return undefined;
+  if (targets.length < target.ways) return undefined;
   const expected = target.granularity * binaryWays(window.ways);
   const isShown = (decoder: { readonly name: string }): boolean => bus.knows(decoder, 'interleave_granularity');
   const odd = decoders.find(
     (each) => each.kind === 'switch' && each.ways === 1 && (!isShown(each) || each.granularity !== expected),
   );
   if (!odd) return undefined;
-  const fields = {
-    subject: odd.name,
-    release: kernel.release,
-    range,
-    fixedIn: BEHAVIOURS.anyGranularityForOneWay.since,
-  };
+  const fixedIn = BEHAVIOURS.anyGranularityForOneWay.since;
+  const fields = { subject: odd.name, release: kernel.release, range, fixedIn };
   return isShown(odd) ? findings.oneWayLikely(fields) : findings.oneWayUnshown(fields);
 }
 

@@ -46,10 +46,8 @@ export function* diagnoseAlignment(bus: CxlBus): Generator<Found> {
 export function diagnoseUse(subject: string, type: MemoryType, use: MemoryUse | null): Found<'note'> {
   if (!use && type === 'pmem') return findings.noNamespace({ subject });
   if (!use) return findings.noDax({ subject, device: `${subject.replace('region', 'dax')}.0` });
-  const {
-    user,
-    devices: [device],
-  } = use;
+  const { user, devices } = use;
+  const [device] = devices;
   if (NAMES.dax.test(user)) return findings.deviceDax({ subject, device: device ?? user });
   if (SYSTEM_RAM.test(user) && user !== KMEM && !device) return findings.unmanaged({ subject });
   return findings.inUse({ subject, user, device });

@@ -7,7 +7,7 @@ import { isPartial, lacks, PARTS } from '../bus/knowledge.js';
 import { attributesOf, treeValueOf } from '../bus/sysfs/files.js';
 import { SYSFS_ROOT } from '../bus/sysfs/sysfs.js';
 import type { Context, FoundOrNote, Input } from '../diagnosis/finding.js';
-import { type Evidence, excerpt, type Observed, type Topic } from '../observed/observed.js';
+import { type Evidence, excerpt, type Observed } from '../observed/observed.js';
 import { MAX_EVENT_FINDINGS } from './devices.js';
 
 /** Something that was not read or not judged, and so may hide a fault. */
@@ -19,31 +19,34 @@ export interface Unexamined {
 }
 
 const OF_DEVICES = ['health', 'events', 'poison', 'pci'] as const;
+const OF_HOSTS = [...OF_DEVICES, 'log', 'iomem'] as const;
 
-export function unexaminedOf(bus: CxlBus, { covered, unread, events, health, iomem }: Observed): Unexamined[] {
-  const source = isPartial(bus) || bus.model.pasted.covered.length > 0 ? 'the input' : 'the snapshot';
-  const found: Unexamined[] = [];
-  const parts = PARTS.filter((part) => lacks(bus.model.facts, part));
-  if (parts.length > 0) found.push({ topic: 'bus', reason: `the input does not show all ${listOf(parts)}` });
-  for (const alike of groupBy(unread, ({ topic, reason }) => topic + reason).values()) {
-    const [{ topic = 'probes', reason = '' } = {}] = alike;
-    const subjects = [...new Set(alike.flatMap(({ subject }) => subject ?? []))];
-    if (topic !== 'probes') found.push({ topic, ...(subjects.length > 0 && { subjects }), reason });
+/** One entry for each topic and reason, however many devices it concerns. */
+function* refused({ unread }: Observed): Generator<Unexamined> {
+  for (const [first, ...others] of groupBy(unread, ({ topic, reason }) => topic + reason).values()) {
+    if (!first || first.topic === 'probes') continue;
+    const subjects = [...new Set([first, ...others].flatMap(({ subject }) => subject ?? []))];
+    yield { topic: first.topic, ...(subjects.length > 0 && { subjects }), reason: first.reason };
   }
-  // A model has no kernel, and so no log and no memory map.
-  const topics = covered.includes('probes') ? OF_DEVICES : ([...OF_DEVICES, 'log', 'iomem'] as const);
-  const isSilent = (topic: Topic): boolean => !covered.includes(topic) && !unread.some((each) => each.topic === topic);
+}
+
+export function* unexaminedOf(bus: CxlBus, observed: Observed): Generator<Unexamined> {
+  const { covered, unread, events, health, iomem } = observed;
+  const parts = PARTS.filter((part) => lacks(bus.model.facts, part));
+  if (parts.length > 0) yield { topic: 'bus', reason: `the input does not show all ${listOf(parts)}` };
+  yield* refused(observed);
+  const source = isPartial(bus) || bus.model.pasted.covered.length > 0 ? 'the input' : 'the snapshot';
   const reported = new Set(health.map(({ memdev }) => memdev));
   const subjects = bus.memdevs.map(({ name }) => name).filter((name) => !reported.has(name));
-  for (const topic of topics.filter(isSilent)) {
-    const isPart = topic === 'iomem' && iomem.length > 0;
-    if (topic !== 'health' || reported.size === 0)
-      found.push({ topic, reason: `${isPart ? 'not all of it is' : 'not'} in ${source}` });
-    else if (subjects.length > 0) found.push({ topic, subjects, reason: `not in ${source}` });
+  // A model has no kernel, and so no log and no memory map.
+  for (const topic of covered.includes('probes') ? OF_DEVICES : OF_HOSTS) {
+    if (covered.includes(topic) || unread.some((each) => each.topic === topic)) continue;
+    if (topic === 'iomem' && iomem.length > 0) yield { topic, reason: `not all of it is in ${source}` };
+    else if (topic !== 'health' || reported.size === 0) yield { topic, reason: `not in ${source}` };
+    else if (subjects.length > 0) yield { topic, subjects, reason: `not in ${source}` };
   }
   if (events.length > MAX_EVENT_FINDINGS)
-    found.push({ topic: 'events', reason: `only the first ${MAX_EVENT_FINDINGS} of ${events.length} are findings` });
-  return found;
+    yield { topic: 'events', reason: `only the first ${MAX_EVENT_FINDINGS} of ${events.length} are findings` };
 }
 
 function givenOf(bus: CxlBus, { covered, cedts, commands, flaws }: Observed): Record<Input, boolean> {
@@ -65,8 +68,8 @@ export function contextOf(bus: CxlBus, observed: Observed): Context {
   const functions = new Map(observed.pci.map(({ address, evidence }) => [address, evidence]));
   const inSysfs = (name: string, files: readonly string[]): Evidence[] => {
     const device = bus.model.named(name);
-    const attributes = device && attributesOf(device);
     if (!device || !bus.knows(device)) return [];
+    const attributes = attributesOf(device);
     const shown = files.flatMap((file) => {
       const text = bus.knows(device, file) ? treeValueOf(device, file, attributes?.get(file)) : undefined;
       return typeof text === 'string' ? { file: `${SYSFS_ROOT}/devices/${name}/${file}`, text: excerpt(text) } : [];
@@ -81,7 +84,7 @@ export function contextOf(bus: CxlBus, observed: Observed): Context {
     const stated = mentions.get(name) ?? [];
     const ofFiles = stated.filter(({ file }) => file !== undefined && files.includes(file));
     const pasted = (ofFiles.length > 0 ? ofFiles : stated.slice(0, 1)).flatMap((mention) => mention.evidence);
-    const [found] = [pasted, inSysfs(name, files), functions.get(name) ?? []].filter(({ length }) => length > 0);
+    const found = [pasted, inSysfs(name, files), functions.get(name) ?? []].find(({ length }) => length > 0);
     return found ?? [isPartial(bus) ? { input: 0 } : { file: '/sys/firmware/acpi/tables/CEDT' }];
   };
   return { given: givenOf(bus, observed), evidenceOf };

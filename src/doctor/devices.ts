@@ -6,6 +6,7 @@ import { hex } from '../base/format.js';
 import { contains, type Range } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import { assumingModulo, lacks } from '../bus/knowledge.js';
+import type { AddressLocation } from '../bus/lookup.js';
 import { hostOf } from '../bus/observe.js';
 import { findings } from '../diagnosis/catalogue/index.js';
 import { asOne, type Found } from '../diagnosis/finding.js';
@@ -22,11 +23,15 @@ export function* judgeHealth(observed: Observed): Generator<Found> {
   }
 }
 
+function lookUp({ dpa, hpa }: PastedEvent, bus: CxlBus, name: string | undefined): AddressLocation | undefined {
+  if (name !== undefined && dpa !== undefined && bus.model.memdevs.has(name)) return bus.dpaToHpa(name, dpa);
+  return hpa === undefined ? undefined : bus.hpaToDpa(hpa);
+}
+
 function located(event: PastedEvent, bus: CxlBus, name: string | undefined): PastedEvent {
   const { dpa, hpa } = event;
   try {
-    const isKnown = name !== undefined && dpa !== undefined && bus.model.memdevs.has(name);
-    const found = isKnown ? bus.dpaToHpa(name, dpa) : hpa === undefined ? undefined : bus.hpaToDpa(hpa);
+    const found = lookUp(event, bus, name);
     const differs =
       found && hpa !== undefined && found.hpa !== hpa ? [`the bus translates it to ${hex(found.hpa)}`] : [];
     return {
@@ -47,7 +52,8 @@ function located(event: PastedEvent, bus: CxlBus, name: string | undefined): Pas
 export function locateEvents(bus: CxlBus, { events }: Observed): PastedEvent[] {
   if (events.length === 0) return [];
   const translating = assumingModulo(bus).bus;
-  const [byHost, bySerial] = [groupBy(bus.memdevs, hostOf), groupBy(bus.memdevs, ({ serial }) => serial)];
+  const byHost = groupBy(bus.memdevs, hostOf);
+  const bySerial = groupBy(bus.memdevs, ({ serial }) => serial);
   return events.map(({ evidence, ...event }) => {
     // Names change from boot to boot, and a serial does not.
     const same = event.serial ? bySerial.get(event.serial) : undefined;
@@ -59,8 +65,8 @@ export function locateEvents(bus: CxlBus, { events }: Observed): PastedEvent[] {
 /** `events` are those of `locateEvents`. */
 export function* judgeEvents(events: readonly PastedEvent[], observed: Observed): Generator<Found> {
   for (const [index, event] of events.slice(0, MAX_EVENT_FINDINGS).entries()) {
-    const [placed, unplaced] =
-      event.kind === 'poison' ? [findings.poison, findings.poisonUnplaced] : [findings.event, findings.eventUnplaced];
+    const placed = event.kind === 'poison' ? findings.poison : findings.event;
+    const unplaced = event.kind === 'poison' ? findings.poisonUnplaced : findings.eventUnplaced;
     const kind = event.dpa !== undefined && event.hpa === undefined ? unplaced : placed;
     const subject = event.memdev ?? event.host ?? event.region ?? 'a device';
     yield kind({ subject, event, evidence: observed.events[index]?.evidence });

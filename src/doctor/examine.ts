@@ -37,11 +37,13 @@ export interface Examinable {
   readonly observed?: Observed;
 }
 
+/** Each of these is a kind of its own, and so is not folded into the first. */
+const CLASHES_SHOWN = 4;
+
 function* judgeInput({ flaws }: Observed): Generator<FoundOrNote> {
   const found = flaws.flatMap(({ kind, ...fields }) => (kind === 'repaired' ? [] : catalogue.flaws[kind](fields)));
   const clashes = found.filter(({ rule }) => rule === 'paste.contradiction');
-  // The first few are each worth showing.
-  yield* asOne(clashes.map((clash, index) => (index < 4 ? { ...clash, kind: index } : clash)));
+  yield* asOne(clashes.map((clash, index) => (index < CLASHES_SHOWN ? { ...clash, kind: index } : clash)));
   yield* found.filter(({ rule }) => rule !== 'paste.contradiction');
 }
 
@@ -80,7 +82,7 @@ export async function examine(machine: CxlBus | Examinable): Promise<Examination
   const context = contextOf(bus, observed);
   return {
     findings: found.map((each) => published(each, context)),
-    unexamined: unexaminedOf(bus, observed),
+    unexamined: [...unexaminedOf(bus, observed)],
     details: describeObserved(observed, events),
     caveats: [...repairsOf(observed), ...observed.health.filter(lacksReading).map(describeHealth)],
   };
@@ -92,7 +94,8 @@ export async function examineUnder(
   bus: CxlBus,
   fresh?: () => Platform,
 ): Promise<Examination & Comparison> {
-  const [examination, { differences, findings }] = [await examine(bus), await compareKernels(fresh ?? bus, kernels)];
+  const examination = await examine(bus);
+  const { differences, findings } = await compareKernels(fresh ?? bus, kernels);
   const ofBus = new Set<string>([...diagnoseBus(bus)].map(({ rule, subject }) => rule + subject));
   const others = examination.findings.flatMap(({ severity, ...rest }) =>
     severity === 'note' || ofBus.has(rest.rule + rest.subject) ? [] : { ...rest, severity, kernels },

@@ -20,9 +20,11 @@ const RELEASE =
   /\b(?:Linux version|Linux [\w.-]{1,64}(?= \S+ #)|uname -r|Not tainted|Tainted: [A-Z -]{0,60}[A-Z-]) (\d+\.\d[\w.+~-]{0,64})/g;
 /** What is kept of a stamped log besides the messages that are known. */
 const OF_INTEREST = /cxl|\bdax|CEDT|CFMWS|soft reserved|WARNING:|BUG:|Oops|Kernel panic|Hardware Error/i;
-const PARTS_OF_PATTERNS = /decoder\d+\.\d+: committed: 0 |Fallback map \d range|setup_targets expected iw/;
+const FALLBACK = /Fallback map \d range/;
+/** With FALLBACK, the lines that `judgeSequences` needs. */
+const OF_SEQUENCES = /decoder\d+\.\d+: committed: 0 |setup_targets expected iw/;
 const KNOWN = new RegExp(
-  [...MESSAGES.map(({ match }) => match), PARTS_OF_PATTERNS]
+  [...MESSAGES.map(({ match }) => match), FALLBACK, OF_SEQUENCES]
     .map(({ source }) => source.replace(/\(\?<\w+>/g, '('))
     .join('|'),
   'i',
@@ -54,7 +56,8 @@ export function observeLog(
     text: excerpt(lines[index] ?? ''),
   }),
 ): Pick<Observed, 'log' | 'kernels' | 'unread' | 'events' | 'flaws'> {
-  const [log, kernels] = [new Map<string, LogLine>(), new Map<string, Observed['kernels'][number]>()];
+  const log = new Map<string, LogLine>();
+  const kernels = new Map<string, Observed['kernels'][number]>();
   const counts = { known: 0, other: 0 };
   for (const { text: whole, index } of messagesIn(lines)) {
     const text = whole.replace(STAMP, '');
@@ -85,17 +88,17 @@ function* judgeSequences(log: readonly LogLine[]): Generator<Found> {
       .slice(0, 4)
       .flatMap(({ evidence }) => evidence);
   const decoder = /(decoder\d+\.\d+): committed: 0 .{0,400}?Fallback map \d range/.exec(text)?.[1];
-  const seemsStale =
-    /Fallback map \d range/.test(text) && /setup_targets got iw: \d+ ig: \d+ state: disabled/.test(text);
+  const seemsStale = FALLBACK.test(text) && /setup_targets got iw: \d+ ig: \d+ state: disabled/.test(text);
   if (decoder || seemsStale) {
-    const [fixedIn, evidence] = [BEHAVIOURS.rangeFallbackWhenIdle.until, evidenceOf(/Fallback map \d range/)];
-    yield findings.staleRange({ subject: decoder ?? 'the device', decoder, fixedIn, evidence });
+    const fixedIn = BEHAVIOURS.rangeFallbackWhenIdle.until;
+    yield findings.staleRange({ subject: decoder ?? 'the device', decoder, fixedIn, evidence: evidenceOf(FALLBACK) });
   }
   const pairs =
     /(region\d+): \S+ cxl_port_setup_targets expected iw: 1 ig: (\d+).{0,300}?got iw: 1 ig: (\d+) state: enabled/g;
   const [, subject, expected, got] = [...text.matchAll(pairs)].find((match) => match[2] !== match[3]) ?? [];
   if (subject) {
-    const [fixedIn, evidence] = [BEHAVIOURS.anyGranularityForOneWay.since, evidenceOf(/setup_targets \w+ iw: 1 /)];
+    const fixedIn = BEHAVIOURS.anyGranularityForOneWay.since;
+    const evidence = evidenceOf(/setup_targets \w+ iw: 1 /);
     yield findings.oneWayLogged({ subject, expected: Number(expected), found: Number(got), fixedIn, evidence });
   }
 }

@@ -1,6 +1,6 @@
 // Judges firmware's tables, and the use of memory that lies in no region of the bus.
 
-import { contains, overlaps } from '../base/size.js';
+import { contains, overlaps, overlapsPartly } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import { lacks } from '../bus/knowledge.js';
 import { MemoryMap, regionOfDax, SYSTEM_RAM } from '../bus/snapshot/memory-use.js';
@@ -27,7 +27,7 @@ export function* judgeTables(bus: CxlBus, { cedts, srats }: Observed): Generator
     for (const { uid } of hostBridges.filter((each) => uids && !uids.has(each.uid)))
       yield findings.sratNoHostBridge({ subject: `host bridge ${uid}`, uid, evidence });
     for (const { name, range: window } of shownWindows(bus)) {
-      const range = memory.find((each) => overlaps(each, window) && !contains(window, each) && !contains(each, window));
+      const range = memory.find((each) => overlapsPartly(each, window));
       if (range) yield findings.sratAcrossWindow({ subject: name, range, window, evidence });
     }
   }

@@ -21,7 +21,7 @@ export type Captured = Logged<
   | 'amount'
 >;
 
-export interface Message {
+interface Message {
   readonly match: RegExp;
   readonly means: (fields: Captured) => FoundOrNote;
 }
@@ -76,7 +76,7 @@ export const MESSAGES: readonly Message[] = [
     match: /failed to find decoder mapping|in target list of|expected \S+ at position \d+|mismatched CXL topologies/g,
     means: log.route,
   },
-  { match: /cannot host \S+ at (?:\d+)|invalid target position|pos (?:\d+) mismatched peer/g, means: log.position },
+  { match: /cannot host \S+ at \d+|invalid target position|pos \d+ mismatched peer/g, means: log.position },
   { match: /out of order (?<action>commit|reset|alloc)/g, means: log.order },
   { match: /HPA allocation error/g, means: log.windowFull },
   { match: /failed to attach (?<decoder>decoder\d+\.\d+) to (?<region>region\d+)/g, means: log.notAttached },
@@ -88,14 +88,14 @@ export const MESSAGES: readonly Message[] = [
   { match: /too small after alignment/g, means: log.noWholeBlock },
   { match: /could not reserve region/g, means: log.alreadyRam },
   {
-    match: /cannot be hotremoved until|stuck online until reboot|Failed to offline \S*?(?:memory\d+)/g,
+    match: /cannot be hotremoved until|stuck online until reboot|Failed to offline \S*?memory\d+/g,
     means: log.stuckOnline,
   },
   { match: /(?:frozen|failure) state error detected|memdev disabled, abort error/g, means: log.linkError },
   { match: /raw command path used/g, means: log.rawCommand },
   {
     match:
-      /\b(?:endpoint|port|mem|region)\d+: probe: (?:-\d+)|probe with driver (?:cxl_\w+|kmem) (?:failed with error|rejects match) (?:-\d+)|\d+ failed probe/g,
+      /\b(?:endpoint|port|mem|region)\d+: probe: -\d+|probe with driver (?:cxl_\w+|kmem) (?:failed with error|rejects match) -\d+|\d+ failed probe/g,
     means: log.probeFailed,
   },
 ];

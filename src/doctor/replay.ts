@@ -71,11 +71,8 @@ function guess({ options: { decoder }, memdevs }: Request, fields: Fields, outpu
     if (isPart && memdevs.length > 0 && (inside === 0 || inside === memdevs.length))
       return findings.commandOnOneBridge({ ...fields, window, memdevs, areInside: inside > 0 });
   }
-  const hasNoRoom = /out of range|set_size failed/i.test(output);
-  return findings.commandUnclear({
-    ...fields,
-    hint: /failed to set target/.test(output) ? 'position' : hasNoRoom ? 'room' : 'none',
-  });
+  if (/failed to set target/.test(output)) return findings.commandUnclear({ ...fields, hint: 'position' });
+  return findings.commandUnclear({ ...fields, hint: /out of range|set_size failed/i.test(output) ? 'room' : 'none' });
 }
 
 /** ndctl keeps the order in which the devices are typed. */
@@ -91,10 +88,8 @@ async function refusalOfOrder(bus: CxlBus, plan: Plan, memdevs: readonly string[
   });
 }
 
-async function onModel(
-  bus: CxlBus,
-  { options, memdevs }: Request,
-): Promise<{ reason: string | undefined; instead: string | undefined }> {
+/** Undefined if the command works on the model. */
+async function refusalOnModel(bus: CxlBus, { options, memdevs }: Request, fields: Fields): Promise<Found | undefined> {
   const window = bus.rootDecoders.find(({ name }) => name === options.decoder);
   // ndctl makes pmem wherever the window takes it.
   const type =
@@ -113,16 +108,14 @@ async function onModel(
     ways: named.length === 0 && ALL_WAYS.includes(ways ?? 0) ? ways : undefined,
     memdevs: ALL_WAYS.includes(named.length) ? named : undefined,
   });
-  const instead = choice && commandFor(choice);
+  const refused = (reason: string): Found =>
+    findings.commandRefused({ ...fields, reason, instead: choice && commandFor(choice) });
   // The planner's refusal has the bare reasons as its cause, and adds advice of its own.
-  if (refusal)
-    return {
-      reason: (refusal.cause instanceof CxlError ? refusal.cause : refusal).message.replace(/\s*\n\s*/g, ' '),
-      instead,
-    };
-  if (!window) return { reason: 'it names no window with -d', instead };
+  const bare = refusal?.cause instanceof CxlError ? refusal.cause : refusal;
+  if (bare) return refused(bare.message.replace(/\s*\n\s*/g, ' '));
+  if (!window) return refused('it names no window with -d');
   const order = plan && (await refusalOfOrder(bus, plan, memdevs));
-  return { reason: order && `the devices are in the wrong order: ${order.message}`, instead };
+  return order && refused(`the devices are in the wrong order: ${order.message}`);
 }
 
 export async function replayCommands(bus: CxlBus, { commands, guests: [guest] }: Observed): Promise<Found[]> {
@@ -134,8 +127,8 @@ export async function replayCommands(bus: CxlBus, { commands, guests: [guest] }:
   for (const { words, output, evidence } of failed.slice(0, MAX_REPLAYS)) {
     const request = requestOf(words);
     const fields = { subject: request.options.decoder ?? 'create-region', command: spelled(request), evidence };
-    const { reason, instead } = isKnown ? await onModel(bus, request) : { reason: undefined, instead: undefined };
-    if (reason) found.push(findings.commandRefused({ ...fields, reason, instead }));
+    const refusal = isKnown && (await refusalOnModel(bus, request, fields));
+    if (refusal) found.push(refusal);
     else if (/failed to commit decode: No such device/.test(output) && !guest?.hidesHypervisor)
       found.push(findings.commitRefused({ ...fields, isGuest: guest !== undefined }));
     else found.push(isKnown ? findings.commandShouldWork(fields) : guess(request, fields, output, reachOf(commands)));

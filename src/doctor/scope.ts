@@ -27,11 +27,14 @@ export function scopesOn({ model }: CxlBus): (finding: FindingOrNote) => Scope {
     if (!device || device instanceof Port) return device?.parent ? [device] : [];
     if (device instanceof Region) return bridgesOf(device.rootDecoder);
     if (device instanceof RootDecoder) return bridgesOf(device);
-    return device.kind === 'memdev' ? (device.endpoint ? [device.endpoint] : []) : [device.port];
+    if (device.kind !== 'memdev') return [device.port];
+    return device.endpoint ? [device.endpoint] : [];
   };
   const addressOf = (name: string): string => {
-    const [memdev, device] = [model.memdevs.get(name), model.named(name)];
-    return memdev ? hostOf(memdev) : device instanceof Port ? lastSegment(device.uport) : name;
+    const memdev = model.memdevs.get(name);
+    if (memdev) return hostOf(memdev);
+    const device = model.named(name);
+    return device instanceof Port ? lastSegment(device.uport) : name;
   };
   return ({ subject, affects = [] }) => {
     const names = [subject, ...affects];

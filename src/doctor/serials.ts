@@ -1,9 +1,10 @@
 // Finds serials in text, however they are spelled, and puts stand-ins in their place.
 
 import { remembered } from '../base/collections.js';
+import { U64_MAX } from '../base/size.js';
 
 /** These say that a device has no serial. */
-const NO_SERIAL = [0n, 2n ** 64n - 1n];
+const NO_SERIAL = [0n, U64_MAX];
 const SHORTEST_BARE = 5;
 const FIRST_STAND_IN = 0xa11a5_0001n;
 
@@ -20,7 +21,6 @@ const ANY_NUMBER = /-?(?<![a-z0-9])(?:0x)?[0-9a-f]{1,20}(?![a-z0-9])/gi;
 const DUMPED_BYTES =
   /(?<![\w:])(?:(?:[0-9a-f]{2} {1,2}){7,}[0-9a-f]{2}|(?:[0-9a-f]{4} ){3,}[0-9a-f]{4}|(?:[0-9a-f]{8} ){3,}[0-9a-f]{8}|[0-9a-f]{32,})(?!\w)(?: {2}.*)?/gi;
 
-const u64 = (value: bigint): bigint => BigInt.asUintN(64, value);
 const digitsOf = (value: bigint, length = 0): string => value.toString(16).padStart(length, '0');
 
 /** Text without 0x can be decimal or hex. */
@@ -30,7 +30,7 @@ function readingsOf(word: string): { value: bigint; spell(value: bigint): string
   if (prefix || !/^\d+$/.test(digits)) return [asHex];
   const asDecimal = { value: BigInt(digits), spell: (to: bigint) => `${sign}${to}` };
   // Some tools print a serial whose top bit is set as negative.
-  return [...(sign ? [{ value: u64(-BigInt(digits)), spell: String }] : []), asDecimal, asHex];
+  return [...(sign ? [{ value: BigInt.asUintN(64, -BigInt(digits)), spell: String }] : []), asDecimal, asHex];
 }
 
 /** Whether a number can be told from a size, an address or a count without a label. */

@@ -98,8 +98,9 @@ function windowContent(bus: CxlBus, window: RootDecoder): Content {
     'or',
   );
   const regions = bus.model.regions.within(window);
+  const size = bus.knows(window, 'size') ? formatSize(range.size) : 'size unknown';
   const own = [
-    `${bus.knows(window, 'size') ? formatSize(range.size) : 'size unknown'}${window.startKnown && bus.knows(window, 'start') ? ` at ${hex(range.start)}` : ''}`,
+    window.startKnown && bus.knows(window, 'start') ? `${size} at ${hex(range.start)}` : size,
     [ways > 1 && `${interleaveOf(bus, window)}${xorMaps?.length ? ' XOR' : ''}`, types].filter(Boolean).join(', '),
   ];
   return {

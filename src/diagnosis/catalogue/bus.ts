@@ -9,6 +9,9 @@ import { error, type On, type Wording, warning } from './kind.js';
 type Reasoned<Own = unknown> = On<Own & { reason: string | undefined }>;
 const because = (reason: string | undefined): string => (reason ? `: ${reason}` : '');
 
+export const namingSubject = ({ subject, reason }: On<{ reason: string }>): string =>
+  reason.includes(subject) ? reason : `${subject}: ${reason}`;
+
 const noWindow: Wording<On<{ types: readonly string[]; bridge: number | undefined }>> = {
   cause: ({ subject, types, bridge }) =>
     `no window takes the ${listOf(types, 'or')} of ${subject}, which is under host bridge ${bridge}`,
@@ -24,7 +27,7 @@ const unfinished: Wording<On<{ targets: number; ways: number; size: bigint; wind
 const MISSING_DEVICES = 'Bring up its missing devices, or fix what the other findings name.';
 const leftOut: Wording<On<{ reason: string }>> = {
   about: 'Enumeration left something out, and says why',
-  cause: ({ subject, reason }) => (reason.includes(subject) ? reason : `${subject}: ${reason}`),
+  cause: namingSubject,
   remedy: 'Correct the firmware or the device, and enumerate again.',
 };
 

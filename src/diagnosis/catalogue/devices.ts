@@ -11,8 +11,10 @@ const UPDATE_DEVICE = "Update the device's firmware.";
 const FOR_THE_REASON = { input: 'log', purpose: 'For the reason' } as const;
 
 const health: Wording<On<{ health: DeviceHealth }>> = {
-  cause: ({ subject, health }) =>
-    `${subject} reports ${listOf(alarmsOf(health))}${readingsOf(health).length > 0 ? ` (${readingsOf(health).join(', ')})` : ''}`,
+  cause: ({ subject, health }) => {
+    const readings = readingsOf(health).join(', ');
+    return `${subject} reports ${listOf(alarmsOf(health))}${readings && ` (${readings})`}`;
+  },
   remedy: 'Move data off it, and have it serviced. Its event log, in cxl monitor, says more.',
 };
 const placed = {
@@ -20,7 +22,8 @@ const placed = {
   remedy: 'If these go on, have the device serviced.',
 };
 const unplaced = { ...placed, asks: { input: 'listing', purpose: 'For its host address' } } as const;
-const [POISON, EVENT] = ['A range is poisoned', 'A device or the firmware reported an event or a link error'];
+const POISON = 'A range is poisoned';
+const EVENT = 'A device or the firmware reported an event or a link error';
 
 export const ofDevices = {
   failing: error('device.health', 'device', {

@@ -5,18 +5,21 @@ import { shellCommand } from '../../base/shell.js';
 import { formatRange, formatSize, type Range } from '../../base/size.js';
 import { SYSFS_ROOT } from '../../bus/sysfs/sysfs.js';
 import { RELEASES } from '../../kernel/behaviours.js';
-import { error, type On, type Wording, warning } from './kind.js';
+import { namingSubject } from './bus.js';
+import { error, type On, type Wording, warning, worded } from './kind.js';
 
 export const UPDATE_PLATFORM = "Update the platform's firmware.";
 const ONE_WAY = 'it compares the granularity of a 1-way port, which means nothing, and commit ce32b0c9c522 stops that';
 const NORMALIZED =
   "its devices' decoders hold device addresses, which is AMD's normalized addressing, and only a kernel with CONFIG_CXL_ATL translates those";
 
+const INTERLEAVE_FILES = ['interleave_ways', 'interleave_granularity'];
+
 const upgrade = ({ fixedIn }: On): string => `Use Linux ${fixedIn} or later. The firmware is not at fault.`;
 const tooOld = {
   about: 'A [later release](kernel-map.md#releases), named in `fixedIn`, takes this machine as it is',
   remedy: upgrade,
-  files: ['interleave_ways', 'interleave_granularity'],
+  files: INTERLEAVE_FILES,
 };
 const OBSTACLES = {
   normalized: NORMALIZED,
@@ -36,15 +39,13 @@ const interleave = {
   about: "Firmware's ways or granularity are not what Linux expects",
   remedy:
     'Linux needs the window to select on the lowest address bits, and each port on the bits just above. Change the interleave in the firmware, or let Linux make the region.',
-  files: tooOld.files,
+  files: INTERLEAVE_FILES,
 };
 
 /** The table's own parser words the problem, since `decode cedt` gives it too. */
-const ofTable = (about: string): Wording<On<{ problem: string }>> => ({
-  about,
-  cause: ({ problem }) => problem,
-  remedy: UPDATE_PLATFORM,
-});
+const ofTable = (about: string): Wording<On<{ problem: string }>> => worded(about, UPDATE_PLATFORM);
+
+type Stray = On<{ range: Range; bridge: number | undefined; windows: readonly Range[] }>;
 
 export const ofFirmware = {
   noHostBridge: error('window.no-host-bridge', 'firmware', {
@@ -56,12 +57,7 @@ export const ofFirmware = {
   }),
   outsideWindow: error('decoder.outside-window', 'firmware', {
     about: "A decoder's range lies within no window of its host bridge",
-    cause: ({
-      subject,
-      range,
-      bridge,
-      windows,
-    }: On<{ range: Range; bridge: number | undefined; windows: readonly Range[] }>) =>
+    cause: ({ subject, range, bridge, windows }: Stray) =>
       `${subject} decodes ${formatRange(range)}, which lies within no window${bridge === undefined ? '' : ` of host bridge ${bridge}`} (${listOf(windows.map(formatRange)) || 'it has none'})`,
     remedy: 'The CEDT and the decoders must agree. Update the firmware.',
     files: ['start', 'size'],
@@ -95,11 +91,7 @@ export const ofFirmware = {
       `${subject} is x${ways}, but the decoders above it make x${above}`,
   }),
 
-  refusedByOldKernel: error('kernel.too-old', 'kernel', {
-    ...tooOld,
-    cause: ({ subject, reason }: On<{ reason: string }>) =>
-      reason.includes(subject) ? reason : `${subject}: ${reason}`,
-  }),
+  refusedByOldKernel: error('kernel.too-old', 'kernel', { ...tooOld, cause: namingSubject }),
   assembledLater: error('kernel.too-old', 'kernel', {
     ...tooOld,
     cause: (fields: Unassembled<{ obstacle: keyof typeof OBSTACLES }>) =>

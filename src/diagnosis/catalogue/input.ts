@@ -1,15 +1,13 @@
 // Findings about the input itself, and about the commands in it.
 
 import { listOf } from '../../base/format.js';
-import { error, forTheCause, note, type On, type Wording, warning } from './kind.js';
+import { error, forTheCause, note, type On, warning, worded } from './kind.js';
 
 export const CACHE_FLUSH =
   'In QEMU, use -cpu max,hypervisor=off. Or, for tests only, use a kernel with CONFIG_CXL_REGION_INVALIDATION_TEST.';
 
-type Flawed = On<{ problem: string }>;
-const flaw = (about: string, remedy: string): Wording<Flawed> => ({ about, remedy, cause: ({ problem }) => problem });
-
 type Typed<Own = unknown> = On<Own & { command: string }>;
+type OneBridge = Typed<{ window: string; memdevs: readonly string[]; areInside: boolean }>;
 const failed = { about: 'A `cxl create-region` failed' };
 const unsure = { ...failed, asks: { input: 'listing', purpose: 'To be sure' } } as const;
 const HINTS = {
@@ -29,13 +27,7 @@ export const ofInput = {
   }),
   commandOnOneBridge: error('command.failed', 'command', {
     ...unsure,
-    cause: ({
-      subject,
-      command,
-      window,
-      memdevs,
-      areInside,
-    }: Typed<{ window: string; memdevs: readonly string[]; areInside: boolean }>) =>
+    cause: ({ subject, command, window, memdevs, areInside }: OneBridge) =>
       `${command} failed: ${subject} reaches more devices than ${window}, and ${areInside ? 'all' : 'none'} of ${listOf(memdevs)} ${areInside ? 'are' : 'is'} in ${window}. That suggests that ${subject} interleaves over several host bridges, and that these devices are all under one host bridge, so that no region of them fits it. The input does not prove it`,
   }),
   commandUnclear: error('command.failed', 'command', {
@@ -62,35 +54,35 @@ export const ofInput = {
     damaged: warning(
       'paste.unreadable',
       'command',
-      flaw('A part of the input is damaged', 'Give it again, whole, as a file.'),
+      worded('A part of the input is damaged', 'Give it again, whole, as a file.'),
     ),
     'hidden-addresses': warning('paste.unreadable', 'command', {
-      ...flaw('/proc/iomem was read by another user than root', ''),
+      ...worded('/proc/iomem was read by another user than root', ''),
       asks: { input: 'iomem', purpose: 'To see them' },
     }),
     'qemu-incomplete': warning(
       'paste.unreadable',
       'command',
-      flaw('A QEMU command lacks a part', 'Correct the command, or paste all of it.'),
+      worded('A QEMU command lacks a part', 'Correct the command, or paste all of it.'),
     ),
     'qemu-same-port': error(
       'qemu.command',
       'command',
-      flaw('Two ports have one number', 'Give each its own port= number.'),
+      worded('Two ports have one number', 'Give each its own port= number.'),
     ),
     'nothing-found': warning(
       'paste.nothing-found',
       'command',
-      flaw('A file gave nothing', 'See that it is the file that was meant.'),
+      worded('A file gave nothing', 'See that it is the file that was meant.'),
     ),
     sifted: note(
       'paste.sifted',
       'command',
-      flaw('Of a large log or an archive, only what bears on CXL was read', 'Nothing needs doing.'),
+      worded('Of a large log or an archive, only what bears on CXL was read', 'Nothing needs doing.'),
     ),
     contradiction: warning('paste.contradiction', 'command', {
       about: 'Two parts of the input cannot be true of one machine',
-      cause: ({ problem }: Flawed) => `the input contradicts itself: ${problem}`,
+      cause: ({ problem }: On<{ problem: string }>) => `the input contradicts itself: ${problem}`,
       remedy: 'Take all of it from one machine, in one boot, with nothing changed in between.',
     }),
   },

@@ -18,7 +18,7 @@ export interface Wording<Fields> {
   readonly variant?: (fields: Fields) => string;
 }
 
-export interface Kind<Fields, Severity extends FindingOrNote['severity']> {
+interface Kind<Fields, Severity extends FindingOrNote['severity']> {
   (fields: Fields): Found<Severity>;
   readonly declared: Pick<Found<Severity>, 'rule' | 'severity' | 'owner'> & Wording<Fields>;
 }
@@ -36,6 +36,15 @@ const kindOf =
     return Object.assign(make, { declared: { rule, severity, owner, ...wording } });
   };
 
-export const [error, warning, note] = [kindOf('error'), kindOf('warning'), kindOf('note')];
+export const error = kindOf('error');
+export const warning = kindOf('warning');
+export const note = kindOf('note');
+
+/** For a problem that its reader has put in words already. */
+export const worded = (about: string, remedy: string): Wording<On<{ problem: string }>> => ({
+  about,
+  remedy,
+  cause: ({ problem }) => problem,
+});
 
 export const forTheCause = (input: Ask['input']): Ask => ({ input, purpose: 'For the cause' });

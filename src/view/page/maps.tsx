@@ -5,7 +5,7 @@ import { useState } from 'preact/hooks';
 import { hex } from '../../base/format.js';
 import { formatRange, formatSize, type Range } from '../../base/size.js';
 import type { CxlBus } from '../../bus/bus.js';
-import { lacks } from '../../bus/knowledge.js';
+import { lacks, PARTS } from '../../bus/knowledge.js';
 import { regionClass } from '../picture.js';
 import { deviceSegments, type Segment, windowSegments } from '../segments.js';
 
@@ -25,7 +25,7 @@ interface Props {
 
 function Bars({ bus, title, rows, onAddress }: Props & { title: string; rows: readonly Row[] }): JSX.Element | null {
   const [isAll, setAll] = useState(false);
-  const unused = lacks(bus.model.facts, 'regions', 'windows', 'decoders', 'ports') ? 'not shown' : 'free';
+  const unused = lacks(bus.model.facts, ...PARTS) ? 'not shown' : 'free';
   if (rows.length === 0) return null;
   return (
     <>
