@@ -3,55 +3,76 @@
 import type { CxlBus } from '../bus/bus.js';
 import { lacks, PARTS } from '../bus/knowledge.js';
 import { bySeverity, type FoundOrNote, withConsequences } from '../diagnosis/finding.js';
+import type { FindingRule } from '../diagnosis/finding-rules.js';
 import { mayFollow, type Scope, scopesOn } from './scope.js';
 
 const MAX_CAUSES = 64;
-const NO_MEMDEV =
-  /^log\.(no-registers|mailbox|event-logs|no-dvsec|media-not-ready|range-outside-windows|no-port|bad-decoder)$/;
-const NO_REGION =
-  /^(kernel\.(too-old|configuration)|firmware\.|decoder\.outside-window|log\.(range-at-zero|outside-window|no-translation|decoder-type|interleave|route|bad-decoder)$)/;
+
+/** A rule, or all the rules of a family. */
+type Rules = readonly (FindingRule | `${'cedt' | 'command' | 'firmware' | 'pci'}.*`)[];
+
+const isAmong = (rules: Rules, { rule }: FoundOrNote): boolean =>
+  rules.some((each) => each === rule || (each.endsWith('*') && rule.startsWith(each.slice(0, -1))));
+
+const NO_MEMDEV: Rules = ['log.no-registers', 'log.mailbox', 'log.event-logs', 'log.no-dvsec'];
+const NO_ENDPOINT: Rules = ['log.media-not-ready', 'log.range-outside-windows', 'log.no-port', 'log.bad-decoder'];
+const BAD_WINDOW: Rules = ['log.window', 'log.host-bridge', 'log.no-target'];
+const SHOWN_MISMATCH: Rules = ['kernel.too-old', 'kernel.configuration', 'firmware.*', 'decoder.outside-window'];
+const LOGGED_MISMATCH: Rules = [
+  'log.range-at-zero',
+  'log.outside-window',
+  'log.decoder-type',
+  'log.interleave',
+  'log.route',
+];
+const LOGGED_REFUSAL: Rules = ['log.not-attached', 'log.window-full', 'log.probe-failed'];
+const UNUSABLE: Rules = ['memory.no-dax', 'memory.no-region', 'memory.not-committed'];
 
 interface Chain {
-  /** The rules of what follows, and of what it may follow from. */
-  readonly effect: RegExp;
-  readonly cause: RegExp;
+  readonly effects: Rules;
+  readonly causes: Rules;
   /** A mere warning under the cause's rule explains nothing. */
   readonly needsError?: boolean;
 }
 
 const CHAINS: readonly Chain[] = [
-  { effect: /^log\.range-denied$/, cause: /^log\.range-outside-windows$/ },
-  { effect: /^pci\.range-outside-windows$/, cause: /^log\.range-outside-windows$/ },
+  { effects: ['log.range-denied'], causes: ['log.range-outside-windows'] },
+  { effects: ['pci.range-outside-windows'], causes: ['log.range-outside-windows'] },
   {
-    effect: /^log\.(window|window-lost|host-bridge|no-target)$|^window\.no-host-bridge$/,
-    cause: /^cedt\.(window|host-bridge|no-host-bridge)$/,
+    effects: [...BAD_WINDOW, 'log.window-lost', 'window.no-host-bridge'],
+    causes: ['cedt.window', 'cedt.host-bridge', 'cedt.no-host-bridge'],
   },
-  { effect: /^log\.window-lost$/, cause: /^log\.(window|host-bridge|no-target)$/ },
-  { effect: /^(log\.no-port|device\.no-window)$/, cause: /^(cedt\.|log\.(window|host-bridge|no-target))/ },
-  { effect: /^(pci\.|device\.no-driver|port\.no-driver|log\.probe-failed)/, cause: NO_MEMDEV },
+  { effects: ['log.window-lost'], causes: BAD_WINDOW },
+  {
+    effects: ['log.no-port', 'device.no-window'],
+    causes: ['cedt.*', ...BAD_WINDOW, 'log.window-lost', 'log.window-full'],
+  },
+  {
+    effects: ['pci.*', 'device.no-driver', 'port.no-driver', 'log.probe-failed'],
+    causes: [...NO_MEMDEV, ...NO_ENDPOINT],
+  },
   // Linux turns CXL.mem off when it lets a device go.
-  { effect: /^pci\.memory-off$/, cause: /^device\.no-driver$/ },
-  { effect: /^device\.no-driver$/, cause: /^(pci\.|device\.health)/, needsError: true },
+  { effects: ['pci.memory-off'], causes: ['device.no-driver'] },
+  { effects: ['device.no-driver'], causes: ['pci.*', 'device.health'], needsError: true },
+  { effects: LOGGED_MISMATCH, causes: SHOWN_MISMATCH },
   {
-    effect: /^log\.(range-at-zero|outside-window|decoder-type|interleave|route)$/,
-    cause: /^(kernel\.(too-old|configuration)|firmware\.|decoder\.outside-window)/,
+    effects: [...LOGGED_REFUSAL, ...UNUSABLE, 'decoder.no-region', 'region.unfinished'],
+    causes: [...SHOWN_MISMATCH, ...LOGGED_MISMATCH, 'log.no-translation', 'log.bad-decoder'],
   },
+  { effects: ['kernel.too-old'], causes: ['kernel.too-old'] },
+  { effects: ['cedt.overlap'], causes: ['cedt.overlap'] },
+  { effects: ['memory.block-alignment'], causes: ['memory.block-alignment'] },
+  { effects: ['command.*'], causes: ['log.cache-flush'] },
   {
-    effect:
-      /^(log\.(not-attached|window-full|probe-failed)|decoder\.no-region|region\.unfinished|memory\.(no-dax|no-region|not-committed))$/,
-    cause: NO_REGION,
+    effects: [...LOGGED_REFUSAL, 'log.position', 'log.order', 'memory.no-region'],
+    causes: ['command.*', 'log.cache-flush'],
   },
-  { effect: /^kernel\.too-old$/, cause: /^kernel\.too-old$/ },
-  { effect: /^cedt\.overlap$/, cause: /^cedt\.overlap$/ },
-  { effect: /^memory\.block-alignment$/, cause: /^memory\.block-alignment$/ },
-  { effect: /^command\.(commit-refused|failed)$/, cause: /^log\.cache-flush$/ },
+  { effects: ['log.block-alignment'], causes: ['memory.block-alignment'] },
   {
-    effect: /^(log\.(position|window-full|order|probe-failed|not-attached)|memory\.no-region)$/,
-    cause: /^(command\.|log\.cache-flush$)/,
+    effects: ['log.probe-failed'],
+    causes: ['log.no-node', 'log.already-ram', 'log.block-alignment', 'log.not-attached'],
   },
-  { effect: /^log\.block-alignment$/, cause: /^memory\.block-alignment$/ },
-  { effect: /^log\.probe-failed$/, cause: /^log\.(no-node|already-ram|block-alignment|not-attached)$/ },
-  { effect: /^log\.already-ram$/, cause: /^memory\.unmanaged$/ },
+  { effects: ['log.already-ram'], causes: ['memory.unmanaged'] },
 ];
 
 interface Root {
@@ -62,7 +83,8 @@ interface Root {
 
 /** `ofBus` are the findings that need only the bus. A whole bus has shown how those hang together. */
 export function byCause(found: readonly FoundOrNote[], ofBus: ReadonlySet<FoundOrNote>, bus: CxlBus): FoundOrNote[] {
-  const [scopeOf, isWhole] = [scopesOn(bus), !lacks(bus.model.facts, ...PARTS)];
+  const scopeOf = scopesOn(bus);
+  const isWhole = !lacks(bus.model.facts, ...PARTS);
   const fits = ({ finding: effect, scope }: Root, { finding: cause, scope: other }: Root): boolean => {
     if (effect.rule === cause.rule) return effect.fixedIn === cause.fixedIn && effect.consequences === undefined;
     // The bus knows why a probe of its own failed.
@@ -72,13 +94,12 @@ export function byCause(found: readonly FoundOrNote[], ofBus: ReadonlySet<FoundO
   let roots = found.map((finding): Root => ({ finding, scope: scopeOf(finding), following: [] }));
   for (const chain of CHAINS) {
     const causes = roots
-      .filter(({ finding }) => chain.cause.test(finding.rule) && (!chain.needsError || finding.severity === 'error'))
+      .filter(({ finding }) => isAmong(chain.causes, finding) && (!chain.needsError || finding.severity === 'error'))
       .slice(0, MAX_CAUSES);
     roots = roots.filter((root) => {
       const { finding, following } = root;
-      const cause = chain.effect.test(finding.rule)
-        ? causes.find((each) => each === root || fits(root, each))
-        : undefined;
+      if (!isAmong(chain.effects, finding)) return true;
+      const cause = causes.find((each) => each === root || fits(root, each));
       if (!cause || cause === root) return true;
       cause.following.push({ ...finding, consequences: undefined }, ...(finding.consequences ?? []), ...following);
       return false;
