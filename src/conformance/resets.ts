@@ -9,6 +9,7 @@ import { restorePolicy, saveTimestamp } from './settings.js';
 const {
   getFirmwareInfo,
   getPartitionInfo,
+  getSecurityState,
   getTimestamp,
   setTimestamp,
   getEventInterruptPolicy,
@@ -28,6 +29,8 @@ async function ifReadable<T>(probe: Probe, needed: readonly Command[], read: () 
 
 /** What the device's owner has prepared for the next power cycle. */
 async function pendingChange(probe: Probe): Promise<string | undefined> {
+  const [security] = await ifReadable(probe, [getSecurityState], () => probe.get(getSecurityState));
+  if (security?.state.includes('user-passphrase-set') && !security.state.includes('locked')) return 'lock the device';
   const [firmware] = await ifReadable(probe, [getFirmwareInfo], () => probe.get(getFirmwareInfo));
   if (firmware?.slots.staged && firmware.slots.staged !== firmware.slots.active && !probe.firmwareImage)
     return 'activate the firmware that is staged';

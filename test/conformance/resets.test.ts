@@ -38,3 +38,10 @@ it('does not reset a device whose owner has a new split pending', async () => {
   const { reason } = await checkRule('timestamp.unset', { transport, reset }, { allow: 'destructive' });
   expect([reason, reset.mock.calls]).toEqual([expect.stringMatching(/repartition/), []]);
 });
+
+it("does not reset a device that its owner's passphrase would then lock", async () => {
+  const { device, target } = await onBus();
+  await new Mailbox(device).run(c.setPassphrase, { type: 'user', current: pattern(32), passphrase: pattern(32) });
+  const { reason } = await checkRule('timestamp.unset', target, { allow: 'destructive' });
+  expect([reason, device.state.locked]).toEqual([expect.stringMatching(/lock the device/), false]);
+});
