@@ -44,6 +44,8 @@ export const FIRMWARE_SECTIONS: readonly Section[] = [
     { id: 'firmware.gap', text: 'A part after a gap gets FW Transfer Out of Order.', rule: 'firmware.order' },
     { id: 'firmware.backwards', text: 'So does a part from before the latest one.', rule: 'firmware.order' },
     { id: 'firmware.overlapping', text: 'So does a part that overlaps the latest one.', rule: 'firmware.overlap' },
+    { id: 'firmware.end-gap', text: 'So does an End after a gap.', rule: 'firmware.end-order' },
+    { id: 'firmware.end-alone', text: 'An End with no transfer is refused.', rule: 'firmware.end-order' },
     { id: 'firmware.order-aborts', text: 'A part out of order ends the transfer.', rule: 'firmware.order' },
     { id: 'firmware.initiate-first', text: 'A transfer in parts begins with Initiate.', rule: 'firmware.start' },
     { id: 'firmware.from-start', text: 'A transfer begins at the start of the package.', rule: 'firmware.start' },

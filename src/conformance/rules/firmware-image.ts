@@ -13,6 +13,7 @@ import { effectsOf } from './effects.js';
 import { describeSlots, expectSlots, type FirmwareInfo } from './firmware.js';
 import { type Transfer, withTransfer } from './firmware-bench.js';
 import { TRANSFER } from './firmware-transfer.js';
+import { shouldFail } from './steps.js';
 
 const { getFirmwareInfo, transferFirmware, activateFirmware } = commands;
 const ACTIVATE = 'CXL 3.1 §8.2.9.3.3, Tables 8-65 and 8-67';
@@ -107,6 +108,22 @@ async function withActivation(
 }
 
 export const firmwareImageRules: readonly Rule[] = [
+  // First, so that the next rule replaces whatever a careless device stores here.
+  rule(
+    'firmware.end-order',
+    'An End is refused with no transfer, and after a gap',
+    withImage(TRANSFER),
+    onImage(async (transfer, image, probe) => {
+      // Without this command, a device stages whatever it stores.
+      await probe.needs(activateFirmware);
+      const units = image.length / FIRMWARE_ALIGNMENT;
+      skipUnless(units > 2, 'the image is too short to leave a part out');
+      const end = transfer.part('end', units - 1);
+      await shouldFail(probe, end, 'an End with no transfer', 'error');
+      await transfer.restart(1);
+      await mustAnswer(probe, end, 'FirmwareTransferOutOfOrder', 'to an End after a gap');
+    }),
+  ),
   rule(
     'firmware.store',
     'An image is stored in its slot, and is not yet active',

@@ -59,6 +59,8 @@ export default {
   'firmware.gap': takes((offset, _, next) => offset > next),
   'firmware.backwards': takes((offset, latest) => offset < latest.offset),
   'firmware.overlapping': takes((offset, latest, next) => offset > latest.offset && offset < next),
+  'firmware.end-gap': withImage(onPart((open, { action }) => action === 'end' && open && reply('Success'))),
+  'firmware.end-alone': withImage(onPart((open, { action }) => action === 'end' && !open && reply('Success'))),
   'firmware.order-aborts': outlasts((_, { returnCode }) => returnCode === 9),
   'firmware.initiate-first': onPart(
     (open, input, _, run) =>
