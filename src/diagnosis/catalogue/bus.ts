@@ -60,7 +60,7 @@ export const ofBus = {
   noRegion: error('decoder.no-region', 'device', {
     about: 'A decoder is committed, and belongs to no region',
     cause: ({ subject, range, reason }: Reasoned<{ range: Range }>) =>
-      `${subject} is committed for ${formatRange(range)}, but belongs to no region${because(reason)}`,
+      `${subject} is committed${range.size > 0n ? ` for ${formatRange(range)}` : ''}, but belongs to no region${because(reason)}`,
     remedy: `Linux could not assemble firmware's region. ${MISSING_DEVICES}`,
     files: ['start', 'size', 'region'],
   }),

@@ -87,7 +87,7 @@ export const ofMemory = {
   }),
   deviceDax: note('memory.device-dax', 'command', {
     cause: ({ subject, device }: On<{ device: string }>) =>
-      `${subject} is in use as the device-DAX ${device}, and is not online as System RAM`,
+      `${subject} is in use as the device-DAX ${device}, and is not shown to be online as System RAM`,
     remedy: ({ device }) =>
       `If it should be, run ${shellCommand('daxctl', 'reconfigure-device', '--mode=system-ram', device)}.`,
   }),
