@@ -6,7 +6,7 @@ import { asOne, type Found, type FoundOrNote } from '../diagnosis/finding.js';
 import { BEHAVIOURS } from '../kernel/behaviours.js';
 import { observeCper } from '../observed/logged-cper.js';
 import { type Evidence, excerpt, type LogLine, type Observed } from '../observed/observed.js';
-import { type Captured, MESSAGES } from './messages.js';
+import { MESSAGES } from './messages.js';
 
 const DEVICE = `\\b(?:${PCI_ADDRESS}|(?:dax|decoder)\\d{1,9}\\.\\d{1,9}|(?:mem|region|endpoint|port|root)\\d{1,9})\\b`;
 const ANY_DEVICE = new RegExp(DEVICE, 'g');
@@ -111,8 +111,8 @@ export function* judgeLog({ log }: Observed): Generator<FoundOrNote> {
     for (const { text, evidence } of log.filter((line) => line.text.search(match) >= 0))
       for (const found of text.matchAll(match)) {
         const groups = Object.entries(found.groups ?? {}).map(([name, value]) => [name, value.trim()]);
-        const fields: Captured = { ...Object.fromEntries(groups), subject: subjectOf(found), evidence };
-        bySubject.set(fields.subject, means(fields));
+        const subject = subjectOf(found);
+        bySubject.set(subject, means({ ...Object.fromEntries(groups), subject, evidence }));
       }
     yield* asOne([...bySubject.values()]);
   }

@@ -1,29 +1,13 @@
 // The kernel's messages, and the finding that each means. A pattern holds just enough of a message to tell it.
 
 import { findings } from '../diagnosis/catalogue/index.js';
-import type { Logged } from '../diagnosis/catalogue/log-devices.js';
+import type { On } from '../diagnosis/catalogue/kind.js';
 import type { FoundOrNote } from '../diagnosis/finding.js';
-
-/** The names that a pattern may give its groups. */
-export type Captured = Logged<
-  | 'missing'
-  | 'bytes'
-  | 'index'
-  | 'uid'
-  | 'base'
-  | 'first'
-  | 'last'
-  | 'decoder'
-  | 'region'
-  | 'ways'
-  | 'granularity'
-  | 'action'
-  | 'amount'
->;
 
 interface Message {
   readonly match: RegExp;
-  readonly means: (fields: Captured) => FoundOrNote;
+  /** It also gets the pattern's named groups. A test checks that they are the fields that it needs. */
+  means(fields: On): FoundOrNote;
 }
 
 const { log } = findings;

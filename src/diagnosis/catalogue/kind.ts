@@ -18,7 +18,7 @@ export interface Wording<Fields> {
   readonly variant?: (fields: Fields) => string;
 }
 
-interface Kind<Fields, Severity extends FindingOrNote['severity']> {
+export interface Kind<Fields, Severity extends FindingOrNote['severity']> {
   (fields: Fields): Found<Severity>;
   readonly declared: Pick<Found<Severity>, 'rule' | 'severity' | 'owner'> & Wording<Fields>;
 }
