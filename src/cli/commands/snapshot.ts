@@ -2,6 +2,8 @@ import { hostname } from 'node:os';
 import type { Command } from 'commander';
 import { toJson } from '../../base/format.js';
 import { type Snapshot, takeSnapshot } from '../../bus/snapshot/snapshot.js';
+import { withoutFileNames } from '../../observed/file-names.js';
+import { loadObserved, storeObserved } from '../../observed/stored.js';
 import { subcommand } from '../arguments.js';
 import { writeAtomically } from '../files.js';
 import { type Machine, noteAssumptions, withMachine } from '../machine.js';
@@ -26,7 +28,9 @@ async function anonymized(snapshot: Snapshot, { isReal, pasted }: Machine): Prom
       (name) => `${name} is a common word here too, and was replaced only where it stands as a host's name`,
     ),
   );
-  return result.snapshot;
+  const { observed } = result.snapshot;
+  if (!observed) return result.snapshot;
+  return { ...result.snapshot, observed: storeObserved(withoutFileNames(loadObserved(observed))) };
 }
 
 export function addSnapshot(program: Command): void {
