@@ -3,33 +3,18 @@
 import { checkArgument } from '../base/arguments.js';
 import { CxlError } from '../base/error.js';
 import { printable } from '../base/format.js';
-import { isRecord, readJson } from '../base/text.js';
 import { FULL_LISTING } from '../bus/knowledge.js';
 import { Observations } from './observations.js';
 import { pageOf } from './page.js';
 import { readBytes } from './readers/dumps.js';
 import { readPage } from './readers/index.js';
+import { takeMachine } from './readers/machine.js';
 import { NOTHING, type Remark, remarksOn } from './remarks.js';
 import { type Item, Unwrapper } from './unwrap/index.js';
 import type { PasteInput } from './unwrap/inputs.js';
-import { MAX_KEPT_BYTES } from './unwrap/limits.js';
-import { type Line, textOf } from './unwrap/line.js';
 
 export const MAX_PASTES = 64;
 const MAX_NAMED = 10;
-
-/** This project's own files are whole and exact, and so are not read as pastes. */
-function readMachine(lines: readonly Line[], seen: Observations): boolean {
-  const text = textOf(lines);
-  if (!/^[^{]{0,200}\{/.test(text) || !/"(tree|hostBridges)"\s*:/i.test(text)) return false;
-  const value = readJson(text.trim(), 'the input', MAX_KEPT_BYTES);
-  if (!isRecord(value)) return false;
-  if (seen.machine)
-    throw new CxlError('EINVAL', 'paste.two-machines', 'the input has two snapshots or topologies; give one');
-  seen.machine = value;
-  seen.kinds.add('tree' in value ? 'snapshot' : 'topology');
-  return true;
-}
 
 class Reading {
   readonly seen = new Observations();
@@ -42,12 +27,12 @@ class Reading {
     const { file } = item;
     if (item.kind === 'binary') return readBytes(item.bytes, seen, { input, ...(file !== undefined && { file }) });
     if (item.kind !== 'text') return false;
-    // Other programs' JSON may have a `tree` too, and one such file must not spoil a whole archive.
-    const isForeign = item.isMember && !item.lines.some(({ text }) => /"version"\s*:\s*\d|"hostBridges"/.test(text));
-    if (!isForeign && readMachine(item.lines, seen)) return true;
-    const page = pageOf(item.lines, { input, file, number: this.#pages++ }, seen);
+    const rest = takeMachine(item.lines, item.isMember, seen);
+    // A second one is refused, unless a reply only quotes the first again.
+    const lines = rest ? (takeMachine(rest, item.isMember, seen) ?? rest) : item.lines;
+    const page = pageOf(lines, { input, file, number: this.#pages++ }, seen);
     readPage(page, seen);
-    const cut = item.lines.flatMap(({ isCut }, index) => (isCut ? index : [])).slice(0, MAX_NAMED);
+    const cut = lines.flatMap(({ isCut }, index) => (isCut ? index : [])).slice(0, MAX_NAMED);
     if (page.isUsed && cut.length > 0)
       seen.flaw(
         'damaged',
@@ -55,7 +40,7 @@ class Reading {
         'a line is cut where a number may go on, and no such number is used',
         ...cut.map(page.place),
       );
-    return page.isUsed;
+    return page.isUsed || rest !== undefined;
   }
 }
 

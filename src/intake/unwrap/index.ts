@@ -10,7 +10,7 @@ import { isMail, readMail } from './mail.js';
 import { peel } from './peel.js';
 import { bySpeaker } from './prefixes.js';
 import { type Chunks, chunksOf, collect, peek } from './streams.js';
-import { countLines, decoded, isBinary, isOwnFile, sifted, wholeLines } from './text.js';
+import { countLines, decoded, isBinary, isIntactJson, isOwnFile, sifted, wholeLines } from './text.js';
 
 /** What came out of an input. `file` is its name, with `:` before each name within it. */
 export type Item = { readonly file: string | undefined; readonly isMember: boolean } & (
@@ -137,7 +137,8 @@ export class Unwrapper {
       return [{ ...at(origin), kind: 'binary', bytes }];
     }
     if (isMail(start)) return this.#mail(await whole(), origin);
-    if (isOwnFile(head)) return [{ ...at(origin), kind: 'text', lines: wholeLines(await whole(), this.#budget) }];
+    if (isOwnFile(head) && (!isAll || isIntactJson(head)))
+      return [{ ...at(origin), kind: 'text', lines: wholeLines(await whole(), this.#budget) }];
     if (isAll) {
       const lines = wholeLines(head, this.#budget);
       return this.#text(origin.isCut() ? lines.slice(0, -1) : lines, origin);

@@ -21,10 +21,14 @@ function stripping(source: string, marks: (line: Line) => Partial<Line> = () => 
 const logged = (): Partial<Line> => ({ isLogged: true });
 const PROGRAM = String.raw`[\w.@()/-]{1,60}\[\d{1,10}\]:(?: |$)`;
 
+const LINE_NUMBER = /^ {0,8}\d{1,9}\t/;
+/** The second form is an empty line that has lost its tab. Where no line has the first, it is a number in JSON. */
+const withoutLineNumber = stripping(String.raw`${LINE_NUMBER.source}|^ {2,5}\d{1,4}$(?<=^.{6})`);
+
 /** These can be told on one line alone. */
 const KNOWN: readonly Strip[] = [
   stripping(String.raw`^[ \t]{0,8}>(?![A-Z]\w+[+-]) ?`, ({ quotes = 0 }) => ({ quotes: quotes + 1 })),
-  stripping(String.raw`^ {0,8}\d{1,9}\t|^ {2,5}\d{1,4}$(?<=^.{6})`),
+  withoutLineNumber,
   stripping(String.raw`^(?:${CLOCK} |(?<kept>${KERNEL_STAMP} ))[\w.-]{1,64} (?:kernel: ?|(?=${PROGRAM}))`, logged),
   stripping(String.raw`^ {0,4}(?:\[${CLOCK}\]:? ?|${CLOCK}:?(?:[ \t]|$))`),
   stripping(String.raw`^[^\t]{1,80}\t[^\t]{1,80}\t${CLOCK} ?`),
@@ -154,6 +158,7 @@ function isOfFolds({ lines, widths }: Layer): boolean {
 function* layersOf(lines: readonly Line[]): Generator<Layer> {
   let known = 0;
   for (const strip of KNOWN) {
+    if (strip === withoutLineNumber && !lines.some(({ text }) => LINE_NUMBER.test(text))) continue;
     const layer = layerOf(lines, strip);
     known = Math.max(known, layer?.widths.size ?? 0);
     if (layer) yield layer;

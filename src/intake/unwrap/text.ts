@@ -31,6 +31,17 @@ export const isOwnFile = (head: Uint8Array): boolean => {
   return /^\s*(?:```\w*\s*)?\{\s*"/.test(text) && /(?<!\\)"(?:tree|hostBridges)"\s*:/i.test(text);
 };
 
+/** False for one that a carrier has touched, which must be undone first. */
+export function isIntactJson(bytes: Uint8Array): boolean {
+  const text = decoded(bytes);
+  try {
+    JSON.parse(text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Tells how many lines there would be, before any is made. */
 export function countLines(bytes: Uint8Array): number {
   const end = bytes.includes(LINE_FEED) ? LINE_FEED : RETURN;
