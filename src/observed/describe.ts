@@ -60,7 +60,10 @@ export function describeObserved(observed: Observed, events: readonly PastedEven
     ...repairsOf(observed),
     ...kernels.map(({ release }) => `Linux ${release}`),
     ...health.map(describeHealth),
-    ...dax.map(({ name, region, mode = 'of unknown mode' }) => `${name}: ${mode}, in ${region}`),
+    ...dax.map(
+      ({ name, region, mode = 'of unknown mode', isDisabled }) =>
+        `${name}: ${isDisabled ? 'disabled' : mode}, in ${region}`,
+    ),
     ...pci.map(describePci),
     ...cedts
       .flatMap(({ hostBridges }) => hostBridges)

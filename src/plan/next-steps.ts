@@ -60,8 +60,9 @@ export function* findNextSteps(bus: CxlBus): Generator<Found<'note'>> {
   const { facts = {} } = bus.model;
   // An emulated machine has no dax devices, and its snapshot says nothing of use.
   const showsUse = facts.inUse !== undefined;
-  for (const { name: subject, type, state, bound, use } of bus.regions) {
-    if (state === 'active') yield findings.notCommitted({ subject });
+  for (const region of bus.regions) {
+    const { name: subject, type, state, bound, use } = region;
+    if (state === 'active' && bus.knows(region, 'commit')) yield findings.notCommitted({ subject });
     if (state !== 'commit') continue;
     if (use || (bound && showsUse && !isUseUnknown(facts, subject))) yield diagnoseUse(subject, type, use ?? null);
     else if (!bound) yield findings.regionDisabled({ subject });

@@ -63,6 +63,17 @@ describe('that nothing uses a region', () => {
   const at = lines.findIndex((line) => line.includes('region0'));
   const grep = (pattern) => lines.filter((line) => pattern.test(line)).join('\n');
 
+  const numbered = (prefix, dropped, rows = lines) =>
+    rows
+      .flatMap((line, index) => (line && !dropped.test(line) ? prefix.replace('N', index + 1) + line : []))
+      .join('\n');
+
+  it('is shown by a map whose lines are all numbered, or have times', async () => {
+    const rows = lines.filter((line) => !line.includes('dax'));
+    for (const prefix of ['N:', '[2026-12-24 20:39:14.N7] '])
+      expect(await outcome((await readPaste([listing, numbered(prefix, /^$/, rows)])).bus, 'region0')).toBe('planned');
+  });
+
   it.each([
     ['a grep', grep(/CXL|region/)],
     ['a wider grep', grep(/CXL|region|System RAM|Reserved|PCI Bus/)],
@@ -80,6 +91,9 @@ describe('that nothing uses a region', () => {
     ['its head and a grep', `${lines.slice(0, at + 1).join('\n')}\n${grep(/CXL/)}`],
     ['its head and another input', [lines.slice(0, at + 1).join('\n'), grep(/CXL/)]],
     ['a shorter head and a grep', `${lines.slice(0, at - 1).join('\n')}\n${grep(/CXL|region/)}`],
+    ...Object.entries({ 'grep -n': 'N:', 'grep -Hn': '/proc/iomem:N:', 'cat -n': '    N\t', 'a reply': '> N:' }).map(
+      ([name, prefix]) => [`the line numbers of ${name} with gaps`, numbered(prefix, /dax/)],
+    ),
     ['zeros', grep(/^(?!.*dax)/).replace(/\w+-\w+ :/g, '00000000-00000000 :')],
   ])('is not shown by %s, which is not asked for again', async (_, text) => {
     const refusal = await planTeardown((await readPaste([listing, text].flat())).bus, 'region0').catch(

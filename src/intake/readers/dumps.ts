@@ -30,12 +30,16 @@ export function readDumps({ lines, place }: Page, seen: Observations): void {
     if (!FIRST_ROW.test(lines[first] ?? '') || !ROW.test(lines[first] ?? '')) continue;
     const goesOn = (line = ''): boolean =>
       (ROW.test(line) && !FIRST_ROW.test(line)) || /^(\*|[0-9a-f]{6,8})$/.test(line);
-    while (end < first + MAX_ROWS && goesOn(lines[end])) end++;
+    // Some mailers put an empty line after each.
+    const isSpacer = (at: number): boolean =>
+      lines[at] === '' && ROW.test(lines[at + 1] ?? '') && goesOn(lines[at + 1]);
+    while (end < first + MAX_ROWS && (goesOn(lines[end]) || isSpacer(end))) end++;
     const bytesOf = (): Uint8Array =>
       parseDump(
         new TextEncoder().encode(
           lines
             .slice(first, end)
+            .filter(Boolean)
             .join('\n')
             .replace(/ +\/\/.*/g, ''),
         ),

@@ -97,3 +97,20 @@ export const undoJsonLogs: Step = (lines) => {
   }
   return isChanged ? runs.flat() : undefined;
 };
+
+const OPENS_LINES = /"(?:[\w.]{1,80}\.)?std(?:out|err)_lines"\s*:\s*\[\s*$/;
+const ITEM = new RegExp(String.raw`^\s*(${STRING}),?\s*$`);
+
+/** Ansible's `debug` shows an output as a list of its lines. Where the output is there as one string too, that is read. */
+export const undoListsOfLines: Step = (lines) => {
+  if (!lines.some(({ text }) => OPENS_LINES.test(text))) return undefined;
+  if (lines.some(({ text }) => /"stdout"\s*:\s*"/.test(text))) return undefined;
+  let isInList = false;
+  return lines.map((line) => {
+    const item = isInList ? ITEM.exec(line.text)?.[1] : undefined;
+    if (item !== undefined) return { ...line, text: textOfValue(item) };
+    const wasInList = isInList;
+    isInList = OPENS_LINES.test(line.text);
+    return isInList || wasInList ? { ...line, text: '' } : line;
+  });
+};

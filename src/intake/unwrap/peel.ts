@@ -5,8 +5,9 @@ import { type Enclosure, takeBase64, undoQuotedPrintable } from './encodings.js'
 import { undoFilling } from './filling.js';
 import { undoFoldedCodes } from './folded-codes.js';
 import { undoHtml } from './html.js';
-import { undoJsonLogs } from './json-logs.js';
+import { undoJsonLogs, undoListsOfLines } from './json-logs.js';
 import { type Line, rewritten, type Step } from './line.js';
+import { markSkips } from './numbering.js';
 import { undoDiff, undoPrefix, undoWholePrefix } from './prefixes.js';
 import { withoutRepeats } from './repeats.js';
 import { undoLineEnds, undoTerminal } from './terminal.js';
@@ -46,6 +47,8 @@ export async function peel(given: readonly Line[]): Promise<Peeled> {
   // Each is tried only where none above it finds anything.
   const steps: readonly Step[] = [
     undoLineEnds,
+    markSkips,
+    undoListsOfLines,
     undoDiff,
     undoOuterPrefix,
     undoQuotedPrintable,

@@ -164,3 +164,19 @@ it.each([
   const [{ evidence }] = await findingsOf({ name: 'f', contents: carry(`${banner}\n[    1.000000] a\n${STAMPED}\n`) });
   expect(evidence).toMatchObject([{ ...place, text: STAMPED }]);
 });
+
+it("reads an output from Ansible's list of its lines", async () => {
+  const text = sample('health-not-implemented/paste.txt');
+  const listed = `ok: [node] => ${JSON.stringify({ 'result.stdout_lines': text.split('\n') }, null, 4)}`;
+  expect(await readingOf(listed)).toEqual(await readingOf(text));
+});
+
+it('reads a dump with an empty line after each row', async () => {
+  const text = sample('cedt-faults/acpidump.txt');
+  expect(await readingOf(text.replaceAll('\n', '\n\n'))).toEqual(await readingOf(text));
+});
+
+it('does not call a region uncommitted whose commit file is not shown', async () => {
+  const lines = String(observed('7.3-firmware/sysfs-grep.txt')).replace(/.*\/commit:.*\n/g, '');
+  expect((await (await readPaste(lines)).diagnose()).map(({ rule }) => rule)).not.toContain('memory.not-committed');
+});
