@@ -6,6 +6,7 @@
 import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import type { Dport, Port } from '../core/ports.js';
+import { isContradiction } from '../observed/observed.js';
 import type { Region } from '../region/region.js';
 import { CxlBus } from './bus.js';
 import type { Assumption, Facts } from './snapshot/facts.js';
@@ -70,7 +71,7 @@ export function checkShown(bus: CxlBus, region: Region): void {
 /** What answers of these kinds take for granted, each as a clause that can follow "this assumes that". */
 export function assumptionsOf({ model }: CxlBus, ...about: readonly Assumption['about'][]): string[] {
   const stated = model.facts?.assumptions?.filter((each) => each.about === 'names' || about.includes(each.about)) ?? [];
-  const clashes = [...model.recorded.flaws, ...model.pasted.flaws].filter(({ kind }) => kind === 'contradiction');
+  const clashes = [...model.recorded.flaws, ...model.pasted.flaws].filter(isContradiction);
   const examples = listOf(clashes.slice(0, 2).map(({ problem }) => problem));
   const oneMachine = `all of the input is from one machine, though it contradicts itself, as if it came from two: ${examples}`;
   return [...(clashes.length > 0 ? [oneMachine] : []), ...stated.map(({ text }) => text)];

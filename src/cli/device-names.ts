@@ -4,7 +4,8 @@ import { CxlError } from '../base/error.js';
 import { listOf } from '../base/format.js';
 import { fullPciName } from '../base/pci-address.js';
 import type { CxlBus } from '../bus/bus.js';
-import { hasSerial, hostOf } from '../listing/filters.js';
+import { hostOf } from '../bus/observe.js';
+import { hasSerial } from '../listing/filters.js';
 import { named } from './arguments.js';
 
 export const DEVICE_NAMES = 'mem3, 3, a serial such as 0x1f, or a PCI address';

@@ -3,7 +3,7 @@
 import { endOf, type Range } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import { isPartial } from '../bus/knowledge.js';
-import { KMEM, SYSTEM_RAM } from '../bus/snapshot/memory-use.js';
+import { firstDaxOf, KMEM, SYSTEM_RAM } from '../bus/snapshot/memory-use.js';
 import type { MemoryType } from '../hdm/decoder.js';
 import type { Kernel } from '../kernel/kernel.js';
 import { NAMES } from '../observed/names.js';
@@ -45,7 +45,7 @@ export function* diagnoseAlignment(bus: CxlBus): Generator<Found> {
 /** How far a committed region's memory has come towards being usable. `use` is null where it is known to have none. */
 export function diagnoseUse(subject: string, type: MemoryType, use: MemoryUse | null): Found<'note'> {
   if (!use && type === 'pmem') return findings.noNamespace({ subject });
-  if (!use) return findings.noDax({ subject, device: `${subject.replace('region', 'dax')}.0` });
+  if (!use) return findings.noDax({ subject, device: firstDaxOf(subject) });
   const { user, devices } = use;
   const [device] = devices;
   if (NAMES.dax.test(user)) return findings.deviceDax({ subject, device: device ?? user });

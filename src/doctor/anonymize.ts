@@ -42,7 +42,7 @@ function withoutSerials(snapshot: Snapshot): unknown {
   const anywhere: Change = (text, key, owner) => {
     if (SERIAL.test(key)) return field(text, key, owner);
     // Sources that differ on a serial are quoted with theirs, of which only the first has a label.
-    const isAllSerials = key === 'problem' && /\bserial\b/.test(text);
+    const isAllSerials = key === 'problem' && owner.kind === 'serials-differ';
     return NUMERIC.test(key) ? text : serials.replaceIn(text, isAllSerials);
   };
   // A serial may stand bare before the place where it is called one, so all are learned first.

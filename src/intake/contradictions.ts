@@ -21,7 +21,8 @@ export function addContradictions(seen: Observations, bus: CxlBus): void {
   const { kernels } = facts;
   for (const { device, file, kept, other } of claims.contradictions) {
     const problem = `${device}'s ${file.replace('@', '')} is ${said(kept)} and ${said(other)}`;
-    seen.flaw('contradiction', device, problem, kept.source?.evidence, other.source?.evidence);
+    const kind = file === 'serial' ? 'serials-differ' : 'contradiction';
+    seen.flaw(kind, device, problem, kept.source?.evidence, other.source?.evidence);
   }
   if (kernels.length > 1) {
     const some = kernels.slice(0, 8);
@@ -37,7 +38,7 @@ export function addContradictions(seen: Observations, bus: CxlBus): void {
       seen.flaw('contradiction', name, `${name} is on ${device.address}, which has no driver in lspci`, ...evidence);
     if (bus.knows(memdev, 'serial') && device.serial !== undefined && device.serial !== serial) {
       const problem = `${name} has serial ${hex(serial)}, and in lspci ${device.address} has ${hex(device.serial)}`;
-      seen.flaw('contradiction', name, problem, ...evidence);
+      seen.flaw('serials-differ', name, problem, ...evidence);
     }
   }
 }

@@ -3,7 +3,8 @@
 import { fullPciName } from '../base/pci-address.js';
 import { trySize } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
-import { lastSegment, parentPathOf } from '../bus/snapshot/recorded-device.js';
+import { hostOf } from '../bus/observe.js';
+import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { Dport, Memdev } from '../core/ports.js';
 import { type EndpointDecoder, listedTargets, type Port, type SwitchDecoder } from '../core/ports.js';
 import type { Region } from '../region/region.js';
@@ -15,8 +16,6 @@ type Decoder = RootDecoder | SwitchDecoder | EndpointDecoder;
 const PROVIDERS: Readonly<Record<string, string>> = { 'ACPI0017:00': 'ACPI.CXL', 'cxl_acpi.0': 'cxl_test' };
 
 export const providerOf = ({ uport }: Port): string => PROVIDERS[lastSegment(uport)] ?? lastSegment(uport);
-/** Its PCI address, on real hardware. */
-export const hostOf = ({ path }: Memdev): string => lastSegment(parentPathOf(path));
 export const hasSerial = (bus: CxlBus, memdev: Memdev, text: string): boolean =>
   bus.knows(memdev, 'serial') && trySize(text) === memdev.serial;
 const classOf = ({ kind }: Port): string => (kind === 'host-bridge' ? 'switch' : kind);

@@ -3,6 +3,7 @@
 import { holds, U64_MAX } from '../base/size.js';
 import type { CxlBus } from '../bus/bus.js';
 import { isPartial, lacks, nameAt, shownDports } from '../bus/knowledge.js';
+import { hostOf } from '../bus/observe.js';
 import { lastSegment } from '../bus/snapshot/recorded-device.js';
 import type { PoisonRecord } from '../core/device-context.js';
 import type { Dport, Memdev } from '../core/ports.js';
@@ -13,7 +14,7 @@ import type { Region } from '../region/region.js';
 import { largest } from '../region/registry.js';
 import type { RootDecoder, WindowCapability } from '../region/root-decoder.js';
 import type { DeviceReports } from './device-reports.js';
-import { dportsOf, Filters, hostOf, providerOf } from './filters.js';
+import { dportsOf, Filters, providerOf } from './filters.js';
 import { inListingOrder } from './order.js';
 import type { AnyDecoder, Entry, ListOptions } from './selection.js';
 import type { Fields, Numbers, Value } from './values.js';

@@ -125,6 +125,7 @@ export const FLAW_KINDS = [
   'repaired',
   'hidden-addresses',
   'contradiction',
+  'serials-differ',
   'qemu-incomplete',
   'qemu-same-port',
 ] as const;
@@ -135,6 +136,8 @@ export interface Flaw extends Sourced {
   readonly subject: string;
   readonly problem: string;
 }
+
+export const isContradiction = ({ kind }: Flaw): boolean => kind === 'contradiction' || kind === 'serials-differ';
 
 /** `probes` are the reasons why probes failed, which a model has in place of a kernel's log. */
 export const TOPICS = ['health', 'events', 'poison', 'pci', 'log', 'iomem', 'probes'] as const;

@@ -16,6 +16,7 @@ const LABEL = /^(CXL Window \d+|region\d+|(Soft )?Reserved|Persistent Memory.*|P
 
 /** Linux numbers a CXL region's dax devices after it. */
 export const regionOfDax = (dax: string): string => dax.replace(/^dax(\d+).*/, 'region$1');
+export const firstDaxOf = (region: string): string => `${region.replace('region', 'dax')}.0`;
 
 /** Undefined if its addresses are hidden, as they are from all but root. */
 export function parseIomem(text: string): Resource[] | undefined {
@@ -107,10 +108,9 @@ export class MemoryMap {
 export const findUse = (iomem: Resource[], range: Range): MemoryUse | undefined =>
   new MemoryMap({ iomem, dax: [] }).find(range)?.use;
 
-/** Linux names a region's first dax device after it. */
 export function usualDevices(region: string, user: string): string[] {
   if (NAMES.namespace.test(user) || NAMES.dax.test(user)) return [user];
-  return /\(kmem\)/.test(user) ? [`${region.replace('region', 'dax')}.0`] : [];
+  return /\(kmem\)/.test(user) ? [firstDaxOf(region)] : [];
 }
 
 export function useIn({ inUse, usedThrough }: Facts, region: string): MemoryUse | undefined {

@@ -17,6 +17,12 @@ const HINTS = {
   none: 'the input does not show enough to say why',
 };
 
+const contradiction = warning('paste.contradiction', 'command', {
+  about: 'Two parts of the input cannot be true of one machine',
+  cause: ({ problem }: On<{ problem: string }>) => `the input contradicts itself: ${problem}`,
+  remedy: 'Take all of it from one machine, in one boot, with nothing changed in between.',
+});
+
 export const ofInput = {
   commandRefused: error('command.failed', 'command', {
     ...failed,
@@ -80,10 +86,7 @@ export const ofInput = {
       'command',
       worded('Of a large log or an archive, only what bears on CXL was read', 'Nothing needs doing.'),
     ),
-    contradiction: warning('paste.contradiction', 'command', {
-      about: 'Two parts of the input cannot be true of one machine',
-      cause: ({ problem }: On<{ problem: string }>) => `the input contradicts itself: ${problem}`,
-      remedy: 'Take all of it from one machine, in one boot, with nothing changed in between.',
-    }),
+    contradiction,
+    'serials-differ': contradiction,
   },
 };

@@ -2,7 +2,7 @@
 
 import { hex } from '../../base/format.js';
 import type { Range } from '../../base/size.js';
-import { regionOfDax } from '../../bus/snapshot/memory-use.js';
+import { firstDaxOf, regionOfDax } from '../../bus/snapshot/memory-use.js';
 import { NO_LIFE_USED } from '../../mbox/commands/health.js';
 import { celsius } from '../../observed/device.js';
 import { checked } from '../../observed/names.js';
@@ -73,9 +73,7 @@ export function readDax(fields: Fields, seen: Observations, source: Source, regi
   if (!given && fields.has('chardev'))
     seen.flaw('damaged', region ?? 'dax', 'a dax device has a name that Linux never gives', source.evidence);
   // It still holds its region's memory, and is taken for the first device of that.
-  const usual = region
-    ? `${region.replace('region', 'dax')}.0`
-    : /^dax\d{1,9}\.\d{1,9}/.exec(fields.text('chardev') ?? '')?.[0];
+  const usual = region ? firstDaxOf(region) : /^dax\d{1,9}\.\d{1,9}/.exec(fields.text('chardev') ?? '')?.[0];
   const name = given ?? (isDisabled ? undefined : usual);
   if (!name) return;
   const old = seen.dax.get(name);
