@@ -46,6 +46,8 @@ const SOURCES = ['emulate', 'qemu', 'snapshot', 'from', 'capture', 'exec'] as co
 const NEEDS_A_DEVICE = ['write', 'raw', 'record', 'tunnel'] as const;
 /** After Ctrl-C, since the process cannot leave a restore to the background. */
 const RESTORE_MS = 60_000;
+/** QEMU answers nothing while it writes zeros over a device's memory. */
+const QEMU_TIMEOUT_MS = 300_000;
 
 function checkUsage(names: readonly string[], options: Options): void {
   const unknown = options.rule?.find((id) => !ALL_RULES.some((rule) => rule.id === id));
@@ -170,7 +172,8 @@ async function reportOn(names: readonly string[], options: Options): Promise<Rep
   const { capture, exec, kernel, rule: only } = options;
   const allow = options.destructive ? 'destructive' : options.write ? 'write' : 'read';
   const firmware = options.firmware === undefined ? undefined : await readInput(options.firmware, MAX_FIRMWARE_BYTES);
-  const settings = { allow, kernel, only, firmware, timeoutMs: options.timeout } as const;
+  const timeoutMs = options.timeout ?? (options.qemu === undefined ? undefined : QEMU_TIMEOUT_MS);
+  const settings = { allow, kernel, only, firmware, timeoutMs } as const;
   if (capture !== undefined)
     return checkCapture(await readInput(capture, MAX_CAPTURE_BYTES), { name: capture, kernel, only });
   if (options.from) return checkDumps(options.from, names, settings);

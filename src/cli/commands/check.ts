@@ -28,7 +28,7 @@ export function addCheck(program: Command): void {
     .option('--rule <id>', 'run only this rule; can be repeated', (id, earlier: string[] = []) => [...earlier, id])
     .option('--capture <file>', 'judge the exchanges of a capture, with no device')
     .option('--exec <command>', 'check the device that this shell command plays on its standard input and output')
-    .option('--timeout <seconds>', 'how long one access may take (default: 10)', milliseconds)
+    .option('--timeout <seconds>', 'how long one access may take (default: 10, or 300 on QEMU)', milliseconds)
     .option('-t, --tunnel <port[,ld]>', 'check the device at this port, or a logical device behind it', tunnelTarget)
     .option('--raw', 'on a real host, use raw commands where Linux has no id')
     .option('--junit <file>', 'also write the report as JUnit XML (- for standard output)')

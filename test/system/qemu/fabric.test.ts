@@ -112,9 +112,16 @@ it('is checked', async () => {
   );
   expect([findings(await checkSwitch(transport)), findings(report)]).toEqual([
     ['skip switch.bindings'],
-    ['fail dynamic.life-cycle'],
+    [
+      'fail dynamic.bad-release',
+      'fail dynamic.order',
+      'skip dynamic.sharable',
+      'skip dynamic.exhausted',
+      'fail dynamic.more',
+      'fail dynamic.life-cycle',
+    ],
   ]);
-  expect(report.results.at(-1).expected).toMatch(/while an offer is open/);
+  expect(report.results.find(({ rule }) => rule === 'dynamic.life-cycle').expected).toMatch(/while an offer is open/);
 });
 
 it('is refused by a QEMU that has no fabric', () =>

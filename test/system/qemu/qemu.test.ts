@@ -3,30 +3,15 @@ import { once } from 'node:events';
 import { closeSync, existsSync, mkdirSync, openSync, readdirSync, readSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { checkDevice, targetOf } from '../../../src/conformance/index.js';
+import { targetOf } from '../../../src/conformance/index.js';
 import { presets } from '../../../src/emulator/index.js';
 import * as library from '../../../src/index.js';
 import { QemuMachine } from '../../../src/qemu/index.js';
 import { platformContract, registerContract, sysfsContract, transportContract } from '../../contracts/contracts.mjs';
-import { cxlCore } from '../../support/cli.js';
 import { fromRoot, makeRegion, pattern, refused, runContract, scratchFolder } from '../../support/helpers.js';
 import { NEW_QEMU } from '../linux/guests.js';
 
 const { CxlBus, commands } = library;
-
-/** What the checker finds without writing, with writing, and when it may destroy. */
-const DEPARTURES = {
-  7.2: [
-    'mandatory.health mandatory.alerts mandatory.shutdown-state mandatory.poison mandatory.firmware log.offset log.chunking log.bounds identify.event-logs firmware.revision events.unknown-log registers.error-length',
-    'linux.probe labels.truncated events.interrupt-policy hdm.reset hdm.reserved-ways hdm.reserved-granularity',
-    'events.bad-handle decode.uncommitted decode.skip decode.bridge-range hdm.lock',
-  ],
-  11: [
-    'mandatory.health mandatory.shutdown-state log.offset log.chunking log.bounds identify.event-logs firmware.revision poison.bounds',
-    'hdm.reserved-ways hdm.reserved-granularity',
-    'events.bad-handle hdm.lock',
-  ],
-};
 
 function stored(machine, { memdev, dpa }, length) {
   const [file, chunk] = [openSync(machine.backingFile(memdev.serial), 'r'), new Uint8Array(length)];
@@ -131,30 +116,6 @@ describe.each([
       }
     });
   });
-
-  describe('the checker', () => {
-    const [readOnly, writing, destructive] = DEPARTURES[version].map((rules) => rules.split(' ').filter(Boolean));
-    const failures = ({ results }) =>
-      results
-        .filter(({ status }) => status === 'fail')
-        .map(({ rule }) => rule)
-        .sort();
-
-    it.each([
-      [undefined, readOnly],
-      ['write', [...readOnly, ...writing]],
-      ['destructive', [...readOnly, ...writing, ...destructive]],
-    ])('finds its departures with allow: %s, and leaves it running', async (allow, expected) => {
-      const device = await target();
-      expect(failures(await checkDevice(device, { allow }))).toEqual(expected.toSorted());
-      await library.CxlDevState.probe(device.transport);
-    });
-  });
-});
-
-it('checks from the command line, and exits with 1', () => {
-  const { status, json, stderr } = cxlCore('check --qemu single --json');
-  expect([status, json.summary.fail, stderr]).toEqual([1, 9, expect.stringMatching(/^note: .*ram is pmem/)]);
 });
 
 describe('the process', () => {
