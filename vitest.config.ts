@@ -12,6 +12,8 @@ export default defineConfig({
     projects: [
       project('unit', ['test/**/*.test.ts', 'examples/*.test.ts'], 120_000, {
         exclude: ['test/system/**', GUEST_EXAMPLE],
+        // Loading the library anew for each file is slow, and it keeps no state.
+        isolate: false,
       }),
       project('qemu', ['test/system/qemu/*.test.ts'], 120_000),
       // One guest at a time.

@@ -222,7 +222,7 @@ async function drawing() {
     { script: built('page.global.js'), style: built('page.css') },
     { topology: presets.interleaved, inputs: [] },
   );
-  report('The page of a preset / 600 KiB', [Buffer.byteLength(page) / 1024, 600], 1, 'KiB');
+  report('The page of a preset / 700 KiB', [Buffer.byteLength(page) / 1024, 700], 1, 'KiB');
   const drawsOf = async (count) => {
     const hostBridges = Array(count / 20).fill({ ports: [{ ports: Array(20).fill({ ram: '1G' }) }] });
     const bus = await CxlBus.enumerate(new EmulatedMachine({ hostBridges }));

@@ -3,10 +3,10 @@ import { quote } from '../base/format.js';
 import { ACCESSES } from '../mbox/command.js';
 import { linuxRule } from './linux.js';
 import type { Rule } from './rule.js';
-import { componentAreaRules } from './rules/component-area.js';
+import { componentAreaRules } from './rules/component/index.js';
 import { captureRules } from './rules/exchanges.js';
-import { memoryAreaRules } from './rules/memory-area.js';
-import { registerAreaRules } from './rules/registers-area.js';
+import { memoryAreaRules } from './rules/memory/index.js';
+import { registerAreaRules } from './rules/registers/index.js';
 import { switchRules } from './rules/switch.js';
 
 const byArea = [linuxRule, ...componentAreaRules, ...memoryAreaRules, ...registerAreaRules];

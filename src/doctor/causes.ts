@@ -45,7 +45,7 @@ const CHAINS: readonly Chain[] = [
   { effects: ['log.window-lost'], causes: BAD_WINDOW },
   {
     effects: ['log.no-port', 'device.no-window'],
-    causes: ['cedt.*', ...BAD_WINDOW, 'log.window-lost', 'log.window-full'],
+    causes: ['cedt.*', ...BAD_WINDOW, 'log.window-lost'],
   },
   {
     effects: ['pci.*', 'device.no-driver', 'port.no-driver', 'log.probe-failed'],

@@ -31,7 +31,7 @@ export interface BarTransport extends HostTransport {
   /** For the conformance checker's register rules. */
   readonly registers: DeviceBlocks;
   /** For its config space rules. It cannot be written with `allow: 'read'`. */
-  readonly config: RegisterBlock;
+  readonly config?: RegisterBlock | undefined;
 }
 
 /** Finds a function's sysfs folder, and makes sure that no driver is using the device. */

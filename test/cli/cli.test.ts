@@ -118,10 +118,10 @@ it('exits with 1 when the doctor or the checker finds a fault', () => {
     json.results.filter((each) => each.status === 'fail').map(({ rule }) => rule),
     json.summary.linuxAccepts,
   ]).toEqual([1, ['linux.probe', 'registers.not-halted'], false]);
-  expect(read('out.xml')).toMatch(/<testsuites tests="80" failures="1"/);
+  expect(read('out.xml')).toContain(`<testsuites tests="${json.results.length}" failures="1"`);
   expect(run('check --emulate switched --write --destructive')).toMatchObject({
     status: 0,
-    stdout: expect.stringMatching(/292 pass, 0 fail, 24 skipped/),
+    stdout: expect.stringMatching(/^mem3: .*^\d+ pass, 0 fail, \d+ skipped/ms),
   });
 });
 

@@ -2,7 +2,7 @@
 import { describe, expect, it } from 'vitest';
 import { resized } from '../../src/base/bytes.js';
 import { checkDevice } from '../../src/conformance/index.js';
-import { componentAreaRules } from '../../src/conformance/rules/component-area.js';
+import { componentAreaRules } from '../../src/conformance/rules/component/index.js';
 import { commands as c, Mailbox, ReturnCode } from '../../src/index.js';
 import { pattern, spyOn } from '../support/helpers.js';
 import { benchFor } from './bench.js';

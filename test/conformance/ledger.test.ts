@@ -5,9 +5,9 @@ import { COMPONENT_SECTIONS } from '../../src/conformance/ledger/component-area.
 import { REQUIREMENTS } from '../../src/conformance/ledger/index.js';
 import { MEMORY_SECTIONS } from '../../src/conformance/ledger/memory-area.js';
 import { REGISTER_SECTIONS } from '../../src/conformance/ledger/registers-area.js';
-import { componentAreaRules } from '../../src/conformance/rules/component-area.js';
-import { memoryAreaRules } from '../../src/conformance/rules/memory-area.js';
-import { registerAreaRules } from '../../src/conformance/rules/registers-area.js';
+import { componentAreaRules } from '../../src/conformance/rules/component/index.js';
+import { memoryAreaRules } from '../../src/conformance/rules/memory/index.js';
+import { registerAreaRules } from '../../src/conformance/rules/registers/index.js';
 import { benchFor, partsOf } from './bench.js';
 import componentPlants from './plants/component-area.js';
 import memoryPlants from './plants/memory-area.js';

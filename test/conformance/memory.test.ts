@@ -1,7 +1,7 @@
 // The rules for a memory device's commands: what they let pass, and how they leave the device.
 import { describe, expect, it } from 'vitest';
 import { checkDevice, checkRule } from '../../src/conformance/index.js';
-import { memoryAreaRules } from '../../src/conformance/rules/memory-area.js';
+import { memoryAreaRules } from '../../src/conformance/rules/memory/index.js';
 import { EmulatedDevice } from '../../src/emulator/index.js';
 import { commands as c, ReturnCode } from '../../src/index.js';
 import { M256, makeRegion, pattern, spyOn } from '../support/helpers.js';

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { checkDevice, checkRule, targetOf } from '../../src/conformance/index.js';
-import { registerAreaRules } from '../../src/conformance/rules/registers-area.js';
+import { registerAreaRules } from '../../src/conformance/rules/registers/index.js';
 import { enumerated, makeRegion, pattern } from '../support/helpers.js';
 import { benchFor } from './bench.js';
 import {

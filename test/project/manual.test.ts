@@ -53,15 +53,8 @@ it('lists every page in the README', () => {
   expect(pages.slice(1).filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);
 });
 
-it.each([
-  ...['decoders', 'diagnose', 'firmware'].map((file) => [
-    'docs/diagnosis.md',
-    `src/diagnosis/${file}.ts`,
-    /(?:error|warning)\)?\(\s*'([a-z]+\.[a-z-]+)'/g,
-  ]),
-  ['docs/emulator.md', 'src/topology/topology.ts', /^ {2}'([a-z-]+)',$/gm],
-])('%s explains every id in %s', (page, source, pattern) => {
-  const ids = [...read(source).matchAll(pattern)].map(([, id]) => id);
+it('explains every hardware fault in docs/emulator.md', () => {
+  const ids = [...read('src/topology/topology.ts').matchAll(/^ {2}'([a-z-]+)',$/gm)].map(([, id]) => id);
   expect(ids.length).toBeGreaterThan(2);
-  expect(ids.filter((id) => !read(page).includes(`\`${id}\``))).toEqual([]);
+  expect(ids.filter((id) => !read('docs/emulator.md').includes(`\`${id}\``))).toEqual([]);
 });

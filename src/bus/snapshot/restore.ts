@@ -117,7 +117,7 @@ export function restore(
 ): void {
   const stated = splitTree(tree, foreign.entries);
   const all = facts.assumed ? splitTree({ ...facts.assumed, ...tree }, new Map()) : stated;
-  foreign.isPartial = facts.assumed !== undefined;
+  foreign.isOfPaste = facts.assumed !== undefined;
   const recordings = new Map(all.map((recorded) => [recorded.name, recorded]));
   const named = (pattern: RegExp): RecordedDevice[] => all.filter(({ name }) => pattern.test(name));
   const stranger = Object.keys(devices).find((name) => !name.startsWith('mem') || !recordings.has(name));

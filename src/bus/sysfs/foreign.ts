@@ -21,7 +21,7 @@ export class Foreign {
   /** The entries of devices that the model does not know, by path. */
   readonly entries = new Map<string, TreeValue>();
   /** In the snapshot of a paste, a missing file is unknown, not absent. */
-  isPartial = false;
+  isOfPaste = false;
   readonly #differences = new WeakMap<BusDevice, Map<string, Difference>>();
 
   /** Notes how a device's recorded files differ from the model's. With `keepMissing`, absent files stay absent. */
@@ -41,7 +41,7 @@ export class Foreign {
 
   /** Whether the model's value of a file is only a stand-in. That of `devtype` is if the whole device is. */
   isUnknown(device: BusDevice, name = 'devtype'): boolean {
-    const difference = this.isPartial ? this.#differences.get(device)?.get(name) : undefined;
+    const difference = this.isOfPaste ? this.#differences.get(device)?.get(name) : undefined;
     if (!difference || difference.recorded !== undefined) return false;
     return same(difference.modelled, treeValueOf(device, name, attributesOf(device).get(name)));
   }
@@ -54,7 +54,7 @@ export class Foreign {
     const differences = this.#differences.get(device);
     if (!differences) return undefined;
     const lasting = [...differences].filter(([name, { recorded, modelled }]) => {
-      if (this.isPartial && recorded === undefined) return isSaved && this.isUnknown(device, name);
+      if (this.isOfPaste && recorded === undefined) return isSaved && this.isUnknown(device, name);
       const unavailable =
         recorded === undefined || (typeof recorded === 'object' && recorded !== null && 'errno' in recorded);
       return unavailable || same(modelled, treeValueOf(device, name, attributesOf(device).get(name)));

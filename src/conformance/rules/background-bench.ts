@@ -8,7 +8,7 @@ import type { BackgroundStatus, MailboxReply } from '../../mbox/transport.js';
 import type { Probe } from '../probe.js';
 import { expect, skipUnless } from '../verdict.js';
 import { type Call, call, isRunning } from './answers.js';
-import { effectsOf } from './effects.js';
+import { effectsOf } from './component/effects.js';
 import { persistentRange } from './media.js';
 
 /** For a scan of 256 MiB. */

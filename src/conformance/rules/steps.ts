@@ -1,4 +1,5 @@
-// Steps that rules of several subjects share.
+// conformance/rules: a folder of rules for each part of the specification, and here the steps and benches that they share.
+// Start at ../rule.ts for what a rule holds. This file has the smallest steps.
 import { commands } from '../../mbox/catalogue.js';
 import { describeReturnCode, ReturnCode } from '../../mbox/return-codes.js';
 import { meansNotNow, type Probe } from '../probe.js';
