@@ -10,7 +10,7 @@ import { CONFIG_SIZE, parseConfigSpace } from '../../pci/config-space.js';
 import type { Observations, Page } from '../observations.js';
 
 const HEADING = new RegExp(`^[\\s\`]*(${PCI_ADDRESS}) ([A-Za-z][^:]{1,60}):`, 'i');
-const RANGE = /\bRange[12]: ([0-9a-f]{16})-([0-9a-f]{16})(?:[^\n]*\n?[^\n]*?\bValid([+-]) Active([+-]))?/gi;
+const RANGE = /\bRange[12]: ([0-9a-f]{16})-([0-9a-f]{16})(?:(?:(?!Range).){0,200}?\bValid([+-])\s+Active([+-]))?/gis;
 /** A register locator has room for no more. */
 const MAX_BLOCKS = 512;
 
@@ -23,13 +23,15 @@ function fromText(text: string): Facts {
   const ids = [...text.matchAll(/\bBlock\d+: BIR: \w+, ID: ([^,\n]{1,60})/g)].map(([, id = '']) =>
     id.includes('device registers') ? DEVICE_REGISTERS : (checked('phrase', id) ?? 'other registers'),
   );
+  // The second range is seldom valid, and must not be taken for the first.
+  const ranges = [...text.matchAll(RANGE)].slice(0, 2);
   return {
     serial: serial === undefined ? undefined : BigInt(`0x${serial.replaceAll('-', '')}`),
     // The line of the modules comes below the driver's, so only it shows that there is none.
     driver: first(/Kernel driver in use: (\w[\w.-]{0,59})/) ?? (text.includes('Kernel modules:') ? null : undefined),
     memCapable: isOn(first(/\bCXLCap:.*?\bMem([+-])/)),
     memEnabled: isOn(first(/\bCXLCtl:.*?\bMem([+-])/)),
-    ranges: [...text.matchAll(RANGE)].slice(0, 2).map(([, low, high, valid, active]) => ({
+    ranges: (/^Range1/i.test(ranges[0]?.[0] ?? '') ? ranges : []).map(([, low, high, valid, active]) => ({
       start: BigInt(`0x${low}`),
       size: BigInt.asUintN(64, BigInt(`0x${high}`) + 1n - BigInt(`0x${low}`)),
       isReady: valid ? valid === '+' && active === '+' : undefined,
