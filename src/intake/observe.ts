@@ -10,11 +10,22 @@ import { readBytes } from './readers/dumps.js';
 import { readPage } from './readers/index.js';
 import { takeMachine } from './readers/machine.js';
 import { NOTHING, type Remark, remarksOn } from './remarks.js';
+import { isRunTogether } from './unwrap/filling.js';
 import { type Item, Unwrapper } from './unwrap/index.js';
 import type { PasteInput } from './unwrap/inputs.js';
+import type { Line } from './unwrap/line.js';
 
 export const MAX_PASTES = 64;
 const MAX_NAMED = 10;
+
+/** What a carrier did that cannot be undone. */
+const DAMAGE = [
+  { isIn: ({ isCut }: Line) => isCut, problem: 'a line is cut where a number may go on, and no such number is used' },
+  {
+    isIn: isRunTogether,
+    problem: 'lines were run together, as when a paragraph is filled, and some may be lost or misread',
+  },
+];
 
 class Reading {
   readonly seen = new Observations();
@@ -32,14 +43,10 @@ class Reading {
     const lines = rest ? (takeMachine(rest, item.isMember, seen) ?? rest) : item.lines;
     const page = pageOf(lines, { input, file, number: this.#pages++ }, seen);
     readPage(page, seen);
-    const cut = lines.flatMap(({ isCut }, index) => (isCut ? index : [])).slice(0, MAX_NAMED);
-    if (page.isUsed && cut.length > 0)
-      seen.flaw(
-        'damaged',
-        'the input',
-        'a line is cut where a number may go on, and no such number is used',
-        ...cut.map(page.place),
-      );
+    for (const { isIn, problem } of page.isUsed ? DAMAGE : []) {
+      const found = lines.flatMap((line, index) => (isIn(line) ? index : [])).slice(0, MAX_NAMED);
+      if (found.length > 0) seen.flaw('damaged', 'the input', problem, ...found.map(page.place));
+    }
     return page.isUsed || rest !== undefined;
   }
 }

@@ -1,7 +1,7 @@
 // An editor that fills a paragraph runs its lines together, and wraps them anew wherever it likes.
 
 import { type Line, paragraphsOf, type Step, widthOf } from './line.js';
-import { finderOf, shapeOf, startOf } from './shapes.js';
+import { finderOf, type Shape, shapeOf, startOf } from './shapes.js';
 
 /** These stand within no line of any tool's. A path may, but not with a value behind it. */
 const SURE = new RegExp(
@@ -13,6 +13,19 @@ const LIKELY = new RegExp(
   String.raw`(?<=[^\s:\]$#]\s{1,40})(?<!sudo )(?:${finderOf(['message', 'tool', 'prompt']).source}|(?<=list[^"{]{0,80})[[{]\s+[{"])`,
   'gu',
 );
+/** Every line of these outputs shows where it starts, so all are found again. */
+const SELF_CONTAINED: readonly (Shape | undefined)[] = ['logged', 'trace', 'iomem', 'sysfs', 'message'];
+/** Two lines that still stand as one: a command and its output, an output and the next prompt, or two outputs. */
+const RUN_TOGETHER = new RegExp(
+  [
+    String.raw`[$#] (?:sudo )?(?:cxl|daxctl) [a-z][^|#'"\x60]{0,200} (?:[[{](?: ?[{"]|$)|\x60{3}\w|cxl [a-z]{3,10}:)`,
+    `[$#] (?:sudo )?lspci .{0,200} (?:${startOf(['device'])})`,
+    String.raw`^\s{0,40}(?:[\]}]|\x60{3}) (?:\[\S{1,80} \S{1,80}\]|\S{1,40}@\S{1,80})?[$#] \w`,
+    String.raw`^\s{0,40}\S{1,300}\d/\w{1,40}:\S{1,80} (?:cxl\w{0,8} \S{1,20}:|\S{1,300}/\w{1,40}:)`,
+    String.raw` : \w.{0,80} (?:>|Window base address :|Window size :)(?: |$)(?<=(?:Subtable Type|Window \w+) .{0,160})`,
+  ].join('|'),
+  'u',
+);
 /** The share of a paragraph's width from which a line counts as filled. */
 const FULL = 0.7;
 
@@ -23,6 +36,10 @@ function startsIn(text: string, finder: RegExp): number[] {
 }
 
 export const hasInnerStart = ({ text }: Line): boolean => text.search(SURE) >= 0 && shapeOf(text) !== 'json';
+
+/** Whether a reflow was not undone for sure here. */
+export const isRunTogether = ({ text, isRefilled }: Line): boolean =>
+  isRefilled ?? RUN_TOGETHER.test(text.slice(0, 600));
 
 /** A console, too, may put a message behind a prompt now and then. */
 function isFilled(paragraph: readonly Line[]): boolean {
@@ -37,7 +54,9 @@ function refilled(pieces: readonly Line[]): Line[] {
   return starts.flatMap((start, index) => {
     while (start > end) end += (pieces[++piece]?.text.length ?? Infinity) + 1;
     const line = pieces[piece];
-    return line ? { ...line, text: text.slice(start, starts[index + 1]).replace(/(?<![\s>])[\s>]+$/, '') } : [];
+    const own = text.slice(start, starts[index + 1]).replace(/(?<![\s>])[\s>]+$/, '');
+    const isRefilled = pieces.length > 1 && starts.length > 1 && !SELF_CONTAINED.includes(shapeOf(own));
+    return line ? { ...line, text: own, ...(isRefilled && { isRefilled }) } : [];
   });
 }
 

@@ -14,6 +14,8 @@ export interface Line {
   readonly isLogged?: boolean;
   /** A value in it was cut beyond repair, and `LOST` stands in its place. */
   readonly isCut?: boolean;
+  /** An editor ran it together with others, and where it ends is a guess. */
+  readonly isRefilled?: boolean;
 }
 
 /** Undoes one carrier. Undefined where there is no sign of it. */

@@ -45,7 +45,7 @@ const MAX_PATTERNS = 64;
 const NEAR = 8;
 /** Text of the line's own, or of a carrier that is undone first. */
 const NO_PREFIX =
-  /["=`\p{Cc}\u00a0]|\^\[|\[[\d;]+m|\[0;|,$|^[\dA-Fa-f]+ [\dA-Fa-f]+\b(?![:-])|&#?\w+;|<\/\w+>|<(?:br|pre|code)>|\[Hardware Error/u;
+  /["=`\p{Cc}\u00a0]|\^\[|\[[\d;]+m|\[0;|,$|^[\]}]$|^[\dA-Fa-f]+ [\dA-Fa-f]+\b(?![:-])|&#?\w+;|<\/\w+>|<(?:br|pre|code)>|\[Hardware Error/u;
 const SPEAKER = /^\s*\[?([A-Za-z][\w./-]*?)\]?(?:[:-]\d+[:-]|:|\s*\|)\s*$/;
 
 /** What stands before the start of some tool's output. */

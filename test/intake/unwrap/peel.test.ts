@@ -180,3 +180,26 @@ it('does not call a region uncommitted whose commit file is not shown', async ()
   const lines = String(observed('7.3-firmware/sysfs-grep.txt')).replace(/.*\/commit:.*\n/g, '');
   expect((await (await readPaste(lines)).diagnose()).map(({ rule }) => rule)).not.toContain('memory.not-committed');
 });
+
+it.each([
+  ['a command and its output', '$ cxl list -M -u {\n  "memdev":"mem0", "serial":"0x2a"\n}'],
+  [
+    'an output and a prompt',
+    '[\n  {\n    "memdev":"mem0",\n    "serial":0,\n    "host":"0000:37:00.0"\n  }\n] [root@box ~]# cxl create-region -d decoder0.1 -m mem1\nmem3 --type=ram cxl region: create_region: region1: failed to set target0',
+  ],
+  ['a command and its error', '# cxl create-region -d decoder0.0 -m mem0 cxl region:\ncreate_region: failed'],
+  [
+    'a file and a message',
+    '/sys/bus/cxl/devices/decoder0.0/size:0x1000\n/sys/bus/cxl/devices/decoder0.0/target_list:3 cxl decoder4.0:',
+  ],
+  ["lspci's lines", wordWrap(72)(String(observed('6.18-mixed/lspci.txt')).replace(/\n\t+/g, ' '))],
+])('warns that %s were run together', async (_, text) => {
+  const findings = await (await readPaste(text)).diagnose();
+  expect(findings.find(({ rule }) => rule === 'paste.unreadable')?.cause).toContain('run together');
+  expect(findings.map(({ rule }) => rule)).not.toContain('pci.media-not-ready');
+});
+
+it("does not take lspci's second range for the first", async () => {
+  const text = String(observed('6.18-mixed/lspci.txt')).replace(/.*Range1:.*\n.*\n/g, '');
+  expect((await (await readPaste(text)).diagnose()).map(({ rule }) => rule)).not.toContain('pci.media-not-ready');
+});
