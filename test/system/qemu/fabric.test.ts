@@ -13,6 +13,7 @@ import { QemuMachine } from '../../../src/qemu/index.js';
 import { M2, spans, TAG, withSwitch } from '../../fabric/support.js';
 import { pattern, refused } from '../../support/helpers.js';
 import { NEW_QEMU } from '../linux/guests.js';
+import { DYNAMIC_FAILS } from './departures.js';
 
 const TOPOLOGY = withSwitch(
   { ram: '256M', dynamicCapacity: [{ size: '256M' }, { size: '256M' }] },
@@ -110,16 +111,12 @@ it('is checked', async () => {
     { ...targetOf(bus, 'mem0'), manager: { transport: tunnel } },
     { allow: 'destructive', only },
   );
-  expect([findings(await checkSwitch(transport)), findings(report)]).toEqual([
+  const failures = Object.values(DYNAMIC_FAILS)
+    .flat()
+    .map((id) => `fail ${id}`);
+  expect([findings(await checkSwitch(transport)), findings(report).sort()]).toEqual([
     ['skip switch.bindings'],
-    [
-      'fail dynamic.bad-release',
-      'fail dynamic.order',
-      'skip dynamic.sharable',
-      'skip dynamic.exhausted',
-      'fail dynamic.more',
-      'fail dynamic.life-cycle',
-    ],
+    [...failures, 'skip dynamic.sharable', 'skip dynamic.exhausted'].sort(),
   ]);
   expect(report.results.find(({ rule }) => rule === 'dynamic.life-cycle').expected).toMatch(/while an offer is open/);
 });
