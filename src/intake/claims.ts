@@ -32,6 +32,8 @@ export interface Source {
   /** How many commands that change the bus come before it in its input. */
   readonly epoch: number;
   readonly evidence?: Evidence | undefined;
+  /** Of an object in JSON: the first line below its name that has this text. */
+  readonly lineWith?: ((text: string) => Evidence | undefined) | undefined;
 }
 
 /** For what is worked out once all inputs have been read. */

@@ -136,6 +136,13 @@ describe('a paste', () => {
     ).toMatchObject([{ input: 1, line: 6 }]);
   });
 
+  it("points at each alarm of a device's health", async () => {
+    const text =
+      '[{\n"memdev":"mem0",\n"health":{\n"maintenance_needed":false,\n"media_data_lost":true,\n"ext_temperature":"critical"\n}}]';
+    const { evidence } = (await examined([text])).findings.find(({ rule }) => rule === 'device.health');
+    expect(evidence.map(({ line }) => line)).toEqual([2, 5, 6]);
+  });
+
   it('says what it does not show', async () => {
     const { unexamined } = await examined([observed('7.3-firmware/lspci.txt'), observed('7.3-firmware/dmesg.txt')]);
     expect(unexamined.map(({ topic }) => topic)).toEqual(['bus', 'health', 'events', 'poison', 'iomem']);

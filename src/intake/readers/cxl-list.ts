@@ -4,7 +4,7 @@ import { hex } from '../../base/format.js';
 import { checked } from '../../observed/names.js';
 import { IS_DEVICE, kindOfName, numberOf, type PasteKind, type Source } from '../claims.js';
 import type { Observations } from '../observations.js';
-import { readDax, readHealth, readPoison } from './device-report.js';
+import { alarmKeysOf, readDax, readHealth, readPoison } from './device-report.js';
 import type { Fields } from './json-fields.js';
 import { monitorEvents } from './monitor.js';
 
@@ -50,7 +50,7 @@ class Entry {
 }
 
 function readMemdev(entry: Entry): void {
-  const { fields, name, seen } = entry;
+  const { fields, name, seen, source } = entry;
   entry.hex('ram/size', 'ram_size', { orZero: true });
   entry.hex('pmem/size', 'pmem_size', { orZero: true });
   entry.hex('serial', 'serial');
@@ -61,8 +61,10 @@ function readMemdev(entry: Entry): void {
   entry.driver();
   const health = readHealth(fields);
   // A listing of the thresholds alone takes nothing away.
-  if (health && (fields.has('health') || !seen.health.has(name)))
-    seen.health.set(name, { memdev: name, ...health, evidence: entry.source.evidence ? [entry.source.evidence] : [] });
+  if (!health || (!fields.has('health') && seen.health.has(name))) return;
+  const alarmLines = alarmKeysOf(fields).map((key) => source.lineWith?.(`"${key}"`));
+  const evidence = [source.evidence, ...alarmLines].filter((each) => each !== undefined);
+  seen.health.set(name, { memdev: name, ...health, evidence });
 }
 
 function readPort(entry: Entry, above: string | undefined): void {

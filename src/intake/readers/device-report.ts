@@ -15,6 +15,14 @@ const ALARM = /^(maintenance_needed|\w{1,30}_degraded|hw_replacement_needed|medi
 /** libcxl gives -EOPNOTSUPP for a value that is not implemented, and some releases print that. */
 const UNSUPPORTED = -95;
 
+/** The members of a memdev's health that say that something is amiss. */
+export const alarmKeysOf = (memdev: Fields): string[] =>
+  Object.entries(memdev.object('health')?.values ?? {})
+    .filter(([key, value]) =>
+      value === true ? ALARM.test(key) : /^ext_\w{1,40}$/.test(key) && (value === 'warning' || value === 'critical'),
+    )
+    .map(([key]) => key);
+
 export function readHealth(memdev: Fields): Omit<DeviceHealth, 'memdev' | 'evidence'> | undefined {
   const [health, alerts] = [memdev.object('health'), memdev.object('alert_config')];
   if (!health && !alerts) return undefined;
@@ -24,12 +32,9 @@ export function readHealth(memdev: Fields): Omit<DeviceHealth, 'memdev' | 'evide
     const value = alerts?.values[`${key}_valid`] === false ? undefined : alerts?.number(key);
     return value && celsius(value);
   };
-  const alarms = Object.entries(health?.values ?? {}).flatMap(([key, value]) => {
-    if (value === true && ALARM.test(key)) return [key];
-    return /^ext_\w{1,40}$/.test(key) && (value === 'warning' || value === 'critical')
-      ? [`${key.slice(4)}_${value}`]
-      : [];
-  });
+  const alarms = alarmKeysOf(memdev).map((key) =>
+    key.startsWith('ext_') && health?.text(key) ? `${key.slice(4)}_${health.text(key)}` : key,
+  );
   return {
     alarms,
     lifeUsed: life === UNSUPPORTED || life === NO_LIFE_USED ? null : life,

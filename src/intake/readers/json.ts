@@ -2,6 +2,7 @@
 
 import { groupBy } from '../../base/collections.js';
 import { isRecord } from '../../base/text.js';
+import type { Evidence } from '../../observed/observed.js';
 import { jsonBlocks } from '../json-blocks.js';
 import type { Observations, Page } from '../observations.js';
 import { readObject, type SourceOf } from './cxl-list.js';
@@ -9,6 +10,8 @@ import { Fields } from './json-fields.js';
 
 const NAMING =
   /(\{\s{0,200})?"(?:bus|endpoint|port|decoder|memdev|region|chardev|event)"\s{0,4}:\s{0,4}"([\w.]{1,40})/g;
+/** More than ndctl prints of a memdev before its health ends. */
+const OBJECT_LINES = 64;
 const REPAIRED =
   'The JSON is cut off, elided or has slips of punctuation. It was repaired, and is read as far as it goes.';
 
@@ -48,6 +51,11 @@ export function readJson(page: Page, seen: Observations): void {
     readValue(value, seen, (kind, name = '') => {
       if (isRepaired) seen.flaw('repaired', 'the JSON', REPAIRED, page.place(line));
       lineOf ??= lineFinder(page.text);
-      return { ...page.source(kind, line), evidence: page.place(lineOf(name, line)) };
+      const start = lineOf(name, line);
+      const lineWith = (text: string): Evidence | undefined => {
+        const index = page.lines.slice(start, start + OBJECT_LINES).findIndex((each) => each.includes(text));
+        return index > 0 ? page.place(start + index) : undefined;
+      };
+      return { ...page.source(kind, line), evidence: page.place(start), lineWith };
     });
 }
