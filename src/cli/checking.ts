@@ -1,7 +1,7 @@
 // Opens what `check` was given, checks it and prints the report.
 
 import { groupBy } from '../base/collections.js';
-import { CxlError, errnoOf } from '../base/error.js';
+import { CxlError } from '../base/error.js';
 import { listOf, quote } from '../base/format.js';
 import { fullPciName } from '../base/pci-address.js';
 import { type CheckOptions, checkCapture, checkDevice } from '../conformance/check.js';
@@ -43,7 +43,7 @@ type Settings = CheckOptions & { readonly allow: Access; readonly only?: readonl
 
 const MAX_FIRMWARE_BYTES = 256 << 20;
 const SOURCES = ['emulate', 'qemu', 'snapshot', 'from', 'capture', 'exec'] as const;
-const NEEDS_A_DEVICE = ['write', 'raw', 'record', 'tunnel'] as const;
+const NEEDS_A_DEVICE = ['write', 'raw', 'record', 'tunnel', 'timeout'] as const;
 /** After Ctrl-C, since the process cannot leave a restore to the background. */
 const RESTORE_MS = 60_000;
 /** QEMU answers nothing while it writes zeros over a device's memory. */
@@ -60,6 +60,8 @@ function checkUsage(names: readonly string[], options: Options): void {
   if (options.firmware && !options.destructive) throw new UsageError('--firmware needs --write --destructive');
   const [source, other] = SOURCES.filter((each) => options[each] !== undefined);
   if (other) throw new UsageError(`give only one of --${source} and --${other}`);
+  if (options.raw && source === 'exec')
+    throw new UsageError("--raw is for Linux's ioctl, and --exec does not use that");
   const misplaced = NEEDS_A_DEVICE.find((each) => options[each]);
   if (misplaced && (source === 'from' || source === 'capture'))
     throw new UsageError(`--${misplaced} needs a device, and --${source} gives only a file`);
@@ -69,8 +71,8 @@ function checkUsage(names: readonly string[], options: Options): void {
     throw new UsageError('--tunnel takes one switch or device');
 }
 
-function announce({ only, allow }: Settings): void {
-  const slow = slowWorkOf(only?.map(ruleNamed) ?? rules, allow);
+function announce({ only, allow, firmware }: Settings): void {
+  const slow = slowWorkOf(only?.map(ruleNamed) ?? rules, allow, firmware);
   if (slow) writeLines(process.stderr, [`note: ${slow}`]);
 }
 
@@ -106,8 +108,8 @@ async function checkMachine(
 ): Promise<Report> {
   const bus = given.length === 0 ? await machine.bus() : undefined;
   const reports = bus ? [reportOf(refusedDevices(bus))] : [];
-  const names =
-    bus?.memdevs.map(({ name }) => name) ?? (await Promise.all(given.map((each) => deviceName(machine, each))));
+  const named = new Set(await Promise.all(given.map((each) => deviceName(machine, each))));
+  const names = bus?.memdevs.map(({ name }) => name) ?? [...named];
   if (names.length === 0 && !reports[0]?.results.length)
     throw new CxlError('ENODEV', 'cli.no-devices', 'there is no memory device to check');
   if (options.record && names.length !== 1) throw new UsageError('--record takes one device');
@@ -128,12 +130,7 @@ async function checkProcess(command: string, options: Options, settings: Setting
   try {
     announce(settings);
     // The process's own limit comes first, because its error can say what the process printed.
-    const report = await checkOne(target, options, { ...settings, name: command, timeoutMs: 2 * timeoutMs });
-    const lost = report.results.find(({ transportError }) => transportError);
-    if (!lost?.transportError || report.summary.fail > 0) return report;
-    // With the process gone and nothing found before, the rest of a report would only say so again.
-    const { code, rule, message } = lost.transportError;
-    throw new CxlError(errnoOf({ code }) ?? 'EIO', rule, `during ${lost.rule}, ${message}`);
+    return await checkOne(target, options, { ...settings, name: command, timeoutMs: 2 * timeoutMs });
   } finally {
     await close();
   }
@@ -168,10 +165,16 @@ async function checkDumps(files: readonly string[], wanted: readonly string[], s
   return mergeReports(reports);
 }
 
+async function readFirmware(file: string): Promise<Uint8Array> {
+  const image = await readInput(file, MAX_FIRMWARE_BYTES);
+  if (image.length === 0) throw new UsageError(`the firmware image ${file} is empty`);
+  return image;
+}
+
 async function reportOn(names: readonly string[], options: Options): Promise<Report> {
   const { capture, exec, kernel, rule: only } = options;
   const allow = options.destructive ? 'destructive' : options.write ? 'write' : 'read';
-  const firmware = options.firmware === undefined ? undefined : await readInput(options.firmware, MAX_FIRMWARE_BYTES);
+  const firmware = options.firmware === undefined ? undefined : await readFirmware(options.firmware);
   const timeoutMs = options.timeout ?? (options.qemu === undefined ? undefined : QEMU_TIMEOUT_MS);
   const settings = { allow, kernel, only, firmware, timeoutMs } as const;
   if (capture !== undefined)
@@ -193,7 +196,10 @@ export async function runCheck(names: readonly string[], options: Options): Prom
   else print(options, report, () => formatReport(report).trimEnd().split('\n'));
   if (options.junit && options.junit !== '-') await writeAtomically(options.junit, formatReport(report, 'junit'));
   // A check that lost its way to the device has not passed it.
-  const lost = report.results.find(({ transportError }) => transportError)?.transportError;
-  if (lost) writeLines(process.stderr, `error ${lost.code} (${lost.rule}): ${lost.message}`.split('\n'));
+  const lost = report.results.find(({ transportError }) => transportError);
+  if (lost?.transportError) {
+    const { code, rule, message } = lost.transportError;
+    writeLines(process.stderr, `error ${code} (${rule}): during ${lost.rule}, ${message}`.split('\n'));
+  }
   if (lost || report.summary.fail > 0) process.exitCode = 1;
 }

@@ -8,6 +8,7 @@ import { type Access, exceeds } from '../mbox/command.js';
 import { linuxRule } from './linux.js';
 import type { RuleResult } from './report.js';
 import type { Rule } from './rule.js';
+import { firmwareImageRules } from './rules/component/firmware-image.js';
 
 const RISKS: Readonly<Record<Access, string | undefined>> = {
   read: undefined,
@@ -23,8 +24,10 @@ export const riskOf = (allow: Access): string | undefined => RISKS[allow];
 export const hostAccessFor = (allow: Access): Access => (allow === 'read' ? allow : 'destructive');
 
 /** What, of the rules that will run, may take hours on real hardware. */
-export function slowWorkOf(rules: readonly Rule[], allow: Access): string | undefined {
-  const work = new Set(rules.flatMap(({ slow, access }) => (slow && !exceeds(access, allow) ? [slow] : [])));
+export function slowWorkOf(rules: readonly Rule[], allow: Access, firmware?: Uint8Array): string | undefined {
+  const willRun = (rule: Rule): boolean =>
+    !exceeds(rule.access, allow) && (firmware !== undefined || !firmwareImageRules.includes(rule));
+  const work = new Set(rules.filter(willRun).flatMap(({ slow }) => slow ?? []));
   return work.size > 0 ? `on real hardware this may take hours, because it ${listOf([...work])}` : undefined;
 }
 

@@ -8,13 +8,14 @@ const xml = (text: string | undefined): string =>
 
 const text = (lines: readonly string[]): string => lines.map(xml).join('\n');
 
-/** JUnit has no warnings, so one is a test that passes and has output. */
+/** JUnit has no warnings, so one is a test that passes and has output. A transport that failed must not look green. */
 function testCase(suite: string, result: RuleResult): string {
-  const { rule, title, severity, reason, notes = [] } = result;
+  const { rule, title, severity, reason, transportError, notes = [] } = result;
   const outcome = outcomeOf(result);
   const output = [...(outcome === 'warn' ? [`warning: ${title}`, ...evidence(result)] : []), ...notes];
   const inside = [
-    outcome === 'skip' ? `<skipped message="${xml(reason)}"/>` : '',
+    transportError ? `<error type="${xml(transportError.rule)}" message="${xml(reason)}"/>` : '',
+    outcome === 'skip' && !transportError ? `<skipped message="${xml(reason)}"/>` : '',
     outcome === 'fail' ? `<failure type="${severity}" message="${xml(title)}">${text(evidence(result))}</failure>` : '',
     output.length > 0 ? `<system-out>${text(output)}</system-out>` : '',
   ].join('');
@@ -23,8 +24,10 @@ function testCase(suite: string, result: RuleResult): string {
 
 function asJUnit(report: Report): string {
   const counts = (results: readonly RuleResult[]): string => {
-    const [failures, skipped] = [withOutcome(results, 'fail').length, withOutcome(results, 'skip').length];
-    return `tests="${results.length}" failures="${failures}" errors="0" skipped="${skipped}"`;
+    const failures = withOutcome(results, 'fail').length;
+    const errors = results.filter(({ transportError }) => transportError).length;
+    const skipped = withOutcome(results, 'skip').length - errors;
+    return `tests="${results.length}" failures="${failures}" errors="${errors}" skipped="${skipped}"`;
   };
   const suites = byDevice(report).flatMap(({ name, results, account }) => [
     `  <testsuite name="${xml(name)}" ${counts(results)}>`,

@@ -110,7 +110,8 @@ function linuxVerdict({ results, summary: { linuxAccepts }, linuxAcceptsByReleas
 }
 
 /** Keeps a check that left much out from reading like one that left out nothing. */
-function completeness({ accounts = [] }: Report): string[] {
+function completeness({ results, summary: { skip }, accounts = [] }: Report): string[] {
+  if (skip === results.length) return ['Nothing was checked: no rule could run.'];
   const untested = sum(accounts.map(untestedIn));
   const testable = sum(accounts.map(({ requirements: each }) => (each ? each.total - each.untestable : 0)));
   const unsent = sum(accounts.map(({ commands }) => commands?.neverSent.length ?? 0));
@@ -118,7 +119,14 @@ function completeness({ accounts = [] }: Report): string[] {
     ...(untested > 0 ? [`${untested} of ${testable} testable requirements not tested`] : []),
     ...(unsent > 0 ? [`${counted(unsent, 'listed command')} never sent`] : []),
   ];
+  // A switch has no requirements to count.
+  if (gaps.length === 0 && skip > 0) gaps.push(`${counted(skip, 'rule')} skipped`);
   return gaps.length > 0 ? [`This is a partial check: ${gaps.join(', ')}.`] : [];
+}
+
+function transportFailure({ results }: Report): string[] {
+  const lost = results.filter(({ transportError }) => transportError).length;
+  return lost > 0 ? [`The transport failed in ${counted(lost, 'rule')}, so this is no pass.`] : [];
 }
 
 function changesLeft(report: Report): string[] {
@@ -136,6 +144,7 @@ export function asText(report: Report): string {
     ...byDevice(report).flatMap(deviceLines),
     `${pass} pass, ${fail} fail,${warnings} ${skip} skipped.${linuxVerdict(report)}`,
     ...completeness(report),
+    ...transportFailure(report),
     ...changesLeft(report),
   ];
   return `${lines.map(printable).join('\n')}\n`;

@@ -56,4 +56,16 @@ it("names a vendor's command as never sent", async () => {
 it('says what may take hours only of rules that will run', () => {
   expect(slowWorkOf(rules, 'read')).toBeUndefined();
   expect(slowWorkOf(rules, 'destructive')).toMatch(/hours.*sanitiz/);
+  expect(slowWorkOf(rules, 'destructive')).not.toMatch(/firmware/);
+  expect(slowWorkOf(rules, 'destructive', new Uint8Array(128))).toMatch(/firmware/);
+});
+
+it('says so when every rule was skipped', async () => {
+  const report = await checkDevice(new EmulatedDevice(), { only: ['labels.write'] });
+  expect(formatReport(report)).toMatch(/\nNothing was checked: no rule could run\.\n$/);
+});
+
+it('reads as partial when a rule was skipped and there are no requirements to count, as of a switch', async () => {
+  const report = await checkDevice(new EmulatedDevice(), { only: ['labels.read', 'labels.write'] });
+  expect(formatReport({ ...report, accounts: [{}] })).toMatch(/This is a partial check: 1 rule skipped\.\n$/);
 });
