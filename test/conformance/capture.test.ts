@@ -84,3 +84,13 @@ it('passes nothing that needs an answer on an empty capture, and refuses a file 
   expect(summary.linuxAccepts).toBeNull();
   await refused(checkCapture('{"version":1}'), 'EINVAL', 'capture.format');
 });
+
+it('judges every Identify of a capture, not only the first', async () => {
+  const device = new EmulatedDevice();
+  let capture = '';
+  const mailbox = new Mailbox(recordTransport(device, (line) => (capture += line)));
+  await mailbox.run(c.identify);
+  edit(c.identify, () => ({ totalCapacity: M256 }))(device);
+  await mailbox.run(c.identify);
+  expect((await checkCapture(capture, { only: ['capacity.fits'] })).summary.fail).toBe(1);
+});

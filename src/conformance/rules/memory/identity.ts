@@ -14,8 +14,13 @@ const TABLE = 'CXL 3.1 §8.2.9.9.1.1, Table 8-127';
 
 const ofIdentity =
   (judge: (identity: Identity) => void) =>
-  async (probe: Probe): Promise<void> =>
+  async (probe: Probe): Promise<void> => {
     judge(await probe.identity());
+    if (!probe.recorded) return;
+    for await (const { returnCode, payload } of probe.exchanges(identify))
+      if (returnCode === ReturnCode.Success && payload.length >= identify.output.size)
+        judge(identify.output.decode(payload));
+  };
 
 export const partitionableOf = ({ totalCapacity, volatileCapacity, persistentCapacity }: Identity): bigint =>
   totalCapacity - volatileCapacity - persistentCapacity;
