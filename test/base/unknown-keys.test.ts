@@ -88,6 +88,8 @@ const CALLS = {
   'EmulatedMachine.plug': (odd) => new EmulatedMachine({ hostBridges: [{ ports: [null, {}] }] }).plug(odd),
 
   checkDevice: (odd) => conformance.checkDevice(hardware, odd),
+  checkCapture: (odd) => conformance.checkCapture('', odd),
+  startDevice: (odd) => linux.startDevice('exit', odd),
   'checkDevice, the target': (odd) => conformance.checkDevice({ transport: hardware, ...odd }, { only: [] }),
   checkRule: (odd) => conformance.checkRule('identify.length', hardware, odd),
   checkSwitch: (odd) => conformance.checkSwitch(hardware, odd),

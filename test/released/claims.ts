@@ -46,7 +46,7 @@ const CONSTRUCTED = [
 ];
 
 /** Lists that a program only reads, or picks from, and that have become longer. */
-const LONGER = ['HardwareFault', 'BusEvents', 'DeviceEvents'];
+const LONGER = ['ErrorRule', 'HardwareFault', 'BusEvents', 'DeviceEvents'];
 
 /** A list of names in which any other bit was `bitN`, or any other value a number. */
 const OPEN_LIST = /(?<=Flags<|number \| )"[\w-]+"(?: \| "[\w-]+")*/g;
