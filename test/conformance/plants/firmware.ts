@@ -54,7 +54,7 @@ export default {
   ),
   'firmware.slot-ignored': onPart((_, { slot }) => slot === 0 && reply('InvalidSlot')),
   'firmware.first-slot-ignored': onPart(
-    (_, { action, slot }) => action === 'initiate' && slot === 0 && reply('InvalidSlot'),
+    (_, { action, slot }) => action === 'initiate' && slot > 2 && reply('InvalidSlot'),
   ),
   'firmware.gap': takes((offset, _, next) => offset > next),
   'firmware.backwards': takes((offset, latest) => offset < latest.offset),

@@ -34,13 +34,14 @@ export const firmwareTransferRules: readonly Rule[] = [
       await transfer.restart(2);
       await transfer.takes(transfer.part('continue', 1), 'to the latest part, sent again');
       await transfer.takes(transfer.part('continue', 2), 'to the part after a repeated one');
-      await transfer.takes(transfer.part('continue', 3, 1, 0), 'to a part whose slot, which it must ignore, is 0');
       await expectSlots(probe, transfer.info, 'during a transfer');
-      await transfer.abort();
-      await transfer.takes(
-        transfer.part('initiate', 0, 1, 0),
-        'to a first part whose slot, which it must ignore, is 0',
-      );
+      // Never the active slot: a device that heeds the field might write to it.
+      for (const slot of [0, transfer.info.slotCount + 1]) {
+        const ignored = `whose slot, which it must ignore, is ${slot}`;
+        await transfer.abort();
+        await transfer.takes(transfer.part('initiate', 0, 1, slot), `to a first part ${ignored}`);
+        await transfer.takes(transfer.part('continue', 1, 1, slot), `to a part ${ignored}`);
+      }
     }),
   ),
   rule(
