@@ -10,7 +10,7 @@ import { differInTree, replayOn } from '../../replay/bus.js';
 import { readRecording } from '../../replay/recording.js';
 import { fromRoot, scratchFolder } from '../../support/helpers.js';
 import { randomSteps } from '../../support/random-steps.js';
-import { boot, output, pairsWith } from './guests.js';
+import { boot, isQuick, output, pairsWith } from './guests.js';
 import { MACHINES } from './machines.js';
 
 const SEED = Number(process.env.LINUX_SEED ?? 1);
@@ -23,7 +23,10 @@ const renumbered = (value) => JSON.parse(JSON.stringify(value).replace(/(\/|pci)
 const readsFreedMemory = ({ set = {}, gone }) =>
   gone && Object.entries(set).some(([path, text]) => /target\d+$/.test(path) && !/^(decoder\d+\.\d+)?$/.test(text));
 
-it.each(pairsWith(Object.keys(MACHINES)))(
+/** The recordings have machines like these, so a quick run leaves them out. */
+const PLAIN = ['single', 'switched', 'interleaved', 'nested', 'three-way'];
+
+it.each(pairsWith(Object.keys(MACHINES)).filter(([, name]) => !(isQuick && PLAIN.includes(name))))(
   'Linux %s shows the same tree on %s, and does the same with random writes',
   async (kernel, name) => {
     const model = () => CxlBus.enumerate(new EmulatedMachine(MACHINES[name]), { kernel });

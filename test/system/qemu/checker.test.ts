@@ -8,7 +8,7 @@ import { NEW_QEMU_FAILS, OLD_QEMU_FAILS } from './departures.js';
 
 const ALLOWED = { read: ['read'], write: ['read', 'write'], destructive: ['read', 'write', 'destructive'] };
 /** QEMU's background commands take real time, and these rules would add minutes. */
-const takesLong = ({ id, slow }) => slow !== undefined || id === 'firmware.timeout';
+const takesLong = ({ id, slow, access }) => slow !== undefined || (id.startsWith('firmware.') && access !== 'read');
 
 const failures = ({ results }) =>
   results
