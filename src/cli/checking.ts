@@ -16,6 +16,7 @@ import { openTunnel, type TunnelTarget } from '../fabric/tunnel.js';
 import type { Access } from '../mbox/command.js';
 import { MAX_CAPTURE_BYTES } from '../mbox/read-capture.js';
 import { withCapture } from './commands/send.js';
+import { MAX_IMAGE_BYTES } from './commands/update-firmware.js';
 import { deviceName } from './device-names.js';
 import { isSwitch, isSwitchName } from './fabric.js';
 import { readInput, writeAtomically } from './files.js';
@@ -41,7 +42,6 @@ export interface Options extends CommonOptions {
 /** What every device of one run is checked with. */
 type Settings = CheckOptions & { readonly allow: Access; readonly only?: readonly string[] | undefined };
 
-const MAX_FIRMWARE_BYTES = 256 << 20;
 const SOURCES = ['emulate', 'qemu', 'snapshot', 'from', 'capture', 'exec'] as const;
 const NEEDS_A_DEVICE = ['write', 'raw', 'record', 'tunnel', 'timeout'] as const;
 /** After Ctrl-C, since the process cannot leave a restore to the background. */
@@ -166,7 +166,7 @@ async function checkDumps(files: readonly string[], wanted: readonly string[], s
 }
 
 async function readFirmware(file: string): Promise<Uint8Array> {
-  const image = await readInput(file, MAX_FIRMWARE_BYTES);
+  const image = await readInput(file, MAX_IMAGE_BYTES);
   if (image.length === 0) throw new UsageError(`the firmware image ${file} is empty`);
   return image;
 }

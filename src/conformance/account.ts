@@ -2,11 +2,11 @@
 import { groupBy } from '../base/collections.js';
 import { findCommand, nameOf } from '../mbox/catalogue.js';
 import { exceeds } from '../mbox/command.js';
+import { FIRST_VENDOR_OPCODE } from '../mbox/enabled-commands.js';
 import { REQUIREMENTS } from './ledger/index.js';
 import type { Probe } from './probe.js';
 import type { Account, RuleResult } from './report.js';
-
-const FIRST_VENDOR_OPCODE = 0xc000;
+import { notAllowed } from './verdict.js';
 
 function requirementsOf(results: readonly RuleResult[], { untriedRows }: Probe): Account['requirements'] {
   const byRule = new Map(results.map((result) => [result.rule, result]));
@@ -36,8 +36,7 @@ function whyNotSent(opcode: number, probe: Probe): string {
   if (!command)
     return opcode >= FIRST_VENDOR_OPCODE ? "it is the vendor's own" : 'it is no command that the checker knows';
   if (probe.refused.has(opcode)) return 'the host does not let it through';
-  if (exceeds(command.access, probe.allow))
-    return `it ${command.access === 'write' ? 'writes to the device' : 'is destructive'}, which is not allowed`;
+  if (exceeds(command.access, probe.allow)) return notAllowed(command.access);
   return probe.dead ?? 'no rule that ran sends it';
 }
 

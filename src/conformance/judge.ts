@@ -11,7 +11,7 @@ import type { RuleResult } from './report.js';
 import { prepareResets } from './resets.js';
 import type { Restore } from './restore.js';
 import type { Rule } from './rule.js';
-import { Failure, Skip } from './verdict.js';
+import { Failure, notAllowed, Skip } from './verdict.js';
 
 export type Verdict = Pick<RuleResult, 'status' | 'reason' | 'expected' | 'actual' | 'exchange' | 'transportError'> &
   Partial<Pick<RuleResult, 'severity'>>;
@@ -42,10 +42,8 @@ async function run(rule: Rule, probe: Probe): Promise<void> {
 
 export async function judge(rule: Rule, probe: Probe): Promise<Verdict> {
   probe.beginRule();
-  if (exceeds(rule.access, probe.allow)) {
-    const does = rule.access === 'write' ? 'writes to the device' : 'is destructive';
-    return { status: 'skip', reason: probe.whyReadOnly ?? `it ${does}, which is not allowed` };
-  }
+  if (exceeds(rule.access, probe.allow))
+    return { status: 'skip', reason: probe.whyReadOnly ?? notAllowed(rule.access) };
   if (probe.dead) return { status: 'skip', reason: probe.dead };
   const verdict = await run(rule, probe).then(
     (): Verdict => ({ status: 'pass' }),

@@ -44,8 +44,6 @@ export function exchangeOf(request: MailboxRequest, answer: MailboxReply | strin
 const noAnswer = (what: string, cause: unknown): CxlError =>
   new CxlError(errnoOf(cause) ?? 'ENXIO', 'mbox.transport', `${what} got no answer: ${messageOf(cause)}`, { cause });
 
-export type { Restore };
-
 /** The way to a device under check. No access outlasts the time limit or the signal, and changes are put back. */
 export class Link implements MailboxTransport {
   readonly clock: Clock;

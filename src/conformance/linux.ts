@@ -32,7 +32,7 @@ import type { Probe } from './probe.js';
 import type { Restore } from './restore.js';
 import { linuxNeeds, type Rule, rule } from './rule.js';
 import { restorePolicy, saveTimestamp } from './settings.js';
-import { expect, Failure } from './verdict.js';
+import { expect, Failure, notAllowed } from './verdict.js';
 
 const { setTimestamp, getEventInterruptPolicy: getPolicy, setEventInterruptPolicy: setPolicy } = commands;
 
@@ -46,7 +46,7 @@ interface Options {
 
 function optionsOf({ allow, target, recorded }: Probe): Options {
   const managed = target.transport.managed === true;
-  const forbidden = allow === 'read' && !recorded ? 'it writes to the device, which is not allowed' : undefined;
+  const forbidden = allow === 'read' && !recorded ? notAllowed('write') : undefined;
   return { managed, noWrites: managed ? 'an operating system drives the device already' : forbidden };
 }
 

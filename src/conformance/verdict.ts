@@ -1,4 +1,5 @@
 // How a rule says that it fails, or does not apply.
+import type { Access } from '../mbox/command.js';
 
 /**
  * `fatal`: Linux refuses the device or its memory. `error`: it breaks a "shall" of the specification, or a mandatory
@@ -19,6 +20,10 @@ export class Failure {
 export class Skip {
   constructor(readonly reason: string) {}
 }
+
+/** The reason for leaving out a rule, a step or a command that needs this access. */
+export const notAllowed = (access: Access): string =>
+  `it ${access === 'write' ? 'writes to the device' : 'is destructive'}, which is not allowed`;
 
 export function expect(
   holds: unknown,

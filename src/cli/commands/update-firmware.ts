@@ -12,7 +12,7 @@ import { type Machine, withMachine } from '../machine.js';
 import type { CommonOptions } from '../terminal.js';
 import { confirm, interruptible, print, withProgress } from '../terminal.js';
 
-const MAX_IMAGE_BYTES = 256 << 20;
+export const MAX_IMAGE_BYTES = 256 << 20;
 
 function slotsOf(machine: Machine, memdev: string): Promise<string | undefined> {
   return machine

@@ -5,7 +5,7 @@ import { toHex } from '../../base/format.js';
 import { commands, findCommand, nameOf } from '../../mbox/catalogue.js';
 import type { Command } from '../../mbox/command.js';
 import { describeReturnCode, isAccepted, ReturnCode } from '../../mbox/return-codes.js';
-import { isTransportTrouble } from '../blame.js';
+import { isHostRefusal, isTransportTrouble } from '../blame.js';
 import { exchangeOf } from '../link.js';
 import { decodedOrNot, type Probe } from '../probe.js';
 import { type Recorded, type RecordedExchange, requestOf } from '../recorded.js';
@@ -54,7 +54,7 @@ export const captureRules: readonly Rule[] = [
     for (const { asked, answer } of capture.entries) {
       if (!asked || !('errno' in answer)) continue;
       const error = new CxlError(answer.errno, answer.rule, answer.message);
-      if (isTransportTrouble(error) || answer.rule.startsWith('ioctl.') || answer.rule === 'host.not-allowed') {
+      if (isTransportTrouble(error) || isHostRefusal(error)) {
         probe.notes.push(`${nameOf(asked.opcode)} was lost on its way, and is not judged: ${answer.message}`);
         continue;
       }
